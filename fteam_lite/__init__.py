@@ -1,0 +1,26 @@
+"""Kernel policy learning for team-optimal traffic coordination (arXiv:2604.01056).
+
+The names in `__all__` are the public interface, described in docs/api.md. All else may change.
+"""
+
+from importlib.metadata import version
+
+from fteam_lite.errors import ExcitationWarning, InputError, SafetyWarning
+from fteam_lite.offline import learn_offline, simulate
+from fteam_lite.online import learn_online
+from fteam_lite.scenario.loading import load_scenario
+from fteam_lite.solver.problem import Penalty, Problem
+
+__version__ = version("fteam_lite")
+
+__all__ = [
+    "ExcitationWarning",
+    "InputError",
+    "Penalty",
+    "Problem",
+    "SafetyWarning",
+    "learn_offline",
+    "learn_online",
+    "load_scenario",
+    "simulate",
+]

@@ -1,0 +1,41 @@
+"""What the package raises and warns of, and the argument checks that all layers share."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave. The message names the cause and the cure."""
+
+
+class ExcitationWarning(UserWarning):
+    """The data cannot identify the model: the paper's Assumption 1 fails."""
+
+
+class SafetyWarning(UserWarning):
+    """No input was found that keeps the limits."""
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The nearest of `choices` as a question, or all of them if none is near."""
+    known = list(choices)
+    near = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f"Did you mean '{near[0]}'?" if near else f"Choose from: {', '.join(known)}."
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    known = list(choices)
+    if value not in known:
+        raise InputError(f"{name} cannot be {value!r}. {suggestion(value, known)}")
+
+
+def check_count(name: str, value: object, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+
+
+def check_positive(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a finite number above 0, not {value!r}.")

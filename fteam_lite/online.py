@@ -1,0 +1,157 @@
+"""`learn_online`: one controller in closed loop with the built-in plant or with SUMO."""
+
+import time
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+
+from fteam_lite.errors import InputError, check_choice, check_count, check_positive
+from fteam_lite.offline import BLAS, MAX_ITERATIONS, MAX_SEED, as_problem, assess, choose_sweep
+from fteam_lite.safe.controllers import MixedController
+from fteam_lite.safe.layer import SafetyLayer
+from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models
+from fteam_lite.scenario.schema import Online, Scenario
+from fteam_lite.solver.offline import Descent, Sweep
+from fteam_lite.solver.online import WindowController, WindowSettings
+from fteam_lite.solver.problem import Array, Problem, as_array, draw_starts
+from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
+
+PLANTS = ("builtin", "sumo", "sumo-gui")
+
+
+@dataclass(frozen=True, eq=False)
+class OnlineRun:
+    states: Array  # (T + 1, n), the true ones
+    controls: Array  # (T, m)
+    cost: float
+    closest: float  # the least distance between the centres of a conflicting pair
+    breaches: dict[str, bool]  # for each key of [limits], whether the run breaks it
+    safe: bool  # whether it breaks none
+    identification_errors: Array  # (T + 1,) after each number of steps
+    excitation: float  # Assumption 1's α over the identification phase
+    window_costs: Array  # one for each step that was planned
+    step_seconds: Array  # (T,) the controller's time
+    collisions: int | None  # pairs that SUMO reported; None on the built-in plant
+    _windows: list[Descent] = field(repr=False)
+    _sumo: SumoRecord | None = field(repr=False)
+
+
+@BLAS.wrap(limits=1)
+def learn_online(
+    scenario: Scenario | Problem,
+    *,
+    method: str = "fast",
+    seed: int = 0,
+    start: ArrayLike | None = None,
+    plant: str = "builtin",
+    window: int | None = None,
+    identification_steps: int | None = None,
+    excitation: float | None = None,
+    forgetting: float | None = None,
+    iterations: int = 5,
+    learning_rate: float = 1.0,
+    derivative: str = "secant",
+) -> OnlineRun:
+    """Identify the dynamics while controlling them: Algorithm 2, or its safe successor.
+
+    `window` to `forgetting` default to the scenario's [online] table. See docs/api.md.
+    """
+    problem, sweep = as_problem(scenario), choose_sweep(method, derivative)
+    check_count("seed", seed, 0, MAX_SEED)
+    check_count("iterations", iterations, 1, MAX_ITERATIONS)
+    check_positive("learning_rate", learning_rate)
+    online = _settings(
+        scenario, window=window, identification_steps=identification_steps, excitation=excitation, forgetting=forgetting
+    )
+    if isinstance(scenario, Scenario):
+        scenario = scenario.model_copy(update={"online": online})
+    start_rng, controller_rng, sensor_rng = np.random.default_rng(seed).spawn(3)
+    n, m = problem.B.shape
+    states, controls = np.empty((problem.horizon + 1, n)), np.empty((problem.horizon, m))
+    states[0] = draw_starts(problem, start_rng, 1)[0] if start is None else as_array("start", start, (n,))
+    controller = _controller(scenario, problem, method, online, sweep, iterations, learning_rate, controller_rng)
+    noise = np.resize([online.position_noise, online.speed_noise], n)
+    seconds, models = np.empty(problem.horizon), []
+    with open_plant(scenario, plant, states[0], seed) as world:
+        for t in range(problem.horizon):
+            measured, began = states[t] + noise * sensor_rng.normal(size=n), time.perf_counter()
+            controls[t] = controller.step(measured)
+            seconds[t] = time.perf_counter() - began
+            models.append(controller.model)
+            states[t + 1] = world.advance(states[t], controls[t])
+
+    runs, record = assess(scenario, problem, states[None], controls[None]), None
+    if isinstance(world, SumoPlant):
+        record = world.record
+    errors = _model_errors(scenario, problem, np.array(models), states, controls)
+    return OnlineRun(
+        states=states,
+        controls=controls,
+        cost=float(runs.costs[0]),
+        closest=float(runs.closest[0]),
+        breaches={key: bool(broken[0]) for key, broken in runs.breaches.items()},
+        safe=bool(runs.safe[0]),
+        identification_errors=np.append(errors, errors[-1]),
+        excitation=controller.excitation,
+        window_costs=np.array(controller.window_costs),
+        step_seconds=seconds,
+        collisions=len({frozenset(hit[1:]) for hit in record.collisions}) if record else None,
+        _windows=controller.windows if isinstance(controller, WindowController) else [],
+        _sumo=record,
+    )
+
+
+def open_plant(scenario: Scenario | Problem, name: str, start: Array, seed: int) -> AbstractContextManager[Plant]:
+    check_choice("plant", name, PLANTS)
+    if isinstance(scenario, Problem):
+        if name != "builtin":
+            raise InputError("SUMO can drive a scenario, but not a general Problem. Leave out `plant`.")
+        return nullcontext(LinearPlant(scenario))
+    if name == "builtin" and "sumo" not in driver_models(scenario).values():
+        return nullcontext(RoadPlant(scenario))
+    return sumo_plant(scenario, start, seed, gui=name == "sumo-gui")
+
+
+def _settings(scenario: Scenario | Problem, **given: float | None) -> Online:
+    base = scenario.online if isinstance(scenario, Scenario) else Online(terminal="penalty")
+    changes = {key: np.asarray(value).item() for key, value in given.items() if value is not None}
+    try:
+        return Online.model_validate(base.model_dump() | changes)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{fault['loc'][0]} {fault['msg'].replace('Input should', 'must')}.") from None
+
+
+def _controller(
+    scenario: Scenario | Problem,
+    problem: Problem,
+    method: str,
+    online: Online,
+    sweep: Sweep,
+    iterations: int,
+    rate: float,
+    rng: np.random.Generator,
+) -> MixedController | WindowController:
+    if method == "fast" and isinstance(scenario, Scenario):
+        return MixedController(SafetyLayer(scenario), rng)
+    if online.identification_steps >= problem.horizon:
+        raise InputError(
+            f"identification_steps is {online.identification_steps}, which leaves none of the horizon's "
+            f"{problem.horizon} steps for control. Lower it, or lengthen the horizon."
+        )
+    coast = online.coast_steps if online.terminal == "coast" else 0
+    settings = WindowSettings(
+        online.identification_steps, online.excitation, online.forgetting, online.window, coast, iterations, float(rate)
+    )
+    return WindowController(problem, settings, sweep, rng)
+
+
+def _model_errors(scenario: Scenario | Problem, problem: Problem, models: Array, states: Array, controls: Array) -> Array:
+    """‖Θ̂ - Θ‖_F at each step; where no linear Θ is true, the error of the one-step prediction."""
+    if isinstance(scenario, Problem) or set(driver_models(scenario).values()) <= {"linear"}:
+        return np.linalg.norm(models - np.column_stack([problem.A, problem.B, problem.drift]), axis=(1, 2))
+    regressors = np.column_stack([states[:-1], controls, np.ones(len(controls))])
+    return np.linalg.norm(np.einsum("tij,tj->ti", models, regressors) - states[1:], axis=1)

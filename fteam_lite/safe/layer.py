@@ -1,0 +1,107 @@
+"""The safety layer: from a state and some proposals, a plan that is checked against every limit."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fteam_lite.safe import planner
+from fteam_lite.safe.orders import Order, Orders
+from fteam_lite.safe.planner import Task
+from fteam_lite.scenario.cost import kinematics, proximity, team_problem
+from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.problem import Array
+
+NEGLIGIBLE_STRAIN = 0.05  # m of margin whose loss does not outweigh a lower cost
+
+
+class Plan(NamedTuple):
+    order: Order
+    states: Array  # (H + 1, n)
+    controls: Array  # (H, m)
+    cost: float
+    breach: float  # the worst excess over a limit; 0 means safe
+    strain: float  # the same with the margins
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        """Safety first, then margin, then cost."""
+        return self.breach, max(self.strain - NEGLIGIBLE_STRAIN, 0.0), self.cost
+
+    @property
+    def bound(self) -> float:
+        """The cost above which a rival cannot be better."""
+        return self.cost if self.rank[:2] == (0, 0) else math.inf
+
+
+class SafetyLayer:
+    """Plans for one scenario. `task` predicts humans at constant speed, and has no margins."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.orders = scenario, Orders(scenario)
+        problem, limits, cost = team_problem(scenario), scenario.limits, scenario.cost
+        count, m = len(scenario.vehicles), len(scenario.cavs)
+        A, B = kinematics(count, scenario.dt)
+        # No two vehicles within the limits are nearer than this, so Φ may be flattened inside it.
+        narrowest = min(vehicle.width for vehicle in scenario.vehicles)
+        shortest = min(vehicle.length for vehicle in scenario.vehicles)
+        nearest = min(scenario.intersection.lane_width, max(limits.min_distance, min(narrowest, shortest)))
+        self.task = Task(
+            dynamics=np.column_stack([A, B[:, scenario.cavs], np.zeros(len(A))]),
+            weights=np.array([[*problem.Q.diagonal(), *problem.R.diagonal()], [*problem.Q_F.diagonal(), *np.zeros(m)]]),
+            target=np.append(problem.target, np.zeros(m)),
+            prices=np.zeros(len(A) + m),
+            phi=proximity(scenario)._replace(floor=(0.9 * nearest) ** 2),
+            driven=np.array(scenario.cavs, dtype=np.int64),
+            acceleration=limits.acceleration,
+            speed=limits.speed,
+            zones=np.zeros((0, 3)),
+            walls=np.zeros((0, 3)),
+            yields=np.zeros((0, 3), dtype=np.int64),
+            tables=self.orders.tables,
+            margins=np.zeros((scenario.horizon + 1, count)),
+            speed_margin=0.0,
+            stiffness=max(20 * cost.control, 20 * cost.speed, 2 * cost.terminal_speed, 2 * (cost.desired_distance / 10) ** 2),
+        )
+
+    def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> Plan:
+        """The best plan in one order, starting from (H, m) inputs."""
+        task = task._replace(yields=self.orders.yields(order))
+        z, *measures = planner.plan(task, state, np.ascontiguousarray(guess), bound, planner.SLACK / 4)
+        return Plan(order, z[:, : len(state)], z[:-1, len(state) :], *measures)
+
+    def check(self, task: Task, state: Array, order: Order, controls: Array) -> Plan:
+        """`controls` as they are, but for the actuators' limits."""
+        task = task._replace(yields=self.orders.yields(order))
+        z, *measures = planner.follow(task, state, np.ascontiguousarray(controls))
+        return Plan(order, z[:, : len(state)], z[:-1, len(state) :], *measures)
+
+    def search(self, task: Task, state: Array, plans: Iterable[Plan], steps: int) -> list[Plan]:
+        """`plans`, first come first served, and swaps of the best one for as long as they improve it.
+
+        Returns all that were tried, the best first. If none is safe, the fallbacks are among them.
+        """
+        tried = {plan.order: plan for plan in plans}
+        coast = np.zeros((steps, len(task.driven)))
+        waiting = [self.orders.first_come(state)]
+        while True:
+            for order in waiting:
+                if order not in tried:
+                    bound = min((plan.bound for plan in tried.values()), default=math.inf)
+                    tried[order] = self.refine(task, state, order, coast, bound)
+            ranked = sorted(tried.values(), key=lambda plan: plan.rank)
+            waiting = [order for order in self.orders.neighbours(ranked[0].order, state) if order not in tried]
+            if not waiting:
+                break
+        if ranked[0].breach:
+            ranked += [self._fallback(task, state, plan.order, steps) for plan in ranked]
+        return sorted(ranked, key=lambda plan: plan.rank)
+
+    def _fallback(self, task: Task, state: Array, order: Order, steps: int) -> Plan:
+        """Everyone stops, or those who yield to nobody speed away while the rest stop."""
+        stop = np.full((steps, len(task.driven)), task.acceleration[0])
+        part = np.where(np.isin(task.driven, self.orders.yields(order)[:, 1]), stop, task.acceleration[1])
+        plans = [self.check(task, state, order, controls) for controls in (stop, part)]
+        plans += [self.refine(task, state, order, plan.controls) for plan in plans]
+        return min(plans, key=lambda plan: plan.rank)

@@ -1,0 +1,247 @@
+"""The cheapest accelerations from one state that keep the limits.
+
+This is the Gauss-Newton sweep of the solver on a single sample, where a policy is just its inputs.
+Limits c ≤ 0 enter as an augmented Lagrangian, Σ ρ/2 max(c + λ/ρ, 0)². For fixed λ and ρ each step
+has the length that the implicit rule gives for δ = 1, to within a half, so the objective falls.
+
+The result is never trusted: `follow` replays it within the actuators' limits and measures the rest.
+z_t is the state followed by the input.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from fteam_lite.scenario.cost import Proximity, add_proximity
+from fteam_lite.solver.problem import Array
+
+SLACK = 2e-3  # m: kept free in front of every distance limit, to absorb the solver's tolerance
+TABLE_STEP = 0.1  # m
+
+
+class Task(NamedTuple):
+    """Everything about a planning problem but its start. V vehicles, n = 2V, m of them controlled."""
+
+    dynamics: Array  # (n, n + m + 1): [A B drift]
+    weights: Array  # (2, n + m): on squared errors, in a stage and at the end
+    target: Array  # (n + m,)
+    prices: Array  # (n + m,): a linear cost on every stage
+    phi: Proximity
+    driven: Array  # (m,): the vehicle of each input
+    acceleration: tuple[float, float]
+    speed: tuple[float, float]
+    zones: Array  # (·, 3): from, to, speed limit along the path
+    walls: Array  # (·, 3): t, τ, b for p_t + τ v_t ≤ b, on vehicle 0
+    yields: Array  # (·, 3): leader, follower, row of `tables`
+    tables: Array  # (·, ·): see `lead_needed`
+    margins: Array  # (≥ H + 1, V) in m, on the positions in `yields`
+    speed_margin: float
+    stiffness: float  # the first ρ
+
+
+@njit(cache=True, inline="always")
+def lead_needed(tables: Array, row: int, total: float) -> tuple[float, float]:
+    """The least p_leader - p_follower when the two positions sum to `total`, and its slope."""
+    place = total / TABLE_STEP + (tables.shape[1] - 1) / 2
+    cell = int(min(max(place, 0.0), tables.shape[1] - 2.0))
+    rise = tables[row, cell + 1] - tables[row, cell]
+    return tables[row, cell] + rise * (place - cell), rise / TABLE_STEP
+
+
+@njit(cache=True, inline="always")
+def speed_cap(zones: Array, top: float, acceleration: tuple[float, float], p: float) -> tuple[float, float]:
+    """The highest speed at p that suits every zone, with ramps on both sides, and its slope."""
+    square, slope = top * top, 0.0
+    for zone in range(len(zones)):
+        before, after = p - zones[zone, 0], p - zones[zone, 1]
+        rate = acceleration[0] if before < 0 else acceleration[1] if after > 0 else 0.0
+        ramp = zones[zone, 2] ** 2 + 2 * rate * (before if before < 0 else after)
+        if ramp < square:
+            square, slope = ramp, rate
+    return math.sqrt(square), slope / math.sqrt(square)
+
+
+@njit(cache=True, error_model="numpy")
+def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
+    """Fill one row per limit: its value c, its stage, and the two entries of z it has, with their slopes."""
+    n, row = len(task.dynamics), 0
+    zones, yields, tables, margins, walls = task.zones, task.yields, task.tables, task.margins, task.walls
+    (brake, push), low, top, spare = task.acceleration, task.speed[0], task.speed[1], margin * task.speed_margin
+
+    def put(row: int, value: float, t: int, i: int, slope_i: float, j: int, slope_j: float) -> int:
+        rows[row, 0], rows[row, 1], rows[row, 2] = value, t, i
+        rows[row, 3], rows[row, 4], rows[row, 5] = slope_i, j, slope_j
+        return row + 1
+
+    for t in range(1, len(z)):
+        for a in range(len(task.driven)):
+            p, v, u = 2 * task.driven[a], 2 * task.driven[a] + 1, n + a
+            cap, slope = speed_cap(zones, top, (brake, push), z[t, p])
+            row = put(row, z[t - 1, u] - push, t - 1, u, 1.0, u, 0.0)
+            row = put(row, brake - z[t - 1, u], t - 1, u, -1.0, u, 0.0)
+            row = put(row, z[t, v] - cap + spare, t, v, 1.0, p, -slope)
+            row = put(row, low + spare - z[t, v], t, v, -1.0, v, 0.0)
+        for pair in range(len(yields)):
+            i, j = yields[pair, 0], yields[pair, 1]
+            first = z[t, 2 * i] - margin * margins[t, i]
+            second = z[t, 2 * j] + margin * margins[t, j]
+            lead, slope = lead_needed(tables, yields[pair, 2], first + second)
+            row = put(row, lead + margin * SLACK - first + second, t, 2 * i, slope - 1, 2 * j, slope + 1)
+    for wall in range(len(walls)):
+        t, headway = int(walls[wall, 0]), walls[wall, 1]
+        row = put(row, z[t, 0] + headway * z[t, 1] - walls[wall, 2] + margin * SLACK, t, 0, 1.0, 1, headway)
+
+
+@njit(cache=True)
+def _limit_rows(task: Task, steps: int) -> Array:
+    return np.empty((steps * (4 * len(task.driven) + len(task.yields)) + len(task.walls), 6))
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _cost(task: Task, z: Array, gradients: Array, curvatures: Array) -> float:
+    """The team cost of z, with its derivatives written into those outputs that are not empty."""
+    values, weights, target, prices = np.zeros(len(z)), task.weights, task.target, task.prices
+    curvatures[:] = 0.0
+    for t in range(len(z)):
+        last = int(t == len(z) - 1)
+        for i in range(z.shape[1]):
+            error = z[t, i] - target[i]
+            values[t] += weights[last, i] * error * error + prices[i] * z[t, i]
+            if len(gradients):
+                gradients[t, i], curvatures[t, i, i] = 2 * weights[last, i] * error + prices[i], 2 * weights[last, i]
+    add_proximity(task.phi, z, values, gradients, curvatures)
+    return values.sum()
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: Array, H: Array) -> float:
+    """The augmented Lagrangian, where `shifts` is λ / ρ."""
+    total = _cost(task, z, g, H)
+    _limits(task, z, 1.0, rows)
+    for row in range(len(rows)):
+        over = max(rows[row, 0] + shifts[row], 0.0)
+        total += rho / 2 * (over * over - shifts[row] ** 2)
+        if over > 0 and len(g):
+            t = int(rows[row, 1])
+            for a in (2, 4):
+                g[t, int(rows[row, a])] += rho * over * rows[row, a + 1]
+                for b in (2, 4):
+                    H[t, int(rows[row, a]), int(rows[row, b])] += rho * rows[row, a + 1] * rows[row, b + 1]
+    return total
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def _newton_step(dynamics: Array, g: Array, H: Array, step: Array) -> float:
+    """Minimise the quadratic model by Riccati's recursion, using up g and H. Returns the fall it promises."""
+    n, size, fall = len(dynamics), g.shape[1], 0.0
+    entries = [(i, j, dynamics[i, j]) for i in range(n) for j in range(size) if dynamics[i, j] != 0.0]
+    product = np.empty((size, n))
+    for t in range(len(g) - 2, -1, -1):
+        product[:] = 0.0
+        for i, j, value in entries:
+            g[t, j] += value * g[t + 1, i]
+            for a in range(n):
+                product[j, a] += value * H[t + 1, i, a]
+        for i, j, value in entries:
+            for a in range(size):
+                H[t, j, a] += value * product[a, i]
+        for pivot in range(size - 1, n - 1, -1):  # eliminate the inputs; what is left is the value function
+            fall += g[t, pivot] ** 2 / H[t, pivot, pivot] / 2
+            for a in range(pivot):
+                factor = H[t, pivot, a] / H[t, pivot, pivot]
+                g[t, a] -= factor * g[t, pivot]
+                for b in range(pivot):
+                    H[t, a, b] -= factor * H[t, pivot, b]
+        for a in range(n):
+            for b in range(a):
+                H[t, b, a] = H[t, a, b]
+    step[:] = 0.0
+    for t in range(len(g) - 1):
+        for pivot in range(n, size):
+            total = g[t, pivot]
+            for a in range(pivot):
+                total += H[t, pivot, a] * step[t, a]
+            step[t, pivot] = -total / H[t, pivot, pivot]
+        for i, j, value in entries:
+            step[t + 1, i] += value * step[t, j]
+    return fall
+
+
+@njit(cache=True, error_model="numpy")
+def replay(task: Task, start: Array, controls: Array) -> Array:
+    """z under `controls`, each cut so that speeds, and above all accelerations, keep their limits."""
+    dynamics, zones, n, (steps, m) = task.dynamics, task.zones, len(start), controls.shape
+    z = np.zeros((steps + 1, n + m))
+    for i in range(n):
+        z[0, i] = start[i]
+    for t in range(steps):
+        for a in range(m):
+            p, v = 2 * task.driven[a], 2 * task.driven[a] + 1
+            dt, reach = dynamics[v, n + a], dynamics[p, n + a]
+            low = min(max(task.acceleration[0], (task.speed[0] - z[t, v]) / dt), task.acceleration[1])
+            u = high = max(min(controls[t, a], task.acceleration[1], (task.speed[1] - z[t, v]) / dt), low)
+            for _ in range(20 if len(zones) else 0):  # bisect for the zones' limits
+                cap = speed_cap(zones, task.speed[1], task.acceleration, z[t, p] + dt * z[t, v] + reach * u)[0]
+                low, high = (u, high) if z[t, v] + dt * u <= cap + 1e-9 else (low, u)
+                if low == high:
+                    break
+                u = (low + high) / 2
+            z[t, n + a] = low if len(zones) else u
+        for i in range(n):
+            z[t + 1, i] = dynamics[i, n + m]
+            for j in range(n + m):
+                z[t + 1, i] += dynamics[i, j] * z[t, j]
+    return z
+
+
+@njit(cache=True)
+def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, float, float]:
+    """Replay `controls`. Returns z, its cost, and its worst breach of a limit without and with margins."""
+    z, rows = replay(task, start, controls), _limit_rows(task, len(controls))
+    breach, strain = 0.0, 0.0
+    _limits(task, z, 0.0, rows)
+    for row in range(len(rows)):
+        breach = max(breach, rows[row, 0])
+    _limits(task, z, 1.0, rows)
+    for row in range(len(rows)):
+        strain = max(strain, rows[row, 0])
+    return z, _cost(task, z, np.zeros((0, 0)), np.zeros((0, 0, 0))), breach if breach > 1e-9 else 0.0, strain
+
+
+@njit(cache=True, error_model="numpy")
+def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float) -> tuple[Array, float, float, float]:
+    """Improve (H, m) inputs, and `follow` them. Gives up early once the cost must exceed `bound`."""
+    z, rows = replay(task, start, guess), _limit_rows(task, len(guess))
+    (stages, size), shifts, rho = z.shape, np.zeros(len(rows)), task.stiffness
+    g, H, step, trial = np.empty_like(z), np.empty((stages, size, size)), np.empty_like(z), np.empty_like(z)
+    worst, stalls = math.inf, 0
+    for _ in range(14):
+        value = _objective(task, z, rows, shifts, rho, g, H)
+        for _ in range(60):
+            fall, alpha = _newton_step(task.dynamics, g, H, step), 1.0
+            if not fall > 1e-5 * abs(value) * min(1.0, 10 * task.stiffness / rho) + 1e-10:
+                break
+            for _ in range(20):
+                for t in range(stages):
+                    for i in range(size):
+                        trial[t, i] = z[t, i] + alpha * step[t, i]
+                change = _objective(task, trial, rows, shifts, rho, g, H) - value
+                if change <= -fall * alpha**2 / 2:
+                    break
+                # The secant of ΔJ / α + α ‖d‖² through α = 0, where it is -2 ‖d‖².
+                alpha *= max(2 * fall / (change / alpha + (alpha + 2) * fall), 0.1)
+            if not change < 0:
+                break
+            z, trial, value = trial, z, value + change
+        before, worst = worst, 0.0
+        _limits(task, z, 1.0, rows)
+        for row in range(len(rows)):
+            worst = max(worst, abs(max(rows[row, 0], -shifts[row])))
+            shifts[row] = max(shifts[row] + rows[row, 0], 0.0) / 4
+        rho *= 4
+        stalls = stalls + 1 if worst > 0.9 * before else 0
+        if worst < tolerance or value > bound or stalls == 3:
+            break
+    return follow(task, start, z[:-1, len(start) :].copy())

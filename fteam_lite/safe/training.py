@@ -1,0 +1,87 @@
+"""One kernel policy per crossing order worth having.
+
+A continuous policy that lets vehicle 1 go first from one start and vehicle 2 from another must steer
+them into each other from some start between. So each order gets its own policy, and the choice among
+them is the discontinuity.
+"""
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+from numba import njit
+from tqdm import tqdm
+
+from fteam_lite.safe.layer import Plan, SafetyLayer
+from fteam_lite.safe.orders import Order
+from fteam_lite.safe.planner import Task, lead_needed
+from fteam_lite.scenario.cost import add_proximity, as_penalty, team_problem
+from fteam_lite.solver import gauss_newton
+from fteam_lite.solver.offline import Descent, descend
+from fteam_lite.solver.policy import zero_policy
+from fteam_lite.solver.problem import Array, Problem
+
+PROBES = 32  # starts on which orders are searched for
+MAX_ORDERS = 14
+CLOSE_SECOND = 1.1  # an order within this factor of a probe's best is worth having too
+RIVAL_WEIGHT = 0.01  # of a start in the training of an order that is not its cheapest
+
+
+def train(
+    layer: SafetyLayer, starts: Array, iterations: int, rate: float, centres: int, kernel: str, progress: bool
+) -> tuple[dict[Order, Descent], Array]:
+    """The descent of each order, and its share in the team's objective."""
+    plans = _survey(layer, starts)
+    costs = np.array([[plan.cost + 1e6 * plan.breach for plan in row] for row in plans.values()]) + 1e-12
+    weights = RIVAL_WEIGHT / len(costs) * costs.min(axis=0) / costs
+    weights[costs.argmin(axis=0), np.arange(len(starts))] = 1.0
+    descents = {}
+    for (order, row), own in zip(tqdm(plans.items(), 'orders', leave=False, disable=not progress), weights, strict=True):
+        # The dictionary goes where this order's runs go; the policy itself starts from 0.
+        states = np.stack([row[s].states[:-1] for s in np.argsort(own < 1, kind="stable")], axis=1)
+        policy = zero_policy(states, len(layer.task.driven), centres, kernel)
+        sweep = partial(gauss_newton.sweep, weights=own)
+        descents[order] = descend(order_problem(layer, order), policy, starts, sweep, iterations, rate, weights=own)
+    return descents, weights.sum(axis=1) / weights.sum()
+
+
+def order_problem(layer: SafetyLayer, order: Order) -> Problem:
+    """The team problem with a penalty on leaving `order`. Inside it and the limits, the cost is the team's."""
+    task = layer.task._replace(yields=layer.orders.yields(order))
+    penalty = as_penalty(partial(add_proximity, task.phi), partial(_add_order, task))
+    return team_problem(layer.scenario)._with(penalty=penalty, terminal_penalty=penalty)
+
+
+def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[Plan]]:
+    """Search for orders on a few starts, keep those that win or nearly do, and plan every start in each."""
+    task, steps = layer.task, layer.scenario.horizon
+    guesses: dict[Order, Array] = {}
+    votes: Counter[Order] = Counter()
+    for start in starts[:PROBES]:
+        known = [layer.refine(task, start, order, guesses[order]) for order, _ in votes.most_common(MAX_ORDERS // 2)]
+        best, *others = layer.search(task, start, known, steps)
+        for plan in [best, *(p for p in others if not p.breach and p.cost < CLOSE_SECOND * best.cost)]:
+            votes[plan.order] += 10 if plan is best else 1
+            guesses[plan.order] = plan.controls
+    return {
+        order: [layer.refine(task, start, order, guesses[order]) for start in starts]
+        for order, _ in votes.most_common(MAX_ORDERS)
+    }
+
+
+@njit(cache=True)
+def _add_order(task: Task, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
+    tables, rho = task.tables, task.stiffness
+    for pair in range(len(task.yields)):
+        i, j, row = 2 * task.yields[pair, 0], 2 * task.yields[pair, 1], task.yields[pair, 2]
+        for s in range(len(states)):
+            lead, slope = lead_needed(tables, row, states[s, i] + states[s, j])
+            short = lead - states[s, i] + states[s, j]
+            if short > 0:
+                values[s] += rho / 2 * short * short
+                for a, slope_a in ((i, slope - 1), (j, slope + 1)):
+                    if len(gradients):
+                        gradients[s, a] += rho * short * slope_a
+                    if len(curvatures):
+                        curvatures[s, a, i] += rho * slope_a * (slope - 1)
+                        curvatures[s, a, j] += rho * slope_a * (slope + 1)

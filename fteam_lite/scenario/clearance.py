@@ -1,0 +1,74 @@
+"""The distance limits of a scenario, and the check of finished runs against all its limits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from fteam_lite.scenario import geometry
+from fteam_lite.scenario.geometry import Pose, passing, pose, separation
+from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.problem import Array
+
+ROUNDING = 1e-9
+
+
+class Spacing(NamedTuple):
+    """What one pair must keep. In a shared lane the lengths include `min_gap`."""
+
+    i: int
+    j: int
+    distance: float  # between centres; 0 if the paths never meet
+    length_i: float
+    width_i: float
+    length_j: float
+    width_j: float
+
+
+def spacing(scenario: Scenario, i: int, j: int) -> Spacing:
+    a, b = scenario.vehicles[i], scenario.vehicles[j]
+    gap = scenario.limits.min_gap if geometry.share_lane(scenario, i, j) else 0.0
+    distance = scenario.limits.min_distance if geometry.paths_meet(scenario, i, j) else 0.0
+    return Spacing(i, j, distance, a.length + gap, a.width, b.length + gap, b.width)
+
+
+@njit(cache=True)
+def room(a: Pose, b: Pose, pair: Spacing, half: float) -> tuple[float, float]:
+    """The distance between centres (infinite while passing in opposite lanes) and between bodies."""
+    centres = math.inf if passing(a, b, half) else math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
+    return centres, separation(a, pair.length_i, pair.width_i, b, pair.length_j, pair.width_j)
+
+
+@njit(cache=True)
+def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Array) -> Array:
+    """`room` at each of k pairs of positions, (2, k)."""
+    out = np.empty((2, len(positions_i)))
+    for s in range(len(positions_i)):
+        a, b = pose(paths, pair.i, positions_i[s]), pose(paths, pair.j, positions_j[s])
+        out[0, s], out[1, s] = room(a, b, pair, paths[0, 3])
+    return out
+
+
+def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, dict[str, Array]]:
+    """For (k, T + 1, n) states and (k, T, m) controls: the closest approach of a conflicting pair in
+    each run, and for each key of `[limits]` which runs break it. Touching bodies break `min_gap`.
+    """
+    limits, paths, k = scenario.limits, geometry.paths(scenario), len(states)
+    closest, gap = np.full(k, np.inf), np.full(k, np.inf)
+    for i, j in geometry.team_pairs(scenario):
+        found = pair_room(paths, spacing(scenario, i, j), states[..., 2 * i].flatten(), states[..., 2 * j].flatten())
+        centres, bodies = found.reshape(2, k, -1).min(axis=2)
+        gap = np.minimum(gap, bodies)
+        if geometry.paths_meet(scenario, i, j):
+            closest = np.minimum(closest, centres)
+
+    def outside(values: Array, bounds: tuple[float, float]) -> Array:
+        return ~((values >= bounds[0] - ROUNDING) & (values <= bounds[1] + ROUNDING)).all(axis=(1, 2))
+
+    return closest, {
+        "acceleration": outside(controls, limits.acceleration),
+        "speed": outside(states[..., 1::2][..., scenario.cavs], limits.speed),
+        "min_distance": closest < limits.min_distance - ROUNDING,
+        "min_gap": gap < -ROUNDING,
+    }

@@ -1,0 +1,166 @@
+"""Reading a scenario from a file as people save it, with messages that name the key at fault."""
+
+import codecs
+import itertools
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from fteam_lite.errors import InputError, suggestion
+from fteam_lite.scenario import geometry
+from fteam_lite.scenario.clearance import Spacing, pair_room
+from fteam_lite.scenario.schema import Scenario
+
+BUNDLED = Path(__file__).parent / "bundled"
+MAX_BYTES = 1_000_000
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a bundled scenario by name, or a TOML file by path.
+
+    `changes` replaces keys before the scenario is checked, and `source` may be a loaded scenario:
+
+        load_scenario("crossing", {"cost.control": 0.2, "vehicles.CAV-2.position": [-40, -35]})
+    """
+    if isinstance(source, Scenario):
+        label, data = "scenario", source.model_dump(mode="json", exclude_none=True)
+    else:
+        label, data = str(source), _read(source)
+    try:
+        for key, value in (changes or {}).items():
+            _change(data, key, value)
+        return validate(data)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def validate(data: Mapping[str, Any]) -> Scenario:
+    if isinstance(data.get("format"), int) and data["format"] > 1:
+        raise InputError(f"format: version {data['format']} is newer than this fteam_lite reads. Upgrade it.")
+    try:
+        scenario = Scenario.model_validate(data)
+    except ValidationError as error:
+        faults = error.errors()
+        # A list whose entries all failed is also reported as too short, which would mislead.
+        faults = [fault for fault in faults if fault["type"] != "too_short"] or faults
+        faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError("\n  ".join(dict.fromkeys(map(_explain, faults)))) from None
+    _check_starts(scenario)
+    return scenario
+
+
+def _read(source: str | Path) -> dict[str, Any]:
+    names = sorted(file.stem for file in BUNDLED.glob("*.toml"))
+    path = BUNDLED / f"{source}.toml" if source in names else Path(source)
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, names)}") from None
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror}. Give the path of a TOML file.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{source}: is larger than {MAX_BYTES:,} bytes, so it is not a scenario.")
+    text = _decode(raw, source)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        hint = 'Text needs straight quotes, "west", and numbers a decimal point, 0.1.'
+        raise InputError(f"{source}: is not valid TOML: {error}\n  {line[:200]}\n  {hint}") from None
+
+
+def _decode(raw: bytes, source: str | Path) -> str:
+    """Text from UTF-8, 16 or 32. A code page cannot be told from its bytes, so it passes only in comments."""
+    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:64]:
+        encoding = "utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le"
+    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for number, line in enumerate(text.split("\n"), 1):
+        code = re.match(r"""(?:"(?:\\.|[^"\\])*"|'[^']*'|[^#])*""", line)
+        if code and "\ufffd" in code[0]:
+            raise InputError(
+                f"{source}: line {number} is not {encoding.upper()}, and its encoding cannot be known for sure "
+                f"(a Windows code page?): {line.strip()[:200]}\n  Save the file as UTF-8."
+            )
+    return text
+
+
+def _change(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key. After "vehicles." comes a vehicle's name, or * for all of them."""
+    tables, rest = [data], key
+    if key.startswith("vehicles."):
+        listed = data.get("vehicles")
+        vehicles = [v for v in listed if isinstance(v, dict)] if isinstance(listed, list) else []
+        names = [str(vehicle.get("name")) for vehicle in vehicles]
+        name = max((n for n in [*names, "*"] if key.startswith(f"vehicles.{n}.")), key=len, default=None)
+        if name is None:
+            raise InputError(f"{key}: write vehicles.NAME.KEY, where NAME is * or one of: {', '.join(names)}.")
+        tables = [vehicle for vehicle, own in zip(vehicles, names, strict=True) if name in ("*", own)]
+        rest = key.removeprefix(f"vehicles.{name}.")
+    *parents, last = rest.split(".")
+    for table in tables:
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{key}: '{parent}' is a value and has no keys.")
+        table[last] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _explain(fault: Any) -> str:
+    place, kind = fault["loc"], fault["type"]
+    if place and isinstance(place[-1], int) and place[-2] != "vehicles":
+        place = place[:-1]  # one end of a range
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    if kind == "extra_forbidden":
+        return f"{key}: unknown key. {suggestion(place[-1], _keys(place[:-1]))}"
+    if kind == "missing":
+        return f"{key}: is missing."
+    if kind == "value_error":
+        return f"{key}: {fault['ctx']['error']}" if key else str(fault["ctx"]["error"])
+    if kind in ("too_long", "too_short"):
+        return f"{key}: " + fault["msg"].replace("Tuple should", "must").replace(" after validation", "")
+    if kind == "tuple_type":
+        return f"{key}: must be a list. Head each vehicle with [[vehicles]], in double brackets."
+    if kind == "model_type":
+        return f"{key}: must be a table of keys, not {fault['input']!r:.60}."
+    return f"{key}: {fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}."
+
+
+def _keys(place: tuple[str | int, ...]) -> list[str]:
+    """The keys of the table at `place`."""
+    model: Any = Scenario
+    for part in place:
+        if isinstance(part, str):
+            kind = model.model_fields[part].annotation
+            model = next(t for t in (kind, *get_args(kind)) if isinstance(t, type) and issubclass(t, BaseModel))
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _check_starts(scenario: Scenario) -> None:
+    paths = geometry.paths(scenario)
+    for (i, a), (j, b) in itertools.combinations(enumerate(scenario.vehicles), 2):
+        # Each range's ends, the other's ends within it, and a grid for where it passes the junction.
+        near = np.linspace(-1, 1, 41) * (scenario.intersection.length + a.length + b.length)
+        points = np.concatenate([near, a.position, b.position])
+        first, second = np.meshgrid(np.unique(points.clip(*a.position)), np.unique(points.clip(*b.position)))
+        bodies = Spacing(i, j, 0.0, a.length, a.width, b.length, b.width)
+        if pair_room(paths, bodies, first.flatten(), second.flatten())[1].min() < 0:
+            raise InputError(
+                f"vehicles[{j + 1}].position: '{b.name}' can start inside '{a.name}'. "
+                "Positions are of centres: move the ranges further apart."
+            )

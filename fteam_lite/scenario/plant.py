@@ -1,0 +1,88 @@
+"""What a controller drives: the built-in plants, and the humans in them."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from fteam_lite.scenario import geometry
+from fteam_lite.scenario.cost import driver_gains, kinematics
+from fteam_lite.scenario.schema import Driver, Scenario
+from fteam_lite.solver.problem import Array, Problem
+
+HUMAN_ACCELERATION = (-4.5, 2.5)  # m/s², of the nonlinear drivers
+ACCEPTED_GAP = 1.5  # s: a reactive driver minds a rival that arrives within about this time of them
+HEADWAY = 1.2  # s
+
+
+class Plant(Protocol):
+    def advance(self, state: Array, control: Array) -> Array:
+        """The state one step after `state`, which is the start or the last one returned."""
+
+
+class LinearPlant:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def advance(self, state: Array, control: Array) -> Array:
+        return self.problem.A @ state + self.problem.B @ control + self.problem.drift
+
+
+class RoadPlant:
+    """The scenario's vehicles, with each human driven by their model."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.A, self.B = kinematics(len(scenario.vehicles), scenario.dt)
+
+    def advance(self, state: Array, control: Array) -> Array:
+        return self.A @ state + self.B @ accelerations(self.scenario, state, control)
+
+
+def driver_models(scenario: Scenario) -> dict[int, str]:
+    return {i: (scenario.vehicles[i].driver or Driver()).model for i in scenario.humans}
+
+
+def accelerations(scenario: Scenario, state: Array, control: Array) -> Array:
+    """Every vehicle's acceleration: the CAVs' `control`, and each human's own."""
+    out = np.zeros(len(scenario.vehicles))
+    out[scenario.cavs] = control
+    errors = state[1::2] - [vehicle.desired_speed for vehicle in scenario.vehicles]
+    for i, model in driver_models(scenario).items():
+        if model == "linear":
+            out[i] = driver_gains(scenario, i) @ errors
+            continue
+        wish = -(scenario.vehicles[i].driver or Driver()).relaxation * errors[i] - _following(scenario, state, i)
+        if model == "reactive":
+            wish += _reaction(scenario, state, i)
+        else:  # presses on towards the junction, whoever else is coming
+            wish += math.exp(-((state[2 * i] / 20) ** 2))
+        out[i] = max(np.clip(wish, *HUMAN_ACCELERATION), -state[2 * i + 1] / scenario.dt)
+    return out
+
+
+def _reaction(scenario: Scenario, state: Array, i: int) -> float:
+    """Brake for a rival who reaches the junction just before, and hurry from one who comes just after."""
+    times = -state[::2] / np.maximum(state[1::2], 0.5)
+    total = 0.0
+    for j, rival in enumerate(scenario.vehicles):
+        if rival.origin != scenario.vehicles[i].origin and geometry.paths_meet(scenario, i, j) and times[i] > 0:
+            lead = (times[i] - times[j]) / ACCEPTED_GAP  # above 0 if the rival is first
+            urgency = math.exp(-times[i] / 4) * math.exp(-min(lead**2, 50))
+            total -= urgency * (1.5 + 3.5 * math.tanh(3 * lead))
+    return total
+
+
+def _following(scenario: Scenario, state: Array, i: int) -> float:
+    """The intelligent driver model's braking for whoever is ahead in the same lane."""
+    where, own, speed = geometry.poses(scenario, state), scenario.vehicles[i], state[2 * i + 1]
+    braking = 0.0
+    for j, other in enumerate(scenario.vehicles):
+        (dx, dy), (cos, sin) = where[j, :2] - where[i, :2], where[i, 2:]
+        ahead, aside = dx * cos + dy * sin, abs(dy * cos - dx * sin)
+        if ahead > 0 and aside < own.width and geometry.share_lane(scenario, i, j):
+            closing = speed * (speed - state[2 * j + 1]) / (2 * math.sqrt(-math.prod(HUMAN_ACCELERATION)))
+            wanted = 2 + max(speed * HEADWAY + closing, 0)
+            gap = max(ahead - (own.length + other.length) / 2, 0.1)
+            braking = max(braking, HUMAN_ACCELERATION[1] * (wanted / gap) ** 2)
+    return braking

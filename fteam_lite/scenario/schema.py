@@ -1,0 +1,177 @@
+"""The scenario format. SI units throughout; docs/scenarios.md describes every key."""
+
+import unicodedata
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from fteam_lite.errors import suggestion
+from fteam_lite.solver.problem import MAX_HORIZON
+
+MAX_VEHICLES = 16
+LARGEST = 1e6  # no length, speed or weight of a junction comes near this
+
+
+def _folded(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _name(value: str) -> str:
+    name = unicodedata.normalize("NFC", value).strip()
+    if not name or len(name) > 80 or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        raise ValueError("must be 1 to 80 printable characters")
+    return name
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return value, value
+    if len(value) != 2:
+        raise ValueError("must be one number or a range [low, high]")
+    return value
+
+
+def _ordered(value: tuple[float, float]) -> tuple[float, float]:
+    if value[0] > value[1]:
+        raise ValueError(f"the range is reversed: write [{value[1]:g}, {value[0]:g}]")
+    return value
+
+
+Folded = BeforeValidator(_folded)
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LARGEST)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=LARGEST)]
+Steps = Annotated[int, Field(strict=True, ge=0, le=MAX_HORIZON), BeforeValidator(_whole)]
+Range = Annotated[tuple[Number, Number], BeforeValidator(_pair), AfterValidator(_ordered)]
+Name = Annotated[str, AfterValidator(_name)]
+Side = Annotated[Literal["west", "south", "east", "north"], Folded]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
+
+
+class Intersection(Table):
+    length: Annotated[Positive, Field(le=100)] = 10.0
+    lane_width: Positive = 3.2
+
+    @model_validator(mode="after")
+    def _roads_fit(self) -> Self:
+        if self.length < 2 * self.lane_width:
+            raise ValueError("length must be at least twice lane_width, to hold a lane each way")
+        return self
+
+
+class Cost(Table):
+    speed: NonNegative = 0.05
+    control: Number = 0.1
+    terminal_speed: NonNegative = 0.5
+    desired_distance: NonNegative = 10.0
+    softening: Positive = 0.1
+    pairs: Annotated[Literal["conflicting", "all"], Folded] = "conflicting"
+
+    @model_validator(mode="after")
+    def _definite(self) -> Self:
+        if self.control <= 0:
+            raise ValueError(f"control must be above 0, so that R is positive definite, not {self.control:g}")
+        return self
+
+
+class Limits(Table):
+    acceleration: Range = (-6.0, 3.0)
+    speed: Range = (0.0, 16.0)
+    min_distance: Annotated[NonNegative, Field(le=50)] = 5.0
+    min_gap: Annotated[NonNegative, Field(le=50)] = 1.0
+
+    @model_validator(mode="after")
+    def _drivable(self) -> Self:
+        if not self.acceleration[0] < 0 < self.acceleration[1]:
+            raise ValueError("acceleration must be a range from below 0 to above 0, such as [-6, 3]")
+        if not 0 <= self.speed[0] < self.speed[1]:
+            raise ValueError("speed must be a range that starts at 0 or above, such as [0, 16]")
+        return self
+
+
+class Online(Table):
+    identification_steps: Steps = 40
+    excitation: NonNegative = 1.5
+    forgetting: Annotated[Positive, Field(le=1)] = 1.0
+    window: Annotated[Steps, Field(ge=1)] = 4
+    terminal: Annotated[Literal["coast", "penalty"], Folded] = "coast"
+    coast_steps: Steps = 46
+    look_ahead: Annotated[Positive, Field(le=60)] = 5.0
+    position_noise: NonNegative = 0.0
+    speed_noise: NonNegative = 0.0
+
+
+class Driver(Table):
+    model: Annotated[Literal["linear", "reactive", "assertive", "sumo"], Folded] = "linear"
+    relaxation: NonNegative = 0.5
+    reacts_to: dict[Name, Number] = {}
+
+
+class Vehicle(Table):
+    name: Name
+    kind: Annotated[Literal["cav", "human"], Folded] = "cav"
+    origin: Side = Field(alias="from")
+    destination: Side = Field(alias="to")
+    position: Range
+    speed: Range
+    desired_speed: NonNegative = 10.0
+    length: Annotated[Positive, Field(ge=0.5, le=30)] = 5.0
+    width: Annotated[Positive, Field(ge=0.3)] = 1.8
+    driver: Driver | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.origin == self.destination:
+            raise ValueError(f"'from' and 'to' are both '{self.origin}', and U-turns are not supported")
+        if self.kind == "cav" and self.driver is not None:
+            raise ValueError('a CAV has no driver: remove the driver table, or set kind = "human"')
+        if self.speed[0] < 0:
+            raise ValueError("speed must not be negative")
+        return self
+
+
+class Scenario(Table):
+    """A checked, immutable scenario. Get one from `load_scenario`."""
+
+    format: Literal[1] = 1
+    dt: Annotated[Positive, Field(ge=1e-3, le=2)] = 0.1
+    horizon: Annotated[Steps, Field(ge=1)] = 50
+    intersection: Intersection = Intersection()
+    cost: Cost = Cost()
+    limits: Limits = Limits()
+    online: Online = Online()
+    vehicles: Annotated[tuple[Vehicle, ...], Field(min_length=1, max_length=MAX_VEHICLES)]
+
+    @property
+    def cavs(self) -> list[int]:
+        return [i for i, vehicle in enumerate(self.vehicles) if vehicle.kind == "cav"]
+
+    @property
+    def humans(self) -> list[int]:
+        return [i for i, vehicle in enumerate(self.vehicles) if vehicle.kind == "human"]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = [vehicle.name for vehicle in self.vehicles]
+        if not self.cavs:
+            raise ValueError('vehicles: there is nothing to control; give one vehicle kind = "cav"')
+        for i, vehicle in enumerate(self.vehicles):
+            key = f"vehicles[{i + 1}]"
+            if vehicle.name in names[:i]:
+                raise ValueError(f"{key}.name: '{vehicle.name}' is a duplicate; give each vehicle its own name")
+            if vehicle.width > self.intersection.lane_width - 0.2:
+                raise ValueError(f"{key}.width: must be at least 0.2 m less than intersection.lane_width")
+            low, high = self.limits.speed
+            if vehicle.kind == "cav" and not low <= vehicle.speed[0] <= vehicle.speed[1] <= high:
+                raise ValueError(f"{key}.speed: must lie within limits.speed, [{low:g}, {high:g}]")
+            for other in vehicle.driver.reacts_to if vehicle.driver else ():
+                if other not in names:
+                    raise ValueError(f"{key}.driver.reacts_to: no vehicle is named '{other}'. {suggestion(other, names)}")
+        return self

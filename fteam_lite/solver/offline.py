@@ -1,0 +1,82 @@
+"""Algorithm 1: simulate forwards, then improve the stages backwards, one implicit equation each."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import trange
+
+from fteam_lite.errors import InputError
+from fteam_lite.solver.implicit import Stage
+from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis, zero_policy
+from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rollout import roll
+
+# One iteration: improves the policy in place and returns its sample-mean cost and Σ_t ‖Δπ_t‖².
+Sweep = Callable[[Problem, KernelPolicy, Array, list[Array], float], tuple[float, float]]
+
+
+class Descent(NamedTuple):
+    policy: KernelPolicy
+    costs: Array  # (iterations + 1,)
+    step_norms: Array  # (iterations,)
+
+
+def initial_policy(problem: Problem, starts: Array, centres: int, kernel: str) -> KernelPolicy:
+    """π = 0, with its dictionaries where the starts drift under it."""
+    states = [starts]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(problem.horizon - 1):
+            states.append(states[-1] @ problem.A.T + problem.drift)
+    if not np.abs(states[-1]).max() < 1e100:
+        raise InputError("Without control the states overflow. Shorten the horizon, or stabilise A first.")
+    return zero_policy(np.array(states), len(problem.R), centres, kernel)
+
+
+def amplitude(problem: Problem) -> float:
+    """The factor on the kernel: one over what a unit input costs, so that δ has no units."""
+    return float(1 / np.diag(problem.R + problem.B.T @ (problem.Q + problem.Q_F) @ problem.B).mean())
+
+
+def stagewise(step: Callable[[Stage, float], Array | None]) -> Sweep:
+    """The paper's backward sweep, with `step` solving each stage.
+
+    Stage t is updated on the old policy's states, with the later stages already updated: the
+    changes then add up to the change of the whole cost. A stage without a root stays as it is.
+    """
+
+    def sweep(problem: Problem, policy: KernelPolicy, starts: Array, bases: list[Array], rate: float) -> tuple[float, float]:
+        states = roll(problem, policy, starts).states
+        norm = 0.0
+        for t in reversed(range(len(bases))):
+            move = step(Stage(problem, policy, t, states[t], bases[t]), rate)
+            if move is not None:
+                policy.coefficients[t] += bases[t] @ move
+                norm += float(np.vdot(move, move))
+        return float(roll(problem, policy, starts).costs.mean()), norm
+
+    return sweep
+
+
+def descend(
+    problem: Problem,
+    policy: KernelPolicy,
+    starts: Array,
+    sweep: Sweep,
+    iterations: int,
+    rate: float,
+    *,
+    weights: Array | None = None,
+    progress: bool = False,
+) -> Descent:
+    """Improve a copy of `policy` on (k, n) `starts`. `weights` must be those that `sweep` uses."""
+    policy = policy._replace(coefficients=policy.coefficients.copy())
+    height = amplitude(problem)
+    bases = [orthonormal_basis(policy, t, height) for t in range(len(policy.mean))]
+    costs = np.full(iterations + 1, np.average(roll(problem, policy, starts).costs, weights=weights))
+    norms = np.zeros(iterations)
+    for i in trange(iterations, desc="learning", leave=False) if progress else range(iterations):
+        costs[i + 1 :], norms[i] = sweep(problem, policy, starts, bases, rate)
+        if norms[i] == 0:  # a fixed point: every later sweep would repeat this one
+            break
+    return Descent(policy, costs, norms)

@@ -1,0 +1,124 @@
+"""Algorithm 2: excite, identify, then improve a short window of policies at every step."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from fteam_lite.errors import ExcitationWarning, InputError
+from fteam_lite.solver.offline import Descent, Sweep, descend, initial_policy
+from fteam_lite.solver.policy import KernelPolicy
+from fteam_lite.solver.problem import Array, Penalty, Problem
+from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
+from fteam_lite.solver.rollout import roll, state_gradients, trajectory_costs
+
+LEAST_EXCITATION = 1e-8  # below this α, the arbitrary initial estimate still shows in the result
+LARGEST_UNCERTAINTY = 0.1  # of a parameter, from the residuals over √α
+
+
+@dataclass(frozen=True)
+class WindowSettings:
+    identification_steps: int
+    excitation: float  # standard deviation of the inputs while identifying
+    forgetting: float
+    window: int  # H
+    coast_steps: int  # 0 keeps the problem's terminal cost
+    iterations: int
+    learning_rate: float
+    samples: int = 24
+    centres: int = 8
+
+
+class WindowController:
+    """Turns measured states into inputs. It uses the problem's cost, and never its dynamics."""
+
+    def __init__(self, problem: Problem, settings: WindowSettings, sweep: Sweep, rng: np.random.Generator) -> None:
+        n, m = problem.B.shape
+        self.cost = problem._with(A=None, B=None, drift=None)
+        self.settings, self.sweep, self.rng = settings, sweep, rng
+        self.rls = RecursiveLeastSquares(n, n + m + 1, settings.forgetting)
+        spread = problem.sample_starts(rng, 256).std(axis=0) / 4
+        self.spread = np.where(spread > 1e-9, spread, 0.1)
+        self.time = 0
+        self.regressors: list[Array] = []
+        self.outputs: list[Array] = []
+        self.windows: list[Descent] = []
+        self.window_costs: list[float] = []
+        self.excitation = 0.0
+
+    @property
+    def model(self) -> Array:
+        """The estimate of [A B drift], (n, n + m + 1)."""
+        return self.rls.estimate
+
+    def step(self, state: Array) -> Array:
+        """The input for this measured state. Call it once for each time step."""
+        settings = self.settings
+        if 0 < self.time <= settings.identification_steps:
+            self.rls.update(self.regressors[-1], state)
+            self.outputs.append(state)
+        if self.time == settings.identification_steps:
+            self._judge_excitation()
+        if self.time < settings.identification_steps:
+            control = self.rng.normal(0, settings.excitation, len(self.cost.R))
+            self.regressors.append(np.concatenate([state, control, [1.0]]))
+        else:
+            control = self._improve(state)(0, state[None])[0]
+        self.time += 1
+        return control
+
+    def _judge_excitation(self) -> None:
+        regressors = np.reshape(self.regressors, (-1, self.model.shape[1]))
+        self.excitation = excitation_level(regressors)
+        if self.excitation < LEAST_EXCITATION:
+            cause = f"the excitation level is {self.excitation:.1e}"
+        elif (noise := np.std(self.outputs - regressors @ self.model.T)) > LARGEST_UNCERTAINTY * self.excitation**0.5:
+            cause = f"the excitation level, {self.excitation:.1e}, is too low for residuals of {noise:.1e}"
+        else:
+            return
+        message = f"The data cannot identify the model: {cause}. Raise excitation or identification_steps."
+        warnings.warn(message, ExcitationWarning, stacklevel=2)
+
+    def _improve(self, state: Array) -> KernelPolicy:
+        settings, n = self.settings, len(state)
+        A, B, drift = (np.ascontiguousarray(part) for part in np.split(self.model, [n, -1], axis=1))
+        length = min(settings.window, self.cost.horizon - self.time)
+        window = self.cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)
+        if settings.coast_steps:
+            window = window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, settings.coast_steps))
+        # One state cannot determine a feedback law, so the window learns on a cloud around it.
+        cloud = state + self.spread * self.rng.normal(size=(settings.samples, n))
+        cloud[0] = state
+        start = self._shifted(window, cloud)
+        descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
+        if not np.isfinite(descent.costs).all():
+            raise InputError("The identified model diverges. Raise excitation or identification_steps.")
+        self.windows.append(descent)
+        self.window_costs.append(float(descent.costs[-1]))
+        return descent.policy
+
+    def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
+        """The last window's policies without the one applied, and π = 0 for a stage that is new."""
+        centres, kernel = self.settings.centres, "gaussian+affine"
+        if not self.windows or window.horizon == len(self.windows[-1].policy.mean) == 1:
+            return initial_policy(window, cloud, centres, kernel)
+        old = self.windows[-1].policy
+        kept = KernelPolicy(old.mean[1:], old.scale[1:], old.centres[1:], old.coefficients[1:], *old[4:])
+        if len(kept.mean) == window.horizon:
+            return kept
+        new = initial_policy(window._with(horizon=1), roll(window, kept, cloud).states[-1], centres, kernel)
+        mean, scale, points, coefficients = (np.concatenate(pair) for pair in zip(kept[:4], new[:4], strict=True))
+        return KernelPolicy(mean, scale, points, coefficients, *old[4:])
+
+
+def coasting(problem: Problem, steps: int) -> Penalty:
+    """ψ_F as the cost of `steps` more stages with u = 0, the problem's terminal cost included."""
+    n, m = problem.B.shape
+    powers, offsets = np.empty((steps + 1, n, n)), np.zeros((steps + 1, 1, n))
+    powers[0] = np.eye(n)
+    for t in range(steps):
+        powers[t + 1], offsets[t + 1] = powers[t] @ problem.A.T, offsets[t] @ problem.A.T + problem.drift
+    return Penalty(
+        lambda x: trajectory_costs(problem, x @ powers + offsets, np.zeros((steps, len(x), m))),
+        lambda x: (state_gradients(problem, x @ powers + offsets) @ powers.mT).sum(axis=0),
+    )

@@ -1,0 +1,89 @@
+"""Time-varying kernel policies on fixed dictionaries.
+
+    π_t(x) = c_0 + Σ_i c_i z_i + Σ_j c_j K(z, z̄_{t,j}),      z = (x - mean_t) / scale_t
+
+The first two terms span the RKHS of the affine kernel 1 + zᵀz', and the last is eq:kernel_policy.
+A kernel named "a+b" is the sum of the two, so its Gram matrix is block diagonal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from fteam_lite.solver.problem import Array
+
+KERNELS = ("gaussian+affine", "matern+affine", "gaussian", "matern", "affine")
+
+# Directions of the dictionary whose Gram eigenvalue is below this share of the largest are dropped.
+GRAM_CUTOFF = 1e-9
+
+
+class KernelPolicy(NamedTuple):
+    mean: Array  # (T, n)
+    scale: Array  # (T, n)
+    centres: Array  # (T, M, n), standardised
+    coefficients: Array  # (T, 1 + n + M, m)
+    matern: bool  # Matérn 5/2 in place of the Gaussian
+    affine: bool
+
+    def __call__(self, t: int, states: Array) -> Array:
+        """π_t at (k, n) states, as (k, m)."""
+        return features(self, t, np.ascontiguousarray(states, dtype=float)) @ self.coefficients[t]
+
+
+def zero_policy(states: Array, inputs: int, centres: int, kernel: str) -> KernelPolicy:
+    """π = 0, with each stage's dictionary on the first `centres` of its (T, k, n) `states`."""
+    mean, spread = states.mean(axis=1), states.std(axis=1)
+    scale = np.maximum(spread, 0.1 * spread[0])
+    scale[scale <= 1e-9 * (1 + np.abs(mean))] = 1.0  # a state that does not vary
+    points = (states[:, : 0 if kernel == "affine" else centres] - mean[:, None]) / scale[:, None]
+    stages, count, n = points.shape
+    coefficients = np.zeros((stages, 1 + n + count, inputs))
+    return KernelPolicy(
+        mean, scale, np.ascontiguousarray(points), coefficients, "matern" in kernel, "affine" in kernel
+    )
+
+
+def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:
+    """W with Wᵀ K_t W = I, for the kernel times `amplitude`: a step Δc = W Δw has ‖Δπ‖_H = ‖Δw‖.
+
+    Working in w never inverts K_t, which is singular to rounding whenever centres lie close.
+    """
+    n = policy.mean.shape[1]
+    gram = features(policy, t, policy.mean[t] + policy.scale[t] * policy.centres[t])[:, 1 + n :]
+    values, vectors = np.linalg.eigh(gram)
+    keep = values > GRAM_CUTOFF * values.max(initial=0.0)
+    basis = np.zeros((1 + n + len(gram), 1 + n + keep.sum()))
+    basis[: 1 + n, : 1 + n] = np.eye(1 + n)
+    basis[1 + n :, 1 + n :] = vectors[:, keep] / np.sqrt(values[keep])
+    return math.sqrt(amplitude) * (basis if policy.affine else basis[:, 1 + n :])
+
+
+@njit(cache=True, inline="always")
+def radial(square: float, n: int, matern: bool) -> tuple[float, float]:
+    """The kernel and its derivative in the squared distance, for a length scale of √n."""
+    if matern:
+        r = math.sqrt(5 * square / n)
+        decay = math.exp(-r)
+        return (1 + r + r * r / 3) * decay, -5 / (6 * n) * (1 + r) * decay
+    value = math.exp(-0.5 / n * square)
+    return value, -0.5 / n * value
+
+
+@njit(cache=True)
+def features(policy: KernelPolicy, t: int, states: Array) -> Array:
+    """The paper's K_s: the dictionary's functions at (k, n) states, as (k, 1 + n + M)."""
+    centres = policy.centres[t]
+    count, n = centres.shape
+    out = np.ones((len(states), 1 + n + count))
+    for s in range(len(states)):
+        for i in range(n):
+            out[s, 1 + i] = (states[s, i] - policy.mean[t, i]) / policy.scale[t, i]
+        for j in range(count):
+            square = 0.0
+            for i in range(n):
+                square += (out[s, 1 + i] - centres[j, i]) ** 2
+            out[s, 1 + n + j] = radial(square, n, policy.matern)[0]
+    return out

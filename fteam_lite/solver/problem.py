@@ -1,0 +1,124 @@
+"""The team problem.
+
+    minimise    E[ Σ_t  e_tᵀ Q e_t + u_tᵀ R u_t + ψ(x_t)   +   e_Tᵀ Q_F e_T + ψ_F(x_T) ]
+    subject to  x_{t+1} = A x_t + Σ_i B_i u_{i,t} + drift,    e_t = x_t - target
+
+over feedback laws u_t = π_t(x_t), with x_0 drawn by `sample_starts`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fteam_lite.errors import InputError, check_count
+
+Array = NDArray[Any]
+
+MAX_HORIZON = 5_000
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """A smooth function ψ, bounded below, evaluated on many states at once.
+
+    `value` maps (k, n) to (k,) and `gradient` maps (k, n) to (k, n). `curvature`, (k, n) to
+    (k, n, n), is a positive semidefinite stand-in for the Hessian. Only the fast method uses it,
+    and takes it from differences of the gradient when it is left out.
+    """
+
+    value: Callable[[Array], Array]
+    gradient: Callable[[Array], Array]
+    curvature: Callable[[Array], Array] | None = None
+
+
+NO_PENALTY = Penalty(
+    lambda x: np.zeros(len(x)), np.zeros_like, lambda x: np.zeros((len(x), x.shape[1], x.shape[1]))
+)
+
+
+class Problem:
+    """A linear team problem with a quadratic cost and a smooth penalty.
+
+    `B` is one (n, m) matrix, or a list with one (n, m_i) block per member. `sample_starts(rng, k)`
+    returns (k, n) starts. `Q_F` defaults to `Q` and `terminal_penalty` to `penalty`.
+    """
+
+    def __init__(
+        self,
+        *,
+        A: ArrayLike,
+        B: ArrayLike | Sequence[ArrayLike],
+        Q: ArrayLike,
+        R: ArrayLike,
+        horizon: int,
+        sample_starts: Callable[[np.random.Generator, int], Array],
+        Q_F: ArrayLike | None = None,
+        penalty: Penalty | None = None,
+        terminal_penalty: Penalty | None = None,
+        target: ArrayLike | None = None,
+        drift: ArrayLike | None = None,
+    ) -> None:
+        check_count("horizon", horizon, 1, MAX_HORIZON)
+        n = len(as_array("A", A, (None, None)))
+        blocks = B if isinstance(B, list | tuple) and B and np.ndim(B[0]) == 2 else [B]
+        self.A = as_array("A", A, (n, n))
+        self.B = np.hstack([as_array("B", block, (n, None)) for block in blocks])
+        self.Q = _weight("Q", Q, n, definite=False)
+        self.Q_F = self.Q if Q_F is None else _weight("Q_F", Q_F, n, definite=False)
+        self.R = _weight("R", R, self.B.shape[1], definite=True)
+        self.target = np.zeros(n) if target is None else as_array("target", target, (n,))
+        self.drift = np.zeros(n) if drift is None else as_array("drift", drift, (n,))
+        self.horizon = int(horizon)
+        self.sample_starts = sample_starts
+        for name, given in (("penalty", penalty), ("terminal_penalty", terminal_penalty)):
+            if given is not None and not isinstance(given, Penalty):
+                raise InputError(f"{name} must be a Penalty(value, gradient), not {type(given).__name__}.")
+        self.penalty = penalty or NO_PENALTY
+        self.terminal_penalty = terminal_penalty or self.penalty
+
+    def _with(self, **changes: object) -> Self:
+        """A copy with some attributes replaced, unchecked."""
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__, **changes)
+        return other
+
+
+def draw_starts(problem: Problem, rng: np.random.Generator, count: int) -> Array:
+    """(count, n) starts, with the sampler's and the penalties' shapes checked on them."""
+    n = len(problem.A)
+    starts = as_array("sample_starts(rng, k)", problem.sample_starts(rng, count), (count, n))
+    for name, penalty in (("penalty", problem.penalty), ("terminal_penalty", problem.terminal_penalty)):
+        as_array(f"{name}.value(states)", penalty.value(starts), (count,))
+        as_array(f"{name}.gradient(states)", penalty.gradient(starts), (count, n))
+    return starts
+
+
+def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> Array:
+    """A finite float copy of `value` in the given shape, where None stands for any length."""
+    try:
+        array = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    fits = array.ndim == len(shape) and all(
+        size > 0 and wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
+    )
+    if not fits:
+        wanted = ", ".join("any" if size is None else str(size) for size in shape)
+        raise InputError(f"{name} must have shape ({wanted}), not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
+    return array
+
+
+def _weight(name: str, value: ArrayLike, size: int, *, definite: bool) -> Array:
+    matrix = as_array(name, value, (size, size))
+    if not np.allclose(matrix, matrix.T):
+        raise InputError(f"{name} must be symmetric.")
+    least, noise = np.linalg.eigvalsh(matrix)[0], 1e-12 * np.abs(matrix).max()
+    if least <= noise if definite else least < -noise:
+        kind = "definite" if definite else "semidefinite"
+        raise InputError(f"{name} must be positive {kind}, but its least eigenvalue is {least:.3g}.")
+    return (matrix + matrix.T) / 2

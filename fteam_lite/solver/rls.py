@@ -1,0 +1,50 @@
+"""Recursive least squares with forgetting, eqRLS, in square-root form.
+
+After s updates the estimate Θ minimises
+
+    Σ_i λ^(s-1-i) ‖y_i - Θ φ_i‖²  +  λ^(s-1) ‖Θ‖² / M_0.
+
+The printed recursion carries M. We carry a triangular factor of M⁻¹, which gives the same estimate
+and stays accurate for the large M_0 that weakly excited data needs.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from fteam_lite.solver.problem import Array
+
+
+class RecursiveLeastSquares:
+    """Estimates Θ in y = Θ φ.
+
+    With `floor`, what is forgotten is replaced by that much information centred on the present
+    estimate. M then stays below 1 / floor when excitation ends, where it would otherwise wind up.
+    """
+
+    def __init__(
+        self, outputs: int, regressors: int, forgetting: float = 1.0, covariance: float = 1e12, floor: float = 0.0
+    ) -> None:
+        self.forgetting, self.floor = forgetting, floor
+        self.estimate = np.zeros((outputs, regressors))
+        self.factor = np.eye(regressors) / np.sqrt(covariance)  # factorᵀ factor = M⁻¹
+
+    def update(self, regressor: Array, output: Array) -> Array:
+        """Take in one observation, and return its prediction error ε."""
+        error, size = output - self.estimate @ regressor, len(regressor)
+        rows = np.zeros((size + 1, size + len(error)))
+        rows[:size, :size] = self.factor
+        rows[size] = np.concatenate([regressor, error])
+        rows = np.linalg.qr(rows, mode="r")[:size]
+        self.estimate = self.estimate + solve_triangular(rows[:, :size], rows[:, size:]).T
+        self.factor = np.sqrt(self.forgetting) * rows[:, :size]
+        if self.floor and self.forgetting < 1:
+            refill = np.sqrt((1 - self.forgetting) * self.floor) * np.eye(size)
+            self.factor = np.linalg.qr(np.vstack([self.factor, refill]), mode="r")
+        return error
+
+
+def excitation_level(regressors: Array) -> float:
+    """Assumption 1's α: the least eigenvalue of Σ φφᵀ over the rows of `regressors`."""
+    if len(regressors) < regressors.shape[1]:
+        return 0.0
+    return float(np.linalg.svd(regressors, compute_uv=False)[-1] ** 2)

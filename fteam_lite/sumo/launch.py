@@ -1,0 +1,87 @@
+"""Starting the SUMO of the `eclipse-sumo` package, whatever SUMO_HOME says, and always ending it."""
+
+import contextlib
+import io
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from fteam_lite.errors import InputError
+
+LIBRARIES = "sudo apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1"
+
+
+class SumoError(InputError):
+    """SUMO could not start, or stopped. The message holds SUMO's own."""
+
+
+def home() -> Path:
+    spec = find_spec("sumo")
+    if spec is None or spec.origin is None:
+        raise SumoError("SUMO is not installed. Install it with: pip install eclipse-sumo")
+    return Path(spec.origin).parent
+
+
+def environment() -> dict[str, str]:
+    projections = str(home() / "data" / "proj")
+    return {**os.environ, "SUMO_HOME": str(home()), "PROJ_DATA": projections, "PROJ_LIB": projections}
+
+
+def program(name: str) -> str:
+    return str(home() / "bin" / name)
+
+
+def failure(name: str, output: str) -> SumoError:
+    """The error for a SUMO program that ended with `output`."""
+    if missing := re.search(r"(\S+\.so[.\d]*): cannot open shared object", output):
+        return SumoError(f"{name} needs the system library {missing[1]}. On Debian or Ubuntu, run: {LIBRARIES}")
+    lines = output.strip().splitlines()
+    first = next((i for i, line in enumerate(lines) if line.startswith("Error")), max(len(lines) - 10, 0))
+    return SumoError(f"{name} stopped:\n" + "\n".join(lines[first:][:20] or ["(it left no message)"]))
+
+
+def run(name: str, arguments: Sequence[str], folder: Path | None = None) -> None:
+    """Run one of SUMO's programs to its end."""
+    done = subprocess.run(
+        [program(name), *arguments], cwd=folder, env=environment(), capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        raise failure(name, done.stdout + done.stderr)
+
+
+def check_display() -> None:
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise SumoError("sumo-gui needs a display, and DISPLAY is not set. Run without the GUI.")
+
+
+@contextlib.contextmanager
+def connect(arguments: Sequence[str], *, gui: bool = False) -> Iterator[Any]:
+    """A TraCI connection to a new SUMO process, which does not outlive the block."""
+    import traci
+    from sumolib.miscutils import getFreeSocketPort
+
+    if gui:
+        check_display()
+    name, port = "sumo-gui" if gui else "sumo", getFreeSocketPort()
+    command = [program(name), *arguments, "--remote-port", str(port), *(["--start", "--quit-on-end"] if gui else [])]
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
+        process = subprocess.Popen(command, env=environment(), stdout=log, stderr=log)
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):  # TraCI prints every retry
+                connection = traci.connect(port, numRetries=6000, proc=process, waitBetweenRetries=0.02)
+            yield connection
+            connection.close()
+        except (traci.FatalTraCIError, traci.TraCIException, ConnectionError) as error:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(1)
+            log.seek(0)
+            raise failure(name, log.read() or str(error)) from None
+        finally:
+            process.kill()
+            process.wait()

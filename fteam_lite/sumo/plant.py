@@ -1,0 +1,98 @@
+"""A scenario's vehicles in SUMO, stepped through TraCI."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fteam_lite.errors import InputError
+from fteam_lite.scenario.plant import accelerations, driver_models
+from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.problem import Array
+from fteam_lite.sumo import launch, network
+
+ROAD_SPEED = 60.0  # m/s: high enough that SUMO's lanes never limit a vehicle
+UNCHECKED = 32  # the speed mode in which SUMO does not intervene
+
+
+@dataclass
+class SumoRecord:
+    """What SUMO itself reported."""
+
+    lanes: list[Array]  # the centre line of each lane, (points, 2)
+    outline: Array  # the junction, (points, 2)
+    poses: list[Array] = field(default_factory=list)  # per step, (vehicles, 4): centre, cos and sin
+    collisions: list[tuple[int, int, int]] = field(default_factory=list)  # step and the two vehicles
+
+
+class SumoPlant:
+    def __init__(self, scenario: Scenario, sumo: Any, start: Array) -> None:
+        self.scenario, self.sumo, self.start = scenario, sumo, start
+        self.ids = [str(i) for i in range(len(scenario.vehicles))]
+        own = [i for i, model in driver_models(scenario).items() if model == "sumo"]
+        self.commanded = [i for i in range(len(self.ids)) if i not in own]
+        lanes = [np.array(sumo.lane.getShape(lane)) for lane in sumo.lane.getIDList()]
+        self.record = SumoRecord(lanes, np.array(sumo.junction.getShape("centre")))
+        sumo.simulationStep()  # inserts everyone
+        for i, name in enumerate(self.ids):
+            sumo.vehicle.setPreviousSpeed(name, start[2 * i + 1], 0.0)
+            if i in self.commanded:
+                sumo.vehicle.setSpeedMode(name, UNCHECKED)
+        self._measure()
+
+    def advance(self, state: Array, control: Array) -> Array:
+        speeds = state[1::2] + self.scenario.dt * accelerations(self.scenario, state, control)
+        for i in self.commanded:
+            self.sumo.vehicle.setSpeed(self.ids[i], max(speeds[i], 0.0))  # SUMO cannot reverse
+        self.sumo.simulationStep()
+        for hit in self.sumo.simulation.getCollisions():
+            self.record.collisions.append((len(self.record.poses), int(hit.collider), int(hit.victim)))
+        return self._measure()
+
+    def _measure(self) -> Array:
+        state, poses, get = self.start.copy(), [], self.sumo.vehicle
+        for i, (name, vehicle) in enumerate(zip(self.ids, self.scenario.vehicles, strict=True)):
+            state[2 * i] += get.getDistance(name)
+            state[2 * i + 1] = get.getSpeed(name)
+            angle = np.radians(get.getAngle(name))  # clockwise from north, and the position is the bumper's
+            heading = np.array([np.sin(angle), np.cos(angle)])
+            poses.append([*(get.getPosition(name) - heading * vehicle.length / 2), *heading])
+        self.record.poses.append(np.array(poses))
+        return state
+
+
+@contextmanager
+def sumo_plant(scenario: Scenario, start: Array, seed: int, *, gui: bool = False) -> Iterator[SumoPlant]:
+    """Build the scenario's junction, with west-east as the major road, and put the vehicles at `start`."""
+    half, width = scenario.intersection.length / 2, scenario.intersection.lane_width
+    leg = float(np.ceil(np.abs(start[::2]).max() + 50 + ROAD_SPEED * scenario.dt * scenario.horizon))
+    if abs(round(scenario.dt, 3) - scenario.dt) > 1e-12:
+        raise InputError("dt: SUMO steps in whole milliseconds.")
+    routes: list[tuple[str, dict[str, object]]] = []
+    for i, vehicle in enumerate(scenario.vehicles):
+        front = start[2 * i] + vehicle.length / 2
+        if front > -half:
+            raise InputError(f"vehicles[{i + 1}].position: in SUMO, '{vehicle.name}' must start before the junction.")
+        cav = vehicle.kind == "cav"
+        factor = 1.0 if cav else max(vehicle.desired_speed, 0.1) / ROAD_SPEED
+        body = {"length": vehicle.length, "width": vehicle.width, "color": "yellow" if cav else "red"}
+        routes.append(("vType", {"id": i, "maxSpeed": ROAD_SPEED, "speedDev": 0, **body}))
+        routes.append(("route", {"id": i, "edges": f"{vehicle.origin}_in {vehicle.destination}_out"}))
+        departure = {"depart": 0, "departPos": leg + front, "speedFactor": factor, "insertionChecks": "none"}
+        routes.append(("vehicle", {"id": i, "type": i, "route": i, **departure}))
+    with tempfile.TemporaryDirectory() as scratch:
+        net, demand = Path(scratch, "junction.net.xml"), Path(scratch, "junction.rou.xml")
+        node, edge = {"type": "priority", "radius": half - width}, {"speed": ROAD_SPEED, "width": width}
+        network.star(net, network.COMPASS, leg, node, edge)
+        network.write_xml(demand, "routes", routes)
+        options = (
+            f"--step-length {scenario.dt} --seed {seed} --step-method.ballistic --no-step-log --time-to-teleport -1 "
+            "--collision.check-junctions --collision.action warn --collision.mingap-factor 0"
+        )
+        arguments = ["-n", str(net), "-r", str(demand), *options.split(), *(["--delay", "100"] if gui else [])]
+        with launch.connect(arguments, gui=gui) as sumo:
+            yield SumoPlant(scenario, sumo, start)
