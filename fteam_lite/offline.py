@@ -74,14 +74,14 @@ def learn_offline(
     sweep = choose_sweep(method, derivative)
     ordered = method == "fast" and isinstance(scenario, Scenario)
     if iterations is None:
-        iterations = 250 if method == "paper" else 8 if ordered else 40
+        iterations = 250 if method == "paper" else 20 if ordered else 40
     check_count("iterations", iterations, 0, MAX_ITERATIONS)
     check_positive("learning_rate", learning_rate)
     check_choice("kernel", kernel, KERNELS)
     check_count("samples", samples, 1, MAX_SAMPLES)
     check_count("centres", centres, 1, MAX_CENTRES)
     check_count("seed", seed, 0, MAX_SEED)
-    _check_size("samples", max(samples, centres), problem.horizon * problem.B.size)
+    _check_size("samples", max(samples, centres), problem.horizon * problem.A.size)
 
     rate, rng = float(learning_rate), np.random.default_rng(seed)
     if ordered and isinstance(scenario, Scenario):

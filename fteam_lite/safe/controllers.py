@@ -45,7 +45,8 @@ class PolicyBank:
         for s, start in enumerate(starts):
             first, *others = costs[:, s].argsort()
             best = layer.refine(task, start, orders[first], controls[first, :, s])
-            doubt = RUNNER_UP * max(best.cost, costs[first, s])
+            # The more the refinement changed this policy's cost, the less the others' costs are believed.
+            doubt = RUNNER_UP * best.cost + 5 * abs(best.cost - costs[first, s])
             for o in others:
                 if costs[o, s] < doubt or best.breach:
                     rival = layer.refine(task, start, orders[o], controls[o, :, s], best.bound)

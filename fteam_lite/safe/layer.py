@@ -68,7 +68,7 @@ class SafetyLayer:
     def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> Plan:
         """The best plan in one order, starting from (H, m) inputs."""
         task = task._replace(yields=self.orders.yields(order))
-        z, *measures = planner.plan(task, state, np.ascontiguousarray(guess), bound, planner.SLACK / 4)
+        z, *measures = planner.plan(task, state, np.ascontiguousarray(guess), bound, planner.SLACK / 2)
         return Plan(order, z[:, : len(state)], z[:-1, len(state) :], *measures)
 
     def check(self, task: Task, state: Array, order: Order, controls: Array) -> Plan:

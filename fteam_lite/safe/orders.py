@@ -43,6 +43,8 @@ class Orders:
                 self.pairs.append((i, j))
                 tables.append(both)
         self.tables = np.reshape(tables, (-1, 2 * cells + 1))
+        # A chord cuts under a concave curve, by an eighth of the second difference.
+        self.tables[:, 1:-1] -= np.minimum(np.diff(self.tables, 2), 0) / 8
         self._both = np.array([[(j, i, 2 * k + 1), (i, j, 2 * k)] for k, (i, j) in enumerate(self.pairs)])
         self._both = self._both.reshape(-1, 2, 3).astype(np.int64)
 

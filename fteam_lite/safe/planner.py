@@ -17,7 +17,7 @@ from numba import njit
 from fteam_lite.scenario.cost import Proximity, add_proximity
 from fteam_lite.solver.problem import Array
 
-SLACK = 2e-3  # m: kept free in front of every distance limit, to absorb the solver's tolerance
+SLACK = 2e-4  # m: kept free in front of every distance limit, to absorb the solver's tolerance
 TABLE_STEP = 0.1  # m
 
 

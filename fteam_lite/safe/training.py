@@ -24,7 +24,8 @@ from fteam_lite.solver.problem import Array, Problem
 PROBES = 32  # starts on which orders are searched for
 MAX_ORDERS = 14
 CLOSE_SECOND = 1.1  # an order within this factor of a probe's best is worth having too
-RIVAL_WEIGHT = 0.01  # of a start in the training of an order that is not its cheapest
+RIVAL_WEIGHT = 0.2  # of a start, shared by the orders that are not its cheapest, so that each generalises
+CONVERGED = 1e-4  # an order's training ends when an iteration gains less than this share of its cost
 
 
 def train(
@@ -37,11 +38,13 @@ def train(
     weights[costs.argmin(axis=0), np.arange(len(starts))] = 1.0
     descents = {}
     for (order, row), own in zip(tqdm(plans.items(), 'orders', leave=False, disable=not progress), weights, strict=True):
-        # The dictionary goes where this order's runs go; the policy itself starts from 0.
+        # The dictionary goes where this order's runs go; the policy starts as their mean manoeuvre.
         states = np.stack([row[s].states[:-1] for s in np.argsort(own < 1, kind="stable")], axis=1)
         policy = zero_policy(states, len(layer.task.driven), centres, kernel)
+        if policy.affine:
+            policy.coefficients[:, 0] = np.average([plan.controls for plan in row], axis=0, weights=own)
         sweep = partial(gauss_newton.sweep, weights=own)
-        descents[order] = descend(order_problem(layer, order), policy, starts, sweep, iterations, rate, weights=own)
+        descents[order] = descend(order_problem(layer, order), policy, starts, sweep, iterations, rate, weights=own, enough=CONVERGED)
     return descents, weights.sum(axis=1) / weights.sum()
 
 

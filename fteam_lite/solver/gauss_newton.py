@@ -14,14 +14,17 @@ On the quadratic model δ = 1 gives α = 1, the full step.
 """
 
 import numpy as np
+from numba import njit
+from scipy.linalg.lapack import dgesv
 
 from fteam_lite.solver.implicit import ROUNDING, outer_sum, step_length
 from fteam_lite.solver.policy import KernelPolicy, features
 from fteam_lite.solver.problem import Array, Penalty, Problem
 from fteam_lite.solver.rollout import Rollout, roll, state_gradients
 
-# The metric includes this much of the RKHS norm, which keeps a fit tame between the samples.
-RIDGE = 1e-4
+# The metric includes some of the RKHS norm, which keeps a fit tame between the samples. The radial
+# part has more while much of the cost remains to be gained: early wiggles would take long to undo.
+RIDGE = 1e-2
 
 
 def sweep(
@@ -48,29 +51,84 @@ def descent_direction(
     problem: Problem, policy: KernelPolicy, run: Rollout, bases: list[Array], share: Array
 ) -> tuple[Array, float]:
     """The step of the coefficients, (T, 1 + n + M, m), and its squared norm in the metric."""
-    A, B, R = problem.A, problem.B, problem.R
-    direct = state_gradients(problem, run.states)
-    costate = direct[-1]
-    P = problem.Q_F + curvature(problem.terminal_penalty, run.states[-1]) / 2
+    A, B, R, (stages, k, _, n) = problem.A, problem.B, problem.R, run.gains.shape
+    costates = state_gradients(problem, run.states)
+    P = np.empty((stages + 1, k, n, n))  # each stage's own part, until the pass reaches it
+    P[:-1] = problem.Q + curvature(problem.penalty, run.states[:-1].reshape(-1, n)).reshape(stages, k, n, n) / 2
+    P[-1] = problem.Q_F + curvature(problem.terminal_penalty, run.states[-1]) / 2
+    unit = np.trace(R) * (share @ np.abs(run.costs)) / stages + 1e-300  # |g|² that promises a stage's cost
     direction, norm = np.empty_like(policy.coefficients), 0.0
-    for t in reversed(range(len(bases))):
-        states, K = run.states[t], run.gains[t]
-        F = features(policy, t, states) @ bases[t]
-        g = 2 * run.controls[t] @ R + costate @ B
-        size, weighted = F.shape[1] * len(R), F.T * share
-        metric = outer_sum(weighted.T, R + B.T @ P @ B, F) + RIDGE * np.eye(size)
-        gradient = (weighted @ g).reshape(size)
-        step = -np.linalg.solve(metric, gradient).reshape(-1, len(R)) / 2
-        direction[t] = bases[t] @ step
-        norm -= float(gradient @ step.reshape(size)) / 2
-
-        # Earlier stages see the cost-to-go with this stage's step already taken.
-        shift, closed = F @ step, A + B @ K
-        moved = costate + 2 * np.einsum("sij,sj->si", P, shift @ B.T)
-        pushed = 2 * (run.controls[t] + shift) @ R + moved @ B
-        costate = direct[t] + moved @ A + np.einsum("sai,sa->si", K, pushed)
-        P = closed.mT @ P @ closed + K.mT @ (R @ K) + problem.Q + curvature(problem.penalty, states) / 2
+    for t in reversed(range(stages)):
+        F = features(policy, t, run.states[t]) @ bases[t]
+        g, G = _stage_model(B, R, run.controls[t], costates[t + 1], P[t + 1])
+        step, fall = _fit(F, share, g, G, (1 + n) * policy.affine, unit)
+        direction[t], norm = bases[t] @ step, norm + fall
+        _carry_back(A, B, R, run.controls[t], F @ step, run.gains[t], costates[t : t + 2], P[t : t + 2])
     return direction, norm
+
+
+def _fit(F: Array, share: Array, g: Array, G: Array, affine: int, unit: float) -> tuple[Array, float]:
+    """The weighted least-squares step (features, m), and its squared norm. `affine` features lead."""
+    weighted, m = F * share[:, None], g.shape[1]
+    metric, gradient = outer_sum(weighted, G, F), (weighted.T @ g).ravel()
+    diagonal = np.einsum("ii->i", metric)  # a view
+    diagonal[: affine * m] += RIDGE * 1e-4
+    diagonal[affine * m :] += RIDGE + np.vdot(share[:, None] * g, g) / unit
+    step = -dgesv(metric, gradient)[2] / 2
+    return step.reshape(-1, m), -float(gradient @ step) / 2
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _stage_model(B: Array, R: Array, controls: Array, costates: Array, P: Array) -> tuple[Array, Array]:
+    """g (k, m) and G (k, m, m) of each sample."""
+    (n, m), k = B.shape, len(controls)
+    g, G = np.zeros((k, m)), np.empty((k, m, m))
+    entries = [(i, a, B[i, a]) for i in range(n) for a in range(m) if B[i, a] != 0.0]
+    for s in range(k):
+        for a in range(m):
+            for b in range(m):
+                g[s, a] += 2 * R[a, b] * controls[s, b]
+                G[s, a, b] = R[a, b]
+        for i, a, left in entries:
+            g[s, a] += left * costates[s, i]
+            for j, b, right in entries:
+                G[s, a, b] += left * P[s, i, j] * right
+    return g, G
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _carry_back(A: Array, B: Array, R: Array, u: Array, shift: Array, K: Array, costates: Array, P: Array) -> None:
+    """Add stage t + 1's costate and P to stage t's, through the closed loop with the step `shift` taken:
+
+    λ += (A + BK)ᵀ (λ' + 2 P' B shift) + 2 Kᵀ R (u + shift),      P += (A + BK)ᵀ P' (A + BK) + Kᵀ R K.
+    """
+    n, m = B.shape
+    closed, product, moved = np.empty((n, n)), np.empty(n), np.empty(n)
+    for s in range(len(u)):
+        for i in range(n):
+            moved[i] = 0.0
+            for j in range(n):
+                closed[i, j] = A[i, j]
+            for a in range(m):
+                moved[i] += B[i, a] * shift[s, a]
+                for j in range(n):
+                    closed[i, j] += B[i, a] * K[s, a, j]
+        for i in range(n):
+            costate, product[:] = costates[1, s, i], 0.0
+            for j in range(n):
+                costate += 2 * P[1, s, i, j] * moved[j]
+                for c in range(n):
+                    product[c] += P[1, s, i, j] * closed[j, c]
+            for j in range(n):
+                costates[0, s, j] += closed[i, j] * costate
+                for c in range(n):
+                    P[0, s, j, c] += closed[i, j] * product[c]
+        for a in range(m):
+            for b in range(m):
+                for j in range(n if R[a, b] != 0.0 else 0):
+                    costates[0, s, j] += 2 * K[s, a, j] * R[a, b] * (u[s, b] + shift[s, b])
+                    for c in range(n):
+                        P[0, s, j, c] += K[s, a, j] * R[a, b] * K[s, b, c]
 
 
 def curvature(penalty: Penalty, states: Array) -> Array:

@@ -67,9 +67,13 @@ def descend(
     rate: float,
     *,
     weights: Array | None = None,
+    enough: float = 0.0,
     progress: bool = False,
 ) -> Descent:
-    """Improve a copy of `policy` on (k, n) `starts`. `weights` must be those that `sweep` uses."""
+    """Improve a copy of `policy` on (k, n) `starts`. `weights` must be those that `sweep` uses.
+
+    Once an iteration gains no more than the share `enough` of the cost, the rest are steps of 0.
+    """
     policy = policy._replace(coefficients=policy.coefficients.copy())
     height = amplitude(problem)
     bases = [orthonormal_basis(policy, t, height) for t in range(len(policy.mean))]
@@ -77,6 +81,6 @@ def descend(
     norms = np.zeros(iterations)
     for i in trange(iterations, desc="learning", leave=False) if progress else range(iterations):
         costs[i + 1 :], norms[i] = sweep(problem, policy, starts, bases, rate)
-        if norms[i] == 0:  # a fixed point: every later sweep would repeat this one
+        if norms[i] <= enough * rate * abs(costs[i + 1]):
             break
     return Descent(policy, costs, norms)
