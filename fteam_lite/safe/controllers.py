@@ -8,7 +8,7 @@ import numpy as np
 from fteam_lite.errors import SafetyWarning
 from fteam_lite.safe.layer import Plan, SafetyLayer
 from fteam_lite.safe.orders import Order
-from fteam_lite.safe.planner import Task
+from fteam_lite.safe.planner import SLACK, Task
 from fteam_lite.safe.training import order_problem
 from fteam_lite.scenario.cost import start_ranges
 from fteam_lite.solver.policy import KernelPolicy
@@ -17,6 +17,7 @@ from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
 from fteam_lite.solver.rollout import roll
 
 RUNNER_UP = 1.15  # an order whose policy costs within this factor of the best plan is refined too
+RIVALS = 5  # and so are this many, if a limit binds
 ROUNDING = 1e-9  # a state this near the predicted one is undisturbed
 RECOVERY = 1.5  # s for which margins allow a disturbance to add up
 SURPRISE = 1.5  # m/s² by which a human may differ from the model, beside the model's measured error
@@ -47,8 +48,10 @@ class PolicyBank:
             best = layer.refine(task, start, orders[first], controls[first, :, s])
             # The more the refinement changed this policy's cost, the less the others' costs are believed.
             doubt = RUNNER_UP * best.cost + 5 * abs(best.cost - costs[first, s])
-            for o in others:
-                if costs[o, s] < doubt or best.breach:
+            # Policies see the limits only as a penalty, so they also rank less well where one binds.
+            pressed = best.strain > -SLACK
+            for place, o in enumerate(others):
+                if costs[o, s] < doubt or best.breach or (pressed and place < RIVALS):
                     rival = layer.refine(task, start, orders[o], controls[o, :, s], best.bound)
                     best = min(best, rival, key=lambda plan: plan.rank)
             if best.breach or not familiar[s]:
@@ -192,6 +195,6 @@ class MixedController(_Replanner):
             controls = plan.controls.copy()
             controls[:2] += share * np.array([noise, -noise])
             excited = self.layer.check(task, state, plan.order, controls)
-            if not excited.breach and excited.strain <= plan.strain + 0.1:
+            if not excited.breach and excited.strain <= max(plan.strain, 0) + 0.1:
                 return excited
         return plan

@@ -22,7 +22,7 @@ class Plan(NamedTuple):
     controls: Array  # (H, m)
     cost: float
     breach: float  # the worst excess over a limit; 0 means safe
-    strain: float  # the same with the margins
+    strain: float  # the same with the margins; below 0, what is left to spare
 
     @property
     def rank(self) -> tuple[float, float, float]:
@@ -77,9 +77,10 @@ class SafetyLayer:
         z, *measures = planner.follow(task, state, np.ascontiguousarray(controls))
         return Plan(order, z[:, : len(state)], z[:-1, len(state) :], *measures)
 
-    def search(self, task: Task, state: Array, plans: Iterable[Plan], steps: int) -> list[Plan]:
+    def search(self, task: Task, state: Array, plans: Iterable[Plan], steps: int, at_least: int = 0) -> list[Plan]:
         """`plans`, first come first served, and swaps of the best one for as long as they improve it.
 
+        Until `at_least` orders have been tried, the runners-up are swapped too.
         Returns all that were tried, the best first. If none is safe, the fallbacks are among them.
         """
         tried = {plan.order: plan for plan in plans}
@@ -91,8 +92,10 @@ class SafetyLayer:
                     bound = min((plan.bound for plan in tried.values()), default=math.inf)
                     tried[order] = self.refine(task, state, order, coast, bound)
             ranked = sorted(tried.values(), key=lambda plan: plan.rank)
-            waiting = [order for order in self.orders.neighbours(ranked[0].order, state) if order not in tried]
-            if not waiting:
+            for plan in ranked if len(tried) < at_least else ranked[:1]:
+                if waiting := [order for order in self.orders.neighbours(plan.order, state) if order not in tried]:
+                    break
+            else:
                 break
         if ranked[0].breach:
             ranked += [self._fallback(task, state, plan.order, steps) for plan in ranked]

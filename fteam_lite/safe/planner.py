@@ -200,7 +200,7 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
 def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, float, float]:
     """Replay `controls`. Returns z, its cost, and its worst breach of a limit without and with margins."""
     z, rows = replay(task, start, controls), _limit_rows(task, len(controls))
-    breach, strain = 0.0, 0.0
+    breach, strain = 0.0, -math.inf
     _limits(task, z, 0.0, rows)
     for row in range(len(rows)):
         breach = max(breach, rows[row, 0])

@@ -21,7 +21,7 @@ from fteam_lite.solver.offline import Descent, descend
 from fteam_lite.solver.policy import zero_policy
 from fteam_lite.solver.problem import Array, Problem
 
-PROBES = 32  # starts on which orders are searched for
+PROBES = 512  # starts on which orders are searched for, times the number of pairs
 MAX_ORDERS = 14
 CLOSE_SECOND = 1.1  # an order within this factor of a probe's best is worth having too
 RIVAL_WEIGHT = 0.2  # of a start, shared by the orders that are not its cheapest, so that each generalises
@@ -60,9 +60,9 @@ def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[Plan]]:
     task, steps = layer.task, layer.scenario.horizon
     guesses: dict[Order, Array] = {}
     votes: Counter[Order] = Counter()
-    for start in starts[:PROBES]:
+    for start in starts[: max(PROBES // max(len(layer.orders.pairs), 8), 16)]:
         known = [layer.refine(task, start, order, guesses[order]) for order, _ in votes.most_common(MAX_ORDERS // 2)]
-        best, *others = layer.search(task, start, known, steps)
+        best, *others = layer.search(task, start, known, steps, MAX_ORDERS)
         for plan in [best, *(p for p in others if not p.breach and p.cost < CLOSE_SECOND * best.cost)]:
             votes[plan.order] += 10 if plan is best else 1
             guesses[plan.order] = plan.controls

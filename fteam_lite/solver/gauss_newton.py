@@ -15,7 +15,7 @@ On the quadratic model δ = 1 gives α = 1, the full step.
 
 import numpy as np
 from numba import njit
-from scipy.linalg.lapack import dgesv
+from scipy.linalg.lapack import dposv
 
 from fteam_lite.solver.implicit import ROUNDING, outer_sum, step_length
 from fteam_lite.solver.policy import KernelPolicy, features
@@ -74,7 +74,7 @@ def _fit(F: Array, share: Array, g: Array, G: Array, affine: int, unit: float) -
     diagonal = np.einsum("ii->i", metric)  # a view
     diagonal[: affine * m] += RIDGE * 1e-4
     diagonal[affine * m :] += RIDGE + np.vdot(share[:, None] * g, g) / unit
-    step = -dgesv(metric, gradient)[2] / 2
+    step = -dposv(metric.T, gradient, overwrite_a=True)[1] / 2
     return step.reshape(-1, m), -float(gradient @ step) / 2
 
 
