@@ -8,6 +8,7 @@ from importlib.metadata import version
 from fteam_lite.errors import ExcitationWarning, InputError, SafetyWarning
 from fteam_lite.offline import learn_offline, simulate
 from fteam_lite.online import learn_online
+from fteam_lite.policy import load_policy
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.solver.problem import Penalty, Problem
 
@@ -21,6 +22,7 @@ __all__ = [
     "SafetyWarning",
     "learn_offline",
     "learn_online",
+    "load_policy",
     "load_scenario",
     "simulate",
 ]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from fteam_lite.errors import InputError, SafetyWarning, check_choice, check_count, check_positive
-from fteam_lite.policy import Policy, kernel_policies
+from fteam_lite.policy import Policy, check_fit
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import train
@@ -149,24 +149,6 @@ def as_problem(scenario: Scenario | Problem) -> Problem:
     if not isinstance(scenario, Scenario | Problem):
         raise InputError(f"Expected a scenario or a Problem, not {scenario!r:.60}. Call load_scenario first.")
     return team_problem(scenario) if isinstance(scenario, Scenario) else scenario
-
-
-def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
-    """Refuse a policy that was learned for something else."""
-    if not isinstance(policy, Policy):
-        raise InputError(f"Expected a policy, not a {type(policy).__name__}. Pass learned.policy.")
-    if isinstance(scenario, Problem):
-        law = kernel_policies(policy)[0]
-        own, wanted = (*law.mean.shape, law.coefficients.shape[2]), (scenario.horizon, *scenario.B.shape)
-        fault = "it was learned for a scenario" if policy.scenario else ""
-        fault = fault or (f"its horizon, states and inputs are {own}, not {wanted}" if own != wanted else "")
-    elif policy.scenario is None:
-        fault = "it was learned for a general Problem"
-    else:
-        keys = [key for key, value in scenario if key != "online" and value != getattr(policy.scenario, key)]
-        fault = f"they differ in {', '.join(keys)}" if keys else ""
-    if fault:
-        raise InputError(f"The policy is for another scenario: {fault}. Learn one for this scenario.")
 
 
 def _known_problem(scenario: Scenario | Problem) -> Problem:

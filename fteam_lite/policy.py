@@ -1,14 +1,16 @@
 """A learned policy as users hold it, and stepping it from their own loop."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from fteam_lite import policy_file
 from fteam_lite.errors import InputError
 from fteam_lite.safe.controllers import BankController, PolicyBank
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.policy import KernelPolicy
-from fteam_lite.solver.problem import Array, as_array
+from fteam_lite.solver.problem import Array, Problem, as_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,38 @@ class Policy:
     def controller(self) -> "Controller":
         """A controller for one run."""
         return Controller(self)
+
+    def save(self, path: str | Path) -> None:
+        """Write the policy, with its scenario, seed and the package's version, as a NumPy .npz archive."""
+        policy_file.write(Path(path), self.scenario, self.method, self.seed, self._law)
+
+
+def load_policy(path: str | Path, scenario: Scenario | Problem | None = None) -> Policy:
+    """Read a file that `Policy.save` wrote. With `scenario`, refuse a policy for any other."""
+    policy = Policy(*policy_file.read(Path(path)))
+    if scenario is not None:
+        check_fit(policy, scenario)
+    return policy
+
+
+def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
+    """Refuse a policy that was learned for something else."""
+    if not isinstance(policy, Policy):
+        raise InputError(f"Expected a policy, not a {type(policy).__name__}. Pass learned.policy.")
+    if not isinstance(scenario, Scenario | Problem):
+        raise InputError(f"Expected a scenario or a Problem, not {scenario!r:.60}. Call load_scenario first.")
+    if isinstance(scenario, Problem):
+        law = kernel_policies(policy)[0]
+        own, wanted = (*law.mean.shape, law.coefficients.shape[2]), (scenario.horizon, *scenario.B.shape)
+        fault = "it was learned for a scenario" if policy.scenario else ""
+        fault = fault or (f"its horizon, states and inputs are {own}, not {wanted}" if own != wanted else "")
+    elif policy.scenario is None:
+        fault = "it was learned for a general Problem"
+    else:
+        keys = [key for key, value in scenario if key != "online" and value != getattr(policy.scenario, key)]
+        fault = f"they differ in {', '.join(keys)}" if keys else ""
+    if fault:
+        raise InputError(f"The policy is for another scenario: {fault}. Learn one for this scenario.")
 
 
 def kernel_policies(policy: Policy) -> list[KernelPolicy]:

@@ -50,6 +50,15 @@ def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Arra
     return out
 
 
+def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]:
+    """The distance between the centres of each conflicting pair, (T + 1,), along (T + 1, n) states."""
+    paths, positions = geometry.paths(scenario), np.ascontiguousarray(states[:, ::2].T)
+    return {
+        (i, j): pair_room(paths, spacing(scenario, i, j), positions[i], positions[j])[0]
+        for i, j in geometry.conflicting_pairs(scenario)
+    }
+
+
 def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, dict[str, Array]]:
     """For (k, T + 1, n) states and (k, T, m) controls: the closest approach of a conflicting pair in
     each run, and for each key of `[limits]` which runs break it. Touching bodies break `min_gap`.

@@ -35,7 +35,7 @@ def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | No
         load_scenario("crossing", {"cost.control": 0.2, "vehicles.CAV-2.position": [-40, -35]})
     """
     if isinstance(source, Scenario):
-        label, data = "scenario", source.model_dump(mode="json", exclude_none=True)
+        label, data = "scenario", as_table(source)
     else:
         label, data = str(source), _read(source)
     try:
@@ -44,6 +44,11 @@ def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | No
         return validate(data)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+
+
+def as_table(scenario: Scenario) -> dict[str, Any]:
+    """Every key of the scenario, as `validate` takes them."""
+    return scenario.model_dump(mode="json", exclude_none=True)
 
 
 def validate(data: Mapping[str, Any]) -> Scenario:

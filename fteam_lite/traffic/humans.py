@@ -6,9 +6,12 @@ from typing import Any
 from fteam_lite.safe.planner import Task
 from fteam_lite.traffic.conflicts import Conflict
 from fteam_lite.traffic.junction import Junction
-from fteam_lite.traffic.motion import Clock, Outlook, Walls, drive_behind, steady, stopping_point, trajectory
+from fteam_lite.traffic.motion import Clock, Outlook, Walls, drive_behind, passing_time, steady, stopping_point, trajectory
 from fteam_lite.traffic.tracking import STANDING, Car
 
+CRAWL = 1.0  # m/s
+LOOKING = 8.0  # m/s
+GAP = 5.0  # s
 STANDOFF = 2.0  # s for which both must have stood before a CAV takes a standing driver to be waiting for it
 
 
@@ -34,6 +37,14 @@ class RightOfWay:
             return False
         return own in "rRu" or (own == "g" and other == "G") or self.forbids[to, link]
 
+    def on_major_road(self, car: Car) -> bool:
+        return any(self.states[link] in "MGO" for link in self.links if link.getFrom() is car.course.link.getFrom())
+
+    def holds_up(self, car: Car, other: Car) -> bool:
+        """Whether `other` needs a gap in front of `car`, and no signal keeps it from taking one."""
+        free = self.states[other.course.link] in "mgos=" and other.p <= self.line(other)
+        return free and self.must_yield(other.course.link, car.course.link)
+
     def line(self, car: Car) -> float:
         """Where a driver may have to wait; infinite with right of way."""
         state = self.states[car.course.link]
@@ -57,7 +68,7 @@ class Human:
         for other, conflict in car.leaders:
             if other in known:
                 walls.behind(other, conflict, known[other].likely, 0.0)
-        line = 0.0 if car.wanted or self.escorted else self.rules.line(car) if car.course.link else math.inf
+        line = 0.0 if car.wanted or self.escorted else self._waits_at() if car.course.link else math.inf
         line = min(line if self.rest <= line else math.inf, car.stop)
         queued = walls.following[1] - car.p < car.length + car.v * car.headway
         keen = car.a > 0.1 or queued or (car.v > STANDING and car.p < car.through)
@@ -66,12 +77,31 @@ class Human:
         likely[1:] -= car.dawdling * clock.period**2
         return Outlook(trajectory(car, likely).clip(min=self.least), self.least)
 
+    def _waits_at(self) -> float:
+        """A driver who has slowed down to look goes on if nobody with right of way is near."""
+        car, rules = self.car, self.rules
+        if car.v < LOOKING and rules.states[car.course.link] in "mgo":
+            near = (other for other, _, _ in car.rivals if -GAP * other.v - 30 < other.p < other.course.exit)
+            if not any(rules.must_yield(car.course.link, other.course.link) for other in near):
+                return math.inf
+        return rules.line(car)
+
+    def leaves_stop_sign(self) -> float:
+        """The soonest that it can set off from a stop sign at which it has yet to stop; 0 if there is none."""
+        if self.rules.states[self.car.course.link] not in "sw" or self.car.p > -2 or self.rest > 0:
+            return 0.0
+        return passing_time(self.most, -1.0, self.clock.period) + self.clock.step
+
     def gives_way(self, cav: Car, conflict: Conflict) -> bool:
         """Whether it will stay out of `conflict`, in which `cav` is the leader."""
         car = self.car
         if self.escorted or car.stop < conflict.entry:
             return self.rest <= conflict.entry
-        if min(car.standing, cav.standing) >= STANDOFF and car.p <= conflict.entry:
+        # SUMO's drivers wait for a vehicle that is already in the junction, whatever its right of way.
+        waits = car.v < CRAWL if cav.p > 0 else min(car.standing, cav.standing) >= STANDOFF
+        if self.rules.states[car.course.link] == "w" and self.rest <= 0:  # whoever stopped first goes first
+            waits = cav.p > 0 or cav.standing > car.standing
+        if waits and self.rest <= conflict.entry:
             return True
         if not self.rules.must_yield(car.course.link, cav.course.link):
             return False

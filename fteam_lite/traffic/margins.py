@@ -24,7 +24,7 @@ class Margins:
         for car in cars:
             for other, conflict in car.leaders:
                 rear = other.p + conflict.shift - other.length
-                if car.course.link and car.p > conflict.entry and (other.p < other.length or conflict.clear == math.inf):
+                if other.lane == car.lane:
                     self._note("gap_m", rear - car.p)
                     if car.v > 1:
                         self._note("headway_s", (rear - car.p) / car.v)

@@ -154,7 +154,7 @@ def _rows(following: Array, waits: Array, headway: float, spare: float, here: fl
         )
         if bound < math.inf:  # one that stands within the spare room need not back out of it
             rows[count, 0], rows[count, 1] = step, lag
-            rows[count, 2] = max(bound - spare, here) if spare else bound
+            rows[count, 2] = max(bound - spare, here - spare / 2) if spare else bound
             count += 1
     return rows[:count].copy()
 

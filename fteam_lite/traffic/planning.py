@@ -14,6 +14,7 @@ from fteam_lite.safe import planner
 from fteam_lite.safe.planner import Task
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.conflicts import Conflict, Conflicts
+from fteam_lite.traffic.courtesy import DISTANCE
 from fteam_lite.traffic.humans import Human
 from fteam_lite.traffic.motion import (
     SPARE,
@@ -31,6 +32,7 @@ from fteam_lite.traffic.motion import (
 from fteam_lite.traffic.tracking import Car
 
 CAUTION = 0.5  # s added to the gap in front of a human
+READINESS = 10.0  # times the usual price of being further back
 STALE = 10**6  # contacts that no plan has, so that it is made anew
 TOUCHING = 0.5  # m within which a wall counts as shaping a plan
 
@@ -56,6 +58,7 @@ class Scene:
     tasks: dict[Car, Task]
     humans: dict[Car, Human]
     outlooks: dict[Car, Outlook] = field(default_factory=dict)  # of the humans
+    holding: list[Car] = field(default_factory=list)  # the CAVs that hang back for them
 
 
 class Planning:
@@ -70,18 +73,26 @@ class Planning:
         self.blocker: Car | None = None
         self.unsettled: list[tuple[Human, Conflict, Conflict]] = []
 
+        if car in scene.holding:
+            self.likely.wait(-DISTANCE, math.inf)
         for other, conflict in car.leaders:
             if outlook := plans[other].outlook if other in plans else scene.outlooks.get(other):
                 self._yield(other, conflict, outlook)
         for human in scene.humans.values():
             if human.car.wanted and human.car is not car:
                 self._let_in(human)
+        # CAVs later in the order and drivers who give way stay out, and so must everyone behind them.
+        later = {
+            other
+            for other, _, reverse in car.rivals
+            if other not in plans and (other not in scene.humans or scene.humans[other].gives_way(car, reverse))
+        }
         longest = 0.0
         for other, conflict, reverse in car.rivals:
             if other in plans:
                 if (until := self._yield(other, conflict, plans[other].outlook)) > longest:
                     self.blocker, longest = other, until
-            elif other in scene.humans and not scene.humans[other].gives_way(car, reverse):
+            elif other not in later and not any(x in later and _shields(x, lane) for x, lane in other.leaders):
                 self.unsettled.append((scene.humans[other], conflict, reverse))
 
     def plan(self, old: Plan | None, controls: Array, *, improve: bool) -> Plan:
@@ -93,17 +104,32 @@ class Planning:
         for _ in range(4):
             walls = self.likely.rows()
             if overshoot(z, walls) > SPARE or (improve and _contacts(z, walls) < contacts):
-                z = planner.plan(self.task._replace(walls=walls), self.start, z[:-1, 2:].copy(), math.inf, SPARE / 4)[0]
+                z = self._solve(z, walls)
                 contacts = _contacts(z, walls)
-            held = z[-1, 0] < self.car.through and z[-1, 1] < 1 and self.line < math.inf
+            held = self._stuck(z) and self.line < math.inf
             if held and z[-1, 0] > self.line:  # do not enter a junction that there is no way out of
                 self.likely.wait(self.line, math.inf)
             elif not self._settle(z):
                 break
         return self._checked(z, contacts, held)
 
+    def _stuck(self, z: Array) -> bool:
+        return z[-1, 0] < self.car.through and z[-1, 1] < 1
+
+    def _solve(self, z: Array, walls: Array) -> Array:
+        """A vehicle that cannot tell when it will go drives up promptly, to be ready and to leave room behind."""
+        for _ in range(2):
+            stuck = self._stuck(z)
+            factor = READINESS if stuck else 1.0
+            prices, stiffness = self.task.prices * [factor, 1, 1], self.task.stiffness * factor
+            task = self.task._replace(walls=walls, prices=prices, stiffness=stiffness)
+            z = planner.plan(task, self.start, z[:-1, 2:].copy(), math.inf, SPARE / 4)[0]
+            if stuck == self._stuck(z):
+                break
+        return z
+
     def _yield(self, other: Car, conflict: Conflict, outlook: Outlook, line: float = math.inf) -> float:
-        self.sure.behind(other, conflict, outlook.least, self.scene.gap_time)
+        self.sure.behind(other, conflict, outlook.least, self.scene.gap_time, line)
         return self.likely.behind(other, conflict, outlook.likely, self.scene.gap_time, line)
 
     def _let_in(self, human: Human) -> None:
@@ -118,6 +144,8 @@ class Planning:
     def _ahead_of(self, path: Array, human: Human, reverse: Conflict) -> bool:
         """Whether on `path` this vehicle is out of the way before the human can possibly arrive."""
         period, gap = self.clock.period, self.scene.gap_time + CAUTION
+        if max(passing_time(path, 1.0, period), 0) + period < human.leaves_stop_sign():
+            return True  # it will find this vehicle in the junction, and wait
         place = reverse.clear if reverse.kind == "crossing" else self.car.through
         return passing_time(path, place, period) + gap <= passing_time(human.most, reverse.entry, period)
 
@@ -140,6 +168,8 @@ class Planning:
 
     def _checked(self, z: Array, contacts: int, held: bool) -> Plan:
         car, clock = self.car, self.clock
+        if held:
+            self.sure.wait(self.line, math.inf)
         first, least, danger = guard(z, self.sure.rows(), car.decel, clock.period, clock.reach)
         # It may commit itself in front of a human only if its assured run, too, clears in time.
         assured = trajectory(car, least)
@@ -156,6 +186,11 @@ class Planning:
         breach = max(overshoot(z, self.likely.rows()) - SPARE, danger)
         outlook = Outlook(trajectory(car, z[:, 0]), trajectory(car, least))
         return Plan(z, outlook, cost, breach, danger, contacts, self.blocker, bool(held))
+
+
+def _shields(ahead: Car, lane: Conflict) -> bool:
+    """Whether a driver behind `ahead` has no way round it before the junction."""
+    return ahead.p < 0 and lane.clear > 0 and ahead.course.link.getFrom().getLaneNumber() == 1
 
 
 def _contacts(z: Array, walls: Array) -> int:

@@ -15,7 +15,7 @@ from typing import Any
 from tqdm import tqdm
 
 from fteam_lite.errors import InputError, check_count
-from fteam_lite.files import staged, write_text
+from fteam_lite.files import staged, write_json
 from fteam_lite.offline import MAX_SEED
 from fteam_lite.sumo import launch
 from fteam_lite.traffic.configuration import Configuration
@@ -43,13 +43,13 @@ def run_traffic(
 
     Writes summary.json, report.html and each run's SUMO outputs into `out`, and returns the summary.
     """
-    from fteam_lite.traffic.report import write_report  # Matplotlib is slow to import
+    from fteam_lite.traffic.report import write_report  # here, so that the workers do without Matplotlib
 
     with staged(out) as folder:
         summary, clips, node = compare(
             Path(sumocfg), str(junction), folder, RUNS, cav_share, seed, pet, gui, sumo_options, progress
         )
-        write_text(folder / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+        write_json(folder / "summary.json", summary)
         write_report(folder / "report.html", summary, clips, node)
     return summary
 

@@ -18,13 +18,13 @@ from fteam_lite.safe.planner import Task
 from fteam_lite.solver.problem import Array
 from fteam_lite.sumo.plant import UNCHECKED
 from fteam_lite.traffic.conflicts import Track
+from fteam_lite.traffic.courtesy import PATIENCE, Courtesy
 from fteam_lite.traffic.humans import Human, RightOfWay
 from fteam_lite.traffic.motion import Clock, guard, steady, stopping_point, task_of
 from fteam_lite.traffic.planning import Plan, Planning, Scene
 from fteam_lite.traffic.tracking import Car, Tracker
 
 
-PATIENCE = 20.0  # s of delay that double a vehicle's weight
 TRIALS = 6  # other orders tried per second
 RETRY = 3.0  # s before the same swap is tried again
 WORTH = 0.05  # s that another order must save
@@ -43,6 +43,7 @@ class Team:
         self.tasks: dict[tuple[Car, Track, float, bool], Task] = {}
         self.commands: dict[Car, float] = {}  # accelerations for this period
         self.modes: dict[Car, tuple[int, int]] = {}  # SUMO's own speed and lane change modes
+        self.courtesy = Courtesy(self.rules)
         self.unsafe_steps = 0
 
     def decide(self, cars: list[Car]) -> None:
@@ -58,10 +59,14 @@ class Team:
         self.due = {car: self.due.get(car) or self._arrival(car) for car in cars if car.cav}
         self.tried = {pair: time for pair, time in self.tried.items() if time > self.time - RETRY}
         self.scene = self._scene(cars, kept)
+        self.scene.holding = self.courtesy.update(self.time, list(kept), cars)
         guesses = {car: np.vstack([plan.z[1:-1, 2:], [[car.accel]]]) for car, plan in kept.items()}
 
         # Those who wait indefinitely, for a human or a full exit, must not hold up the rest.
-        order = _in_lanes(sorted(kept, key=lambda car: kept[car].held), late=True)
+        # Of those, the ones that only wait for each other get a turn at the front.
+        held = {car for car, plan in kept.items() if plan.held}
+        rank = {car: (car in self.scene.holding, car in held, car in held and kept[car].blocker not in held) for car in kept}
+        order = _in_lanes(sorted(kept, key=rank.__getitem__), late=True)
         plans = self._schedule(order, kept, guesses, improve=True)
         if any(plan.danger for plan in plans.values()):  # someone relied on an earlier plan
             cautious = self._schedule(_in_lanes(list(kept)), kept, guesses, improve=False)
@@ -140,6 +145,9 @@ class Team:
     def _reorder(self, plans: Plans) -> Plans:
         """Try a few swaps, and keep those that lower the team cost."""
         weights = {car: 1 + max(self._arrival(car) - self.due[car], 0) / PATIENCE for car in plans}
+        for human in self.scene.humans:  # a driver loses what the CAV in front of them loses
+            if ahead := [(other.p + lane.shift, other) for other, lane in human.leaders if other in plans]:
+                weights[min(ahead, key=lambda pair: pair[0])[1]] += 1
         for _ in range(math.ceil(TRIALS * self.clock.period)):
             swap = next(self._swaps(plans), None)
             if swap is None:
@@ -183,15 +191,15 @@ class Team:
                 allowed = guard(free, wall, car.decel, self.clock.period, self.clock.reach)[0]
                 if allowed < free[0, 2]:
                     self.commands[car] = allowed
-        for car in before.keys() - self.commands.keys():
+        for car in [car for car in before if car not in self.commands]:
             with self._if_present():
                 vehicle.setSpeed(car.name, -1)
-        for car in self.modes.keys() - self.plans.keys():
+        for car in [car for car in self.modes if car not in self.plans]:
             speed_mode, lane_mode = self.modes.pop(car)
             with self._if_present():
                 vehicle.setSpeedMode(car.name, speed_mode)
                 vehicle.setLaneChangeMode(car.name, lane_mode)
-        for car in self.plans.keys() - self.modes.keys():
+        for car in [car for car in self.plans if car not in self.modes]:
             self.modes[car] = vehicle.getSpeedMode(car.name), vehicle.getLaneChangeMode(car.name)
             vehicle.setSpeedMode(car.name, UNCHECKED)
             vehicle.setLaneChangeMode(car.name, 0)

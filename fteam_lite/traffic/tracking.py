@@ -27,11 +27,13 @@ class Car:
     speed_factor: float
     track: Track = field(init=False)
     route: str = ""
+    lane: str = ""
     p: float = 0.0
     v: float = 0.0
     a: float = 0.0
     trail: list[float] = field(default_factory=list)  # the last positions, the present one included
     standing: float = 0.0  # s for which it has stood still
+    waited: float = 0.0  # s in all
     stop: float = math.inf  # the p of its next scheduled stop
     wanted: Track | None = None  # the track that it must change lanes to reach
     leaders: list[tuple["Car", Conflict]] = field(default_factory=list)  # ahead in its lane
@@ -104,10 +106,11 @@ class Tracker:
             if car.course is not old:
                 car.trail = []
         speed = get.getSpeed(name)
-        car.p = car.course.starts[lane] + get.getLanePosition(name)
+        car.lane, car.p = lane, car.course.starts[lane] + get.getLanePosition(name)
         car.a, car.v = (speed - car.v) / self.period if car.trail else 0.0, speed
         car.trail = [*(car.trail[1:] or [car.p - speed * self.period * k for k in range(TRAIL - 1, 0, -1)]), car.p]
         car.standing = car.standing + self.period if speed < STANDING else 0.0
+        car.waited += self.period * (speed < STANDING)
         stops = [stop for stop in get.getStops(name, 1) if stop.lane in car.course.starts]
         car.stop = car.course.starts[stops[0].lane] + stops[0].endPos if stops else math.inf
 

@@ -1,0 +1,1 @@
+"""The `fteam` command: `main` parses, and `reproduce`, `run` and `sweep` do the work."""

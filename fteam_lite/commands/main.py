@@ -1,0 +1,146 @@
+"""The command line. A user's mistake ends with status 2 and a message; other failures with 1."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+import tomllib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fteam_lite import __version__
+from fteam_lite.errors import InputError
+
+SCENARIO = "a TOML file, or crossing, four_way or mixed"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    cut = words.index("--") if "--" in words and words[0] == "traffic" else len(words)
+    arguments = _parser().parse_args(words[:cut])
+    arguments.sumo_options = words[cut + 1 :]
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"fteam: warning: {message}", file=sys.stderr)
+            return arguments.action(arguments)
+    except InputError as error:
+        print(f"fteam: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("fteam: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="fteam", description="Team-optimal traffic coordination.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(action: Any, purpose: str) -> Any:
+        own = commands.add_parser(action.__name__[1:], help=purpose, description=purpose, allow_abbrev=False)
+        own.set_defaults(action=action)
+        return own.add_argument
+
+    add = command(_reproduce, "Run the notebooks, and write them with their figures and data.")
+    add("--out", type=Path, default=Path("out"), metavar="DIR", help="default: out")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a notebook parameter")
+    add("--only", action="append", default=[], metavar="TEXT", help="only notebooks with this in their name")
+    add("--jobs", type=int, default=min(_cores(), 4), metavar="N", help="notebooks at a time (default: the cores, up to 4)")
+
+    run = command(_run, "Solve one scenario: offline, or online if a human drives.")
+    sweep = command(_sweep, "Run a grid of settings and seeds. Give the same command again to resume.")
+    for add in (run, sweep):
+        add("scenario", metavar="SCENARIO", help=SCENARIO)
+        add("--out", type=Path, required=True, metavar="DIR")
+        add("--method", choices=("fast", "paper"), help="default: fast")
+        add("--set", action="append", default=[], metavar="KEY=VALUE", help="such as cost.control=0.2 or samples=128")
+    run("--seed", type=int, default=0, metavar="N", help="default: 0")
+    run("--policy", type=Path, metavar="FILE", help="use a saved policy, and do not learn")
+    sweep("--vary", action="append", default=[], metavar="KEY=A,B,...", help="one axis of the grid")
+    sweep("--seeds", type=int, default=5, metavar="N", help="seeds 0 to N - 1 for each setting (default: 5)")
+    sweep("--jobs", type=int, default=_cores(), metavar="N", help="processes (default: all cores)")
+    sweep("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    add = command(_traffic, "Coordinate a junction of a SUMO scenario. Options after -- go to SUMO.")
+    add("sumocfg", type=Path, metavar="SUMOCFG")
+    add("--junction", required=True, metavar="ID")
+    add("--out", type=Path, required=True, metavar="DIR")
+    add("--cav-share", type=float, default=1.0, metavar="X", help="from 0 to 1 (default: 1)")
+    add("--seed", type=int, default=0, metavar="N", help="for SUMO and the choice of CAVs (default: 0)")
+    add("--pet", type=float, default=0.5, metavar="S", help="least post-encroachment time (default: 0.5 s)")
+    add("--gui", action="store_true", help="watch the team's run in sumo-gui")
+    return parser
+
+
+# Each command imports what it needs when it runs, so that none waits for the others' libraries.
+
+
+def _reproduce(arguments: argparse.Namespace) -> int:
+    from fteam_lite.commands.reproduce import reproduce
+
+    return reproduce(arguments.out, _settings(arguments), arguments.only, arguments.jobs)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from fteam_lite.commands.run import run
+
+    return run(arguments.scenario, arguments.out, _settings(arguments), arguments.seed, arguments.policy)
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    from fteam_lite.commands.sweep import sweep
+
+    # Commas inside brackets belong to one value, a range.
+    axes = {key: [_value(part) for part in re.split(r",(?![^\[]*\])", text)] for key, text in _pairs(arguments.vary).items()}
+    settings = _settings(arguments)
+    return sweep(arguments.scenario, arguments.out, settings, axes, arguments.seeds, arguments.jobs, arguments.scheduler)
+
+
+def _traffic(arguments: argparse.Namespace) -> int:
+    from fteam_lite.traffic import run_traffic
+
+    names = "junction", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
+    summary = run_traffic(arguments.sumocfg, **{name: getattr(arguments, name) for name in names}, progress=sys.stderr.isatty())
+    for name in ("team", "fcfs", "baseline"):
+        run = summary[name]
+        delay = "no delay" if run["delay_s"] is None else f"delay {run['delay_s']:.1f} s"
+        print(f"{name:9} {delay}, {run['finished']} of {run['vehicles']} trips finished, {run['collisions']} collisions")
+    print(f"Open {arguments.out / 'report.html'}")
+    return 0
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    method = [f"method={arguments.method}"] if getattr(arguments, "method", None) else []
+    return {key: _value(text) for key, text in _pairs(arguments.set + method).items()}
+
+
+def _pairs(words: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for word in words:
+        key, _, text = (part.strip() for part in word.rpartition("="))
+        if not key or not text:
+            raise InputError(f"'{word}' is not of the form KEY=VALUE.")
+        if key in pairs:
+            raise InputError(f"{key} is given twice. Give it once.")
+        pairs[key] = text
+    return pairs
+
+
+def _value(text: str) -> Any:
+    """A value as TOML writes it, a number such as .5, or else a word."""
+    for parse in (lambda: tomllib.loads(f"value = {text}")["value"], lambda: float(text)):
+        try:
+            return parse()
+        except ValueError:
+            continue
+    return text.strip()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,72 @@
+"""Running tasks in other processes, so that one task's crash is that task's alone."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from tqdm import tqdm
+
+from fteam_lite.errors import InputError
+
+Outcomes = Generator[tuple[int, Any], None, None]  # a task's index, and its result or exception
+
+
+def on_cores(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], jobs: int) -> Outcomes:
+    """Yield outcomes as they come. Each process has a pool of its own, because a crash breaks a whole pool."""
+    waiting, idle = list(enumerate(tasks))[::-1], []
+    running: dict[Future[Any], tuple[int, ProcessPoolExecutor]] = {}
+    others = set(multiprocessing.active_children())
+    try:
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                index, task = waiting.pop()
+                pool = idle.pop() if idle else ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+                running[pool.submit(function, *task)] = index, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                if not isinstance(future.exception(), BrokenProcessPool):
+                    idle.append(pool)
+                yield index, future.exception() or future.result()
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.terminate()
+        for pool in [*idle, *(pool for _, pool in running.values())]:
+            pool.shutdown(cancel_futures=True)
+
+
+def on_dask(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], address: str) -> Outcomes:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from None
+    try:
+        client = distributed.Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        futures = {client.submit(function, *task, pure=False): index for index, task in enumerate(tasks)}
+        for future in distributed.as_completed(futures):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield futures[future], outcome
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, lambda *_: None)
+    tqdm.set_lock(threading.RLock())  # its default is a semaphore, which an ended process would leak
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        if parent:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,53 @@
+"""`fteam run`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from fteam_lite import __version__
+from fteam_lite.commands.trial import prepare, trial
+from fteam_lite.errors import InputError
+from fteam_lite.files import staged, write_csv, write_json
+from fteam_lite.plots import panels, scene, style
+from fteam_lite.policy import load_policy
+from fteam_lite.scenario.loading import as_table
+from fteam_lite.scenario.tables import trajectory_rows
+
+
+def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path: Path | None) -> int:
+    scenario, options = prepare(source, settings)
+    policy = load_policy(policy_path, scenario) if policy_path else None
+    if policy and (unused := options.keys() - {"starts"}):
+        raise InputError(f"{', '.join(sorted(unused))}: has no effect on a saved policy. Leave it out.")
+    with staged(out) as folder:
+        result = trial(scenario, options, seed, policy, progress=sys.stderr.isatty())
+        measures, mode = result.measures, "online" if scenario.humans else "offline"
+        method = policy.method if policy else options.get("method", "fast")
+        header = {"format": 1, "package_version": __version__, "mode": mode, "method": method, "seed": seed}
+        details = {"options": options, "scenario": as_table(scenario)}
+        write_json(folder / "summary.json", header | {"safe": not measures["unsafe_runs"]} | measures | details)
+        write_csv(folder / "trajectories.csv", trajectory_rows(scenario, result.states, result.controls))
+        style.save(panels.overview(scenario, result.states, result.controls), folder / "trajectories")
+        scene.animate_run(folder / "animation.gif", scenario, result.states)
+        if len(result.history):
+            fig, ax = style.figure()
+            ax.plot(result.history)
+            ax.set(xlabel="window" if scenario.humans else "iteration", ylabel="cost")
+            style.save(fig, folder / "cost")
+        if result.policy:
+            result.policy.save(folder / "policy.npz")
+    print(_verdict(measures), f"Results are in {out}", sep="\n")
+    return 0
+
+
+def _verdict(measures: dict[str, Any]) -> str:
+    runs, closest = measures["runs"], measures["closest_m"]
+    broken = ", ".join(key.removeprefix("breaches_") for key, count in measures.items() if "breaches" in key and count)
+    lines = [f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs break a limit ({broken})."]
+    if not broken:
+        lines = [f"Safe: no limit is broken in {runs} run{'s' * (runs > 1)}."]
+    if measures["cost"] is not None:
+        lines.append(f"Mean cost {measures['cost']:.2f}" + ("." if closest is None else f", closest approach {closest:.2f} m."))
+    if late := runs - measures["cleared_runs"]:
+        lines.append(f"In {late} of {runs} runs a CAV has not left the junction by the end. Raise horizon to see it through.")
+    return "\n".join(lines)

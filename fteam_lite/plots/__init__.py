@@ -1,0 +1,7 @@
+"""Pictures of runs, in one style.
+
+style      colours, figures, and saving them
+panels     one quantity of a run against time
+scene      the junction from above, still and animated
+intervals  estimates with confidence intervals
+"""
