@@ -160,4 +160,6 @@ def _known_problem(scenario: Scenario | Problem) -> Problem:
 
 def _check_size(name: str, count: int, each: int) -> None:
     if count * each > MAX_NUMBERS:
-        raise InputError(f"{name}: {count:,} need over 2 GB at this horizon and size. Use at most {MAX_NUMBERS // each:,}.")
+        raise InputError(
+            f"{name}: {count:,} need over 2 GB at this horizon and size. Use at most {MAX_NUMBERS // each:,}."
+        )

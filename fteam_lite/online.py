@@ -149,7 +149,9 @@ def _controller(
     return WindowController(problem, settings, sweep, rng)
 
 
-def _model_errors(scenario: Scenario | Problem, problem: Problem, models: Array, states: Array, controls: Array) -> Array:
+def _model_errors(
+    scenario: Scenario | Problem, problem: Problem, models: Array, states: Array, controls: Array
+) -> Array:
     """‖Θ̂ - Θ‖_F at each step; where no linear Θ is true, the error of the one-step prediction."""
     if isinstance(scenario, Problem) or set(driver_models(scenario).values()) <= {"linear"}:
         return np.linalg.norm(models - np.column_stack([problem.A, problem.B, problem.drift]), axis=(1, 2))

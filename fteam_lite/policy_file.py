@@ -73,7 +73,17 @@ def read(path: Path) -> Contents:
             return _assemble(Header.model_validate(fields), [np.ascontiguousarray(archive[n], float) for n in ARRAYS])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (ValueError, LookupError, TypeError, OSError, EOFError, RuntimeError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        OSError,
+        EOFError,
+        RuntimeError,
+        MemoryError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         cause = "its header is incomplete" if isinstance(error, ValidationError) else error
         raise InputError(f"{path}: is truncated, damaged or not a policy ({cause}). Copy or save it again.") from None
 

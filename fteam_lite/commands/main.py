@@ -51,7 +51,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("out"), metavar="DIR", help="default: out")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a notebook parameter")
     add("--only", action="append", default=[], metavar="TEXT", help="only notebooks with this in their name")
-    add("--jobs", type=int, default=min(_cores(), 4), metavar="N", help="notebooks at a time (default: the cores, up to 4)")
+    add(
+        "--jobs",
+        type=int,
+        default=min(_cores(), 4),
+        metavar="N",
+        help="notebooks at a time (default: the cores, up to 4)",
+    )
 
     run = command(_run, "Solve one scenario: offline, or online if a human drives.")
     sweep = command(_sweep, "Run a grid of settings and seeds. Give the same command again to resume.")
@@ -97,20 +103,28 @@ def _sweep(arguments: argparse.Namespace) -> int:
     from fteam_lite.commands.sweep import sweep
 
     # Commas inside brackets belong to one value, a range.
-    axes = {key: [_value(part) for part in re.split(r",(?![^\[]*\])", text)] for key, text in _pairs(arguments.vary).items()}
+    axes = {
+        key: [_value(part) for part in re.split(r",(?![^\[]*\])", text)] for key, text in _pairs(arguments.vary).items()
+    }
     settings = _settings(arguments)
-    return sweep(arguments.scenario, arguments.out, settings, axes, arguments.seeds, arguments.jobs, arguments.scheduler)
+    return sweep(
+        arguments.scenario, arguments.out, settings, axes, arguments.seeds, arguments.jobs, arguments.scheduler
+    )
 
 
 def _traffic(arguments: argparse.Namespace) -> int:
     from fteam_lite.traffic import run_traffic
 
     names = "junction", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
-    summary = run_traffic(arguments.sumocfg, **{name: getattr(arguments, name) for name in names}, progress=sys.stderr.isatty())
+    summary = run_traffic(
+        arguments.sumocfg, **{name: getattr(arguments, name) for name in names}, progress=sys.stderr.isatty()
+    )
     for name in ("team", "fcfs", "baseline"):
         run = summary[name]
         delay = "no delay" if run["delay_s"] is None else f"delay {run['delay_s']:.1f} s"
-        print(f"{name:9} {delay}, {run['finished']} of {run['vehicles']} trips finished, {run['collisions']} collisions")
+        print(
+            f"{name:9} {delay}, {run['finished']} of {run['vehicles']} trips finished, {run['collisions']} collisions"
+        )
     print(f"Open {arguments.out / 'report.html'}")
     return 0
 

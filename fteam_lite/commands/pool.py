@@ -25,7 +25,9 @@ def on_cores(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], job
         while waiting or running:
             while waiting and len(running) < jobs:
                 index, task = waiting.pop()
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+                pool = (
+                    idle.pop() if idle else ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+                )
                 running[pool.submit(function, *task)] = index, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)

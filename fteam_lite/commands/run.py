@@ -47,7 +47,11 @@ def _verdict(measures: dict[str, Any]) -> str:
     if not broken:
         lines = [f"Safe: no limit is broken in {runs} run{'s' * (runs > 1)}."]
     if measures["cost"] is not None:
-        lines.append(f"Mean cost {measures['cost']:.2f}" + ("." if closest is None else f", closest approach {closest:.2f} m."))
+        lines.append(
+            f"Mean cost {measures['cost']:.2f}" + ("." if closest is None else f", closest approach {closest:.2f} m.")
+        )
     if late := runs - measures["cleared_runs"]:
-        lines.append(f"In {late} of {runs} runs a CAV has not left the junction by the end. Raise horizon to see it through.")
+        lines.append(
+            f"In {late} of {runs} runs a CAV has not left the junction by the end. Raise horizon to see it through."
+        )
     return "\n".join(lines)

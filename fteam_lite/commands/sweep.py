@@ -25,7 +25,13 @@ MAX_CELLS = 100_000
 
 
 def sweep(
-    source: str, out: Path, fixed: dict[str, Any], axes: dict[str, list[Any]], seeds: int, jobs: int, scheduler: str | None
+    source: str,
+    out: Path,
+    fixed: dict[str, Any],
+    axes: dict[str, list[Any]],
+    seeds: int,
+    jobs: int,
+    scheduler: str | None,
 ) -> int:
     check_count("--jobs", jobs, 1, 1024)
     grid, cells = _grid(source, fixed, axes, seeds)
@@ -33,7 +39,9 @@ def sweep(
     results = [_stored(file) if file else _failure(cell) for file, cell in zip(files, cells, strict=True)]
     missing = [k for k, result in enumerate(results) if result is None]
     print(f"{len(cells)} cells, {len(missing)} to run", flush=True)
-    write_json(out / "sweep.json", {"format": FORMAT, "scenario": Path(source).name, "set": _text(fixed), "seeds": seeds})
+    write_json(
+        out / "sweep.json", {"format": FORMAT, "scenario": Path(source).name, "set": _text(fixed), "seeds": seeds}
+    )
 
     tasks = [(cells[k],) for k in missing]
     outcomes = pool.on_dask(run_cell, tasks, scheduler) if scheduler else pool.on_cores(run_cell, tasks, jobs)
@@ -64,7 +72,9 @@ def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
     return {"status": "ok", **measures, "seconds": round(time.perf_counter() - began, 3), "warnings": notes}
 
 
-def _grid(source: str, fixed: dict[str, Any], axes: dict[str, list[Any]], seeds: int) -> tuple[list[dict[str, Any]], list[Any]]:
+def _grid(
+    source: str, fixed: dict[str, Any], axes: dict[str, list[Any]], seeds: int
+) -> tuple[list[dict[str, Any]], list[Any]]:
     """Each cell's row of settings, and what it computes, or the error in its settings."""
     check_count("--seeds", seeds, 1, MAX_CELLS)
     if (count := seeds * math.prod(map(len, axes.values()))) > MAX_CELLS:

@@ -39,11 +39,15 @@ def prepare(source: str | Scenario, settings: Mapping[str, Any]) -> tuple[Scenar
     scenario = load_scenario(source, {key: value for key, value in settings.items() if key not in options})
     for key in options:
         if key not in (ONLINE if scenario.humans else OFFLINE):
-            raise InputError(f"{key}: applies only to scenarios {'without' if scenario.humans else 'with'} a human driver.")
+            raise InputError(
+                f"{key}: applies only to scenarios {'without' if scenario.humans else 'with'} a human driver."
+            )
     return scenario, options
 
 
-def trial(scenario: Scenario, options: Mapping[str, Any], seed: int, policy: Policy | None = None, progress: bool = False) -> Trial:
+def trial(
+    scenario: Scenario, options: Mapping[str, Any], seed: int, policy: Policy | None = None, progress: bool = False
+) -> Trial:
     check_count("seed", seed, 0, MAX_SEED - 1)
     if scenario.humans:
         run = learn_online(scenario, seed=seed, **options)
@@ -62,7 +66,9 @@ def trial(scenario: Scenario, options: Mapping[str, Any], seed: int, policy: Pol
     return Trial(measures, runs.states[0], runs.controls[0], policy, history)
 
 
-def _measures(scenario: Scenario, states: Array, costs: Any, closest: Any, safe: Any, breaches: Mapping[str, Any]) -> dict[str, Any]:
+def _measures(
+    scenario: Scenario, states: Array, costs: Any, closest: Any, safe: Any, breaches: Mapping[str, Any]
+) -> dict[str, Any]:
     cleared = (states[:, -1, ::2] >= exit_positions(scenario))[:, scenario.cavs].all(axis=1)
     least, cost = float(np.min(closest)), float(np.mean(costs))
     return {

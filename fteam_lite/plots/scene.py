@@ -85,7 +85,9 @@ def animate_run(path: Path, scenario: Scenario, states: Array) -> None:
     animate(path, fig, [scene], lambda step: scene.show(poses[step], step), len(poses), scenario.dt)
 
 
-def animate(path: Path, fig: Figure, scenes: Sequence[Scene], show: Callable[[int], None], steps: int, dt: float) -> None:
+def animate(
+    path: Path, fig: Figure, scenes: Sequence[Scene], show: Callable[[int], None], steps: int, dt: float
+) -> None:
     """Write a GIF in real time. The road is drawn once, and only what moves is drawn again."""
     canvas, frames = FigureCanvasAgg(fig), []
     moving = [artist for scene in scenes for artist in (scene.bodies, *scene.names, scene.clock)]

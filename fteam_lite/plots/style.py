@@ -20,7 +20,9 @@ DASHES = ("-", "--", "-.")
 SHADE = "#E4E4E4"
 
 
-def figure(columns: int = 1, rows: int = 1, *, size: tuple[float, float] = (4.4, 3.2), **shared: Any) -> tuple[Figure, Any]:
+def figure(
+    columns: int = 1, rows: int = 1, *, size: tuple[float, float] = (4.4, 3.2), **shared: Any
+) -> tuple[Figure, Any]:
     """A figure of panels of `size` inches, and its axes: one, or a flat array."""
     fig = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = fig.subplots(rows, columns, squeeze=False, **shared).ravel()

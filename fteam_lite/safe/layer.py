@@ -62,7 +62,9 @@ class SafetyLayer:
             tables=self.orders.tables,
             margins=np.zeros((scenario.horizon + 1, count)),
             speed_margin=0.0,
-            stiffness=max(20 * cost.control, 20 * cost.speed, 2 * cost.terminal_speed, 2 * (cost.desired_distance / 10) ** 2),
+            stiffness=max(
+                20 * cost.control, 20 * cost.speed, 2 * cost.terminal_speed, 2 * (cost.desired_distance / 10) ** 2
+            ),
         )
 
     def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> Plan:

@@ -63,7 +63,9 @@ class Orders:
         settled = [self._both[k, int(options[1])] for k, options in enumerate(free) if not options.all()]
         for leader, follower, _ in settled * len(times):
             times[follower] = max(times[follower], times[leader] + 1e-3)
-        return tuple(bool(times[i] <= times[j] if a and b else b) for (i, j), (a, b) in zip(self.pairs, free, strict=True))
+        return tuple(
+            bool(times[i] <= times[j] if a and b else b) for (i, j), (a, b) in zip(self.pairs, free, strict=True)
+        )
 
     def neighbours(self, order: Order, state: Array) -> Iterator[Order]:
         """`order` with one pair swapped, and with all swapped, wherever nobody then waits in a circle."""

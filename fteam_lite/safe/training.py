@@ -37,14 +37,18 @@ def train(
     weights = RIVAL_WEIGHT / len(costs) * costs.min(axis=0) / costs
     weights[costs.argmin(axis=0), np.arange(len(starts))] = 1.0
     descents = {}
-    for (order, row), own in zip(tqdm(plans.items(), 'orders', leave=False, disable=not progress), weights, strict=True):
+    for (order, row), own in zip(
+        tqdm(plans.items(), "orders", leave=False, disable=not progress), weights, strict=True
+    ):
         # The dictionary goes where this order's runs go; the policy starts as their mean manoeuvre.
         states = np.stack([row[s].states[:-1] for s in np.argsort(own < 1, kind="stable")], axis=1)
         policy = zero_policy(states, len(layer.task.driven), centres, kernel)
         if policy.affine:
             policy.coefficients[:, 0] = np.average([plan.controls for plan in row], axis=0, weights=own)
         sweep = partial(gauss_newton.sweep, weights=own)
-        descents[order] = descend(order_problem(layer, order), policy, starts, sweep, iterations, rate, weights=own, enough=CONVERGED)
+        descents[order] = descend(
+            order_problem(layer, order), policy, starts, sweep, iterations, rate, weights=own, enough=CONVERGED
+        )
     return descents, weights.sum(axis=1) / weights.sum()
 
 

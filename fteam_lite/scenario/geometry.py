@@ -96,7 +96,10 @@ def paths_meet(scenario: Scenario, i: int, j: int) -> bool:
     if share_lane(scenario, i, j):
         return True
     # Going round the square, each side has its exit and then its entry. Paths cross if their ends alternate.
-    a, b = ([2 * SIDES.index(v.origin) + 1, 2 * SIDES.index(v.destination)] for v in (scenario.vehicles[i], scenario.vehicles[j]))
+    a, b = (
+        [2 * SIDES.index(v.origin) + 1, 2 * SIDES.index(v.destination)]
+        for v in (scenario.vehicles[i], scenario.vehicles[j])
+    )
     return (min(a) < b[0] < max(a)) != (min(a) < b[1] < max(a))
 
 

@@ -173,5 +173,7 @@ class Scenario(Table):
                 raise ValueError(f"{key}.speed: must lie within limits.speed, [{low:g}, {high:g}]")
             for other in vehicle.driver.reacts_to if vehicle.driver else ():
                 if other not in names:
-                    raise ValueError(f"{key}.driver.reacts_to: no vehicle is named '{other}'. {suggestion(other, names)}")
+                    raise ValueError(
+                        f"{key}.driver.reacts_to: no vehicle is named '{other}'. {suggestion(other, names)}"
+                    )
         return self

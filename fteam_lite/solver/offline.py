@@ -45,7 +45,9 @@ def stagewise(step: Callable[[Stage, float], Array | None]) -> Sweep:
     changes then add up to the change of the whole cost. A stage without a root stays as it is.
     """
 
-    def sweep(problem: Problem, policy: KernelPolicy, starts: Array, bases: list[Array], rate: float) -> tuple[float, float]:
+    def sweep(
+        problem: Problem, policy: KernelPolicy, starts: Array, bases: list[Array], rate: float
+    ) -> tuple[float, float]:
         states = roll(problem, policy, starts).states
         norm = 0.0
         for t in reversed(range(len(bases))):

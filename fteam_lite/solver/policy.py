@@ -41,9 +41,7 @@ def zero_policy(states: Array, inputs: int, centres: int, kernel: str) -> Kernel
     points = (states[:, : 0 if kernel == "affine" else centres] - mean[:, None]) / scale[:, None]
     stages, count, n = points.shape
     coefficients = np.zeros((stages, 1 + n + count, inputs))
-    return KernelPolicy(
-        mean, scale, np.ascontiguousarray(points), coefficients, "matern" in kernel, "affine" in kernel
-    )
+    return KernelPolicy(mean, scale, np.ascontiguousarray(points), coefficients, "matern" in kernel, "affine" in kernel)
 
 
 def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:

@@ -34,9 +34,7 @@ class Penalty:
     curvature: Callable[[Array], Array] | None = None
 
 
-NO_PENALTY = Penalty(
-    lambda x: np.zeros(len(x)), np.zeros_like, lambda x: np.zeros((len(x), x.shape[1], x.shape[1]))
-)
+NO_PENALTY = Penalty(lambda x: np.zeros(len(x)), np.zeros_like, lambda x: np.zeros((len(x), x.shape[1], x.shape[1])))
 
 
 class Problem:

@@ -42,4 +42,6 @@ def star(
         write_xml(Path(scratch, "n.xml"), "nodes", [("node", node) for node in nodes])
         write_xml(Path(scratch, "e.xml"), "edges", [("edge", edge) for edge in edges])
         fixed = ["--no-turnarounds", "--offset.disable-normalization", "--precision", "4"]
-        launch.run("netconvert", ["-n", "n.xml", "-e", "e.xml", "-o", str(path.resolve()), *fixed, *options], Path(scratch))
+        launch.run(
+            "netconvert", ["-n", "n.xml", "-e", "e.xml", "-o", str(path.resolve()), *fixed, *options], Path(scratch)
+        )

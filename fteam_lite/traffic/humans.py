@@ -6,7 +6,16 @@ from typing import Any
 from fteam_lite.safe.planner import Task
 from fteam_lite.traffic.conflicts import Conflict
 from fteam_lite.traffic.junction import Junction
-from fteam_lite.traffic.motion import Clock, Outlook, Walls, drive_behind, passing_time, steady, stopping_point, trajectory
+from fteam_lite.traffic.motion import (
+    Clock,
+    Outlook,
+    Walls,
+    drive_behind,
+    passing_time,
+    steady,
+    stopping_point,
+    trajectory,
+)
 from fteam_lite.traffic.tracking import STANDING, Car
 
 CRAWL = 1.0  # m/s
@@ -86,6 +95,11 @@ class Human:
                 return math.inf
         return rules.line(car)
 
+    @property
+    def committed(self) -> bool:
+        """It is moving, and past every place at which it might wait."""
+        return self.car.v > CRAWL and self.rest > self.car.course.waiting_point + 0.5
+
     def leaves_stop_sign(self) -> float:
         """The soonest that it can set off from a stop sign at which it has yet to stop; 0 if there is none."""
         if self.rules.states[self.car.course.link] not in "sw" or self.car.p > -2 or self.rest > 0:
@@ -99,11 +113,10 @@ class Human:
             return self.rest <= conflict.entry
         # SUMO's drivers wait for a vehicle that is already in the junction, whatever its right of way.
         waits = car.v < CRAWL if cav.p > 0 else min(car.standing, cav.standing) >= STANDOFF
-        if self.rules.states[car.course.link] == "w" and self.rest <= 0:  # whoever stopped first goes first
-            waits = cav.p > 0 or cav.standing > car.standing
+        if self.rules.states[car.course.link] == "w" and self.rest <= 0:  # all stop: whoever sets off first goes
+            waits = cav.p > 0 or (cav.p > -3 and cav.v < 3 * CRAWL)
         if waits and self.rest <= conflict.entry:
             return True
         if not self.rules.must_yield(car.course.link, cav.course.link):
             return False
-        line = self.rules.line(car)
-        return self.rest <= min(line if line <= conflict.entry else 0.0, conflict.entry) + 1e-3
+        return self.rest - 1e-3 <= self.rules.line(car) <= conflict.entry

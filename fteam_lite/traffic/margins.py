@@ -75,4 +75,8 @@ class Timings:
     def summary(self) -> dict[str, float] | None:
         total = self.counts.cumsum()
         shares = {"median": 0.5, "p99": 0.99, "max": 1.0}
-        return {key: float(self.EDGES[np.searchsorted(total, q * total[-1])]) for key, q in shares.items()} if total[-1] else None
+        return (
+            {key: float(self.EDGES[np.searchsorted(total, q * total[-1])]) for key, q in shares.items()}
+            if total[-1]
+            else None
+        )

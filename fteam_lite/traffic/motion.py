@@ -149,8 +149,10 @@ def _follow(bounds: Array, path: Array, offset: float, entry: float, clear: floa
 def _rows(following: Array, waits: Array, headway: float, spare: float, here: float) -> Array:
     rows, count = np.empty((len(following) + len(waits), 3)), 0
     for k in range(1, len(following) + len(waits)):
-        step, lag, bound = (k, headway, following[k]) if k < len(following) else (
-            int(waits[k - len(following), 0]), waits[k - len(following), 1], waits[k - len(following), 2]
+        step, lag, bound = (
+            (k, headway, following[k])
+            if k < len(following)
+            else (int(waits[k - len(following), 0]), waits[k - len(following), 1], waits[k - len(following), 2])
         )
         if bound < math.inf:  # one that stands within the spare room need not back out of it
             rows[count, 0], rows[count, 1] = step, lag
@@ -211,7 +213,9 @@ def guard(z: Array, walls: Array, decel: float, period: float, reach: float) -> 
 
 
 @njit("f8[::1](f8[:, ::1], f8[::1], f8, f8, f8, f8, f8)", cache=True)
-def drive_behind(free: Array, bounds: Array, headway: float, accel: float, decel: float, period: float, reach: float) -> Array:
+def drive_behind(
+    free: Array, bounds: Array, headway: float, accel: float, decel: float, period: float, reach: float
+) -> Array:
     """The positions of a driver who would do `free` (a z), but follows a moving bound as Krauss's model does."""
     out, p, v = np.empty(len(free)), free[0, 0], free[0, 1]
     out[0] = p

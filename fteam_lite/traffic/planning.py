@@ -162,7 +162,7 @@ class Planning:
             if first:
                 remaining.append((human, conflict, reverse))
             else:
-                self._yield(human.car, conflict, outlook, self.line)
+                self._yield(human.car, conflict, outlook, math.inf if human.committed else self.line)
         changed, self.unsettled = len(remaining) < len(self.unsettled), remaining
         return changed
 

@@ -44,7 +44,9 @@ def write_report(path: Path, summary: dict[str, Any], clips: dict[str, Any], jun
         "centre": junction.node.getCoord()[:2],
         "outline": junction.node.getShape(),
         "lanes": [[lane.getWidth(), np.round(lane.getShape(), 2).tolist()] for lane in lanes],
-        "clips": {run: [[time, [[row[0], *row[3:]] for row in rows]] for time, rows in clip] for run, clip in shown.items()},
+        "clips": {
+            run: [[time, [[row[0], *row[3:]] for row in rows]] for time, rows in clip] for run, clip in shown.items()
+        },
     }
     table = [(label, [_cell(summary[run], *how) for run in TITLES]) for label, *how in ROWS]
     pages = jinja2.Environment(loader=jinja2.PackageLoader("fteam_lite.traffic", "."), autoescape=True)
@@ -74,7 +76,9 @@ def _time_space(clips: dict[str, Any], reach: float) -> bytes:
     for row, approach in enumerate(approaches):
         for ax, run in zip(axes[2 * row :], clips, strict=False):
             for cav, colour in ((True, style.BLUE), (False, style.RED)):
-                ax.add_collection(LineCollection(list(tracks[run, approach, cav].values()), colors=colour, linewidths=0.8))
+                ax.add_collection(
+                    LineCollection(list(tracks[run, approach, cav].values()), colors=colour, linewidths=0.8)
+                )
             ax.axhline(0, color="black", linestyle=":", linewidth=0.8)
             ax.set_title(f"{TITLES[run]}: from {style.literal(approach[:60])}", fontsize=9, loc="left")
             ax.set(xlim=(min(times), max(times) + 1), ylim=(-reach, RUN_OUT))

@@ -18,12 +18,11 @@ from fteam_lite.safe.planner import Task
 from fteam_lite.solver.problem import Array
 from fteam_lite.sumo.plant import UNCHECKED
 from fteam_lite.traffic.conflicts import Track
-from fteam_lite.traffic.courtesy import PATIENCE, Courtesy
+from fteam_lite.traffic.courtesy import PATIENCE, Courtesy, waved_on
 from fteam_lite.traffic.humans import Human, RightOfWay
 from fteam_lite.traffic.motion import Clock, guard, steady, stopping_point, task_of
 from fteam_lite.traffic.planning import Plan, Planning, Scene
 from fteam_lite.traffic.tracking import Car, Tracker
-
 
 TRIALS = 6  # other orders tried per second
 RETRY = 3.0  # s before the same swap is tried again
@@ -44,6 +43,7 @@ class Team:
         self.commands: dict[Car, float] = {}  # accelerations for this period
         self.modes: dict[Car, tuple[int, int]] = {}  # SUMO's own speed and lane change modes
         self.courtesy = Courtesy(self.rules)
+        self.waved: dict[Car, list[Car]] = {}
         self.unsafe_steps = 0
 
     def decide(self, cars: list[Car]) -> None:
@@ -65,7 +65,9 @@ class Team:
         # Those who wait indefinitely, for a human or a full exit, must not hold up the rest.
         # Of those, the ones that only wait for each other get a turn at the front.
         held = {car for car, plan in kept.items() if plan.held}
-        rank = {car: (car in self.scene.holding, car in held, car in held and kept[car].blocker not in held) for car in kept}
+        rank = {
+            car: (car in self.scene.holding, car in held, car in held and kept[car].blocker not in held) for car in kept
+        }
         order = _in_lanes(sorted(kept, key=rank.__getitem__), late=True)
         plans = self._schedule(order, kept, guesses, improve=True)
         if any(plan.danger for plan in plans.values()):  # someone relied on an earlier plan
@@ -79,6 +81,7 @@ class Team:
         self.plans = plans
         self.unsafe_steps += any(plan.danger for plan in plans.values())
         self._hand_over()
+        self._wave()
 
     def command(self, elapsed: float) -> None:
         """Set the speeds for `elapsed` seconds into the period."""
@@ -205,6 +208,13 @@ class Team:
             vehicle.setLaneChangeMode(car.name, 0)
             if vehicle.getActionStepLength(car.name) > self.clock.step + 1e-9:
                 vehicle.setActionStepLength(car.name, self.clock.step)
+
+    def _wave(self) -> None:
+        before, self.waved = self.waved, waved_on(list(self.plans), self.waved)
+        for car in before | self.waved:
+            with self._if_present():
+                names = " ".join(cav.name for cav in self.waved.get(car, ()))
+                self.sumo.vehicle.setParameter(car.name, "junctionModel.ignoreIDs", names)
 
     def _if_present(self) -> contextlib.suppress:
         """A vehicle may have ended its trip since it was last seen."""

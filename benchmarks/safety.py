@@ -1,0 +1,27 @@
+"""How often the fast method breaks a limit, offline and online."""
+
+import time
+
+import fteam_lite as ft
+from fteam_lite.experiments.fast import DRIVERS, driver_run
+from fteam_lite.experiments.scaling import fleet
+
+if __name__ == "__main__":
+    cases = [(name, ft.load_scenario(name), 10_000) for name in ("crossing", "four_way")]
+    for name, scenario, count in [*cases, ("eight CAVs", fleet(8, 80, 8.0), 200)]:
+        began = time.process_time()
+        policy = ft.learn_offline(scenario).policy
+        seconds, runs = time.process_time() - began, ft.simulate(scenario, policy, count)
+        print(
+            f"{name}: learned in {seconds:.1f} s; {(~runs.safe).sum()} of {count} unsafe; closest {runs.closest.min():.3f} m"
+        )
+    for driver, plant, seeds in [
+        *((d, "builtin", 200 if d == "linear" else 50) for d in DRIVERS),
+        ("linear", "sumo", 50),
+    ]:
+        rows = [driver_run(driver, "fast", seed, plant) for seed in range(seeds)]
+        safe, cleared, hits = (sum(row[key] or 0 for row in rows) for key in ("safe", "cleared", "collisions"))
+        closest = min(row["closest_m"] for row in rows)
+        print(
+            f"{driver}, {plant}: of {seeds}, {safe} safe and {cleared} cleared; {hits} collisions; closest {closest:.2f} m"
+        )

@@ -1,0 +1,37 @@
+"""The team beside SUMO's own controls, on the generated four-way junction."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fteam_lite.traffic.generate import CONTROLS, write_scenario
+from fteam_lite.traffic.study import compare
+
+ORDERINGS = {"team": "team", "first come, first served": "fcfs"}  # both on the priority junction
+MEASURES = ("delay_s", "delay_p95_s", "vehicles", "finished", "collisions", "cav_collisions", "teleports")
+
+
+class Case(NamedTuple):
+    control: str  # a key of CONTROLS or ORDERINGS
+    demand: int  # vehicles per hour on each approach
+    share: float
+    seed: int
+
+
+def cases(demands: Sequence[int], mixed_demands: Sequence[int], seeds: Sequence[int]) -> list[Case]:
+    """Every control at each of `demands`, and the team at three lower shares at each of `mixed_demands`."""
+    whole = [(control, d, float(control in ORDERINGS)) for control in [*ORDERINGS, *CONTROLS] for d in demands]
+    mixed = [("team", demand, share) for demand in mixed_demands for share in (0.25, 0.5, 0.75)]
+    return [Case(*case, seed) for case in whole + mixed for seed in seeds]
+
+
+def run_case(
+    case: Case, seconds: float, options: Sequence[str] = (), inspect: Callable[[Path], dict[str, Any]] = lambda _: {}
+) -> dict[str, Any]:
+    """One SUMO run as a row. `inspect` adds columns from the run's folder before it is deleted."""
+    run, control = ORDERINGS.get(case.control, "baseline"), case.control if case.control in CONTROLS else "priority"
+    with tempfile.TemporaryDirectory() as scratch:
+        sumocfg = write_scenario(Path(scratch), case.demand, control=control, seconds=seconds, seed=case.seed)
+        summary = compare(sumocfg, "centre", Path(scratch), [run], case.share, case.seed, options=options)[0][run]
+        return case._asdict() | {key: summary[key] for key in MEASURES} | inspect(Path(scratch, run))
