@@ -36,7 +36,7 @@ def gap(costs, optima):
 
 
 def peer_solves(peer, starts, warm):
-    """The best cost over all orders from each start, and the time. With `warm`, an order starts from its last solution."""
+    """Each start's best cost over all orders, and the time. With `warm`, an order starts from its last solution."""
     orders, last, costs, began = peer.orders(), {}, [], time.process_time()
     for start in starts:
         found = {o: peer.solve(start, last[o] if o in last else peer.guess(start, o)) for o in orders}
@@ -125,12 +125,8 @@ def online(seeds):
         times[solver] = spent
     print("\nmixed: one online step")
     for label, spent in times.items():
-        print(
-            f"  {label}: median {1000 * np.median(spent):.2f} ms, 99th percentile {1000 * np.percentile(spent, 99):.2f} ms"
-        )
-    print(
-        f"  fast is {min(np.median(times[s]) for s in SOLVERS) / np.median(times['fast']):.1f} times faster at the median"
-    )
+        print(f"  {label}: median {1000 * np.median(spent):.2f} ms, p99 {1000 * np.percentile(spent, 99):.2f} ms")
+    print(f"  fast is {min(np.median(times[s]) for s in SOLVERS) / np.median(times['fast']):.1f} times faster (median)")
 
 
 if __name__ == "__main__":

@@ -12,9 +12,7 @@ if __name__ == "__main__":
         began = time.process_time()
         policy = ft.learn_offline(scenario).policy
         seconds, runs = time.process_time() - began, ft.simulate(scenario, policy, count)
-        print(
-            f"{name}: learned in {seconds:.1f} s; {(~runs.safe).sum()} of {count} unsafe; closest {runs.closest.min():.3f} m"
-        )
+        print(f"{name}: {seconds:.1f} s; {(~runs.safe).sum()} of {count} unsafe; closest {runs.closest.min():.3f} m")
     for driver, plant, seeds in [
         *((d, "builtin", 200 if d == "linear" else 50) for d in DRIVERS),
         ("linear", "sumo", 50),
@@ -22,6 +20,4 @@ if __name__ == "__main__":
         rows = [driver_run(driver, "fast", seed, plant) for seed in range(seeds)]
         safe, cleared, hits = (sum(row[key] or 0 for row in rows) for key in ("safe", "cleared", "collisions"))
         closest = min(row["closest_m"] for row in rows)
-        print(
-            f"{driver}, {plant}: of {seeds}, {safe} safe and {cleared} cleared; {hits} collisions; closest {closest:.2f} m"
-        )
+        print(f"{driver}, {plant}: {safe} of {seeds} safe, {cleared} cleared, {hits} collisions, {closest:.2f} m")

@@ -63,7 +63,7 @@ def read(path: Path) -> Contents:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Give the path of a saved policy.") from None
     try:
         with file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_BYTES:  # type: ignore[union-attr]
+            if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
                 raise ValueError("it unpacks to over 2 GB")
             fields = json.loads(str(archive["header"]))
             if fields["format"] > FORMAT:

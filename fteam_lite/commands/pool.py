@@ -18,7 +18,8 @@ Outcomes = Generator[tuple[int, Any], None, None]  # a task's index, and its res
 
 def on_cores(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], jobs: int) -> Outcomes:
     """Yield outcomes as they come. Each process has a pool of its own, because a crash breaks a whole pool."""
-    waiting, idle = list(enumerate(tasks))[::-1], []
+    waiting = list(enumerate(tasks))[::-1]
+    idle: list[ProcessPoolExecutor] = []
     running: dict[Future[Any], tuple[int, ProcessPoolExecutor]] = {}
     others = set(multiprocessing.active_children())
     try:

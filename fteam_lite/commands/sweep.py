@@ -84,9 +84,10 @@ def _grid(
             raise InputError(f"{key} is both set and varied. Choose one.")
         if any(value in values[:k] for k, value in enumerate(values)):
             raise InputError(f"{key} lists a value twice. Give each once.")
-    grid, cells = [], []
-    for values in itertools.product(*axes.values()):
-        setting = dict(zip(axes, values, strict=True))
+    grid: list[dict[str, Any]] = []
+    cells: list[Any] = []
+    for point in itertools.product(*axes.values()):
+        setting = dict(zip(axes, point, strict=True))
         try:
             scenario, options = prepare(source, fixed | setting)
             cell: Any = {"scenario": as_table(scenario), "options": {"method": "fast"} | options}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fteam_lite.errors import check_count
 from fteam_lite.experiments.notebook import progress, shared, watched
 from fteam_lite.offline import BLAS, DERIVATIVES, Learned, learn_offline, simulate
 from fteam_lite.online import OnlineRun, learn_online, open_plant
@@ -94,7 +95,8 @@ def uncontrolled(seed: int, plant: str = "sumo") -> SumoRecord:
 def policy_slice(
     run: OnlineRun, step: int, axes: tuple[int, int], reach: tuple[float, float]
 ) -> tuple[Array, Array, Array]:
-    """The policy applied at `step`, as two states move up to `reach` from the measured one: x, y and (·, ·, m) inputs."""
+    """The policy applied at `step`, as two states move by up to `reach`: x, y and (·, ·, m) inputs."""
+    check_count("policy_step", step, len(run.controls) - len(run._windows), len(run.controls) - 1)
     state, policy = run.states[step], run._windows[step - len(run.controls)].policy
     x, y = np.meshgrid(*(state[axis] + np.linspace(-far, far, 31) for axis, far in zip(axes, reach, strict=True)))
     states = np.tile(state, (x.size, 1))

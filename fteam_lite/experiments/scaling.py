@@ -57,4 +57,4 @@ def timings() -> list[dict[str, Any]]:
 def exponent(rows: list[dict[str, Any]], name: str) -> float:
     """The slope of log time against log size, over the three largest sizes."""
     points = np.log([(row["size"], row["seconds"]) for row in rows if row["varied"] == name][-3:])
-    return float(np.polyfit(*points.T, 1)[0])
+    return float(np.polyfit(points[:, 0], points[:, 1], 1)[0])

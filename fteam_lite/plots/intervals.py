@@ -37,7 +37,11 @@ def means(ax: Axes, rows: Sequence[Mapping[str, Any]], y: str, x: str | None, by
         own = sorted(group) if numeric else list(group)
         places = own if numeric else [levels.index(level) + 0.08 * (k - (len(groups) - 1) / 2) for level in own]
         centre, half = zip(*(mean_interval(group[level]) for level in own), strict=True)
-        look = {"color": COLOURS[k % 6], "marker": "osD^v"[k % 5], "linestyle": DASHES[k // 6 % 3] if numeric else ""}
+        look: Any = {
+            "color": COLOURS[k % 6],
+            "marker": "osD^v"[k % 5],
+            "linestyle": DASHES[k // 6 % 3] if numeric else "",
+        }
         ax.errorbar(places, centre, half, capsize=3, markersize=4, label=literal(label), **look)
     if not numeric:
         ax.set_xticks(range(len(levels)), [literal(str(level)) for level in levels])
@@ -47,6 +51,17 @@ def means(ax: Axes, rows: Sequence[Mapping[str, Any]], y: str, x: str | None, by
     ax.set_xlabel(literal(x or ""))
     if by and groups:
         legend(ax, title=literal(", ".join(by)), title_fontsize=8)
+
+
+def seeds(ax: Axes, rows: Sequence[Mapping[str, Any]], y: str, x: str, by: str) -> None:
+    """For too few seeds to estimate an interval: a dot for each row, and a line through their medians."""
+    for k, label in enumerate(dict.fromkeys(row[by] for row in rows)):
+        points = np.array([(row[x], row[y]) for row in rows if row[by] == label])
+        levels = np.unique(points[:, 0])
+        medians = [np.median(points[points[:, 0] == level, 1]) for level in levels]
+        ax.plot(levels, medians, DASHES[k], color=COLOURS[k], label=label)
+        ax.plot(*points.T, "os"[k], color=COLOURS[k], markersize=3, alpha=0.6)
+    ax.set_xlabel(x)
 
 
 def rates(ax: Axes, counts: Mapping[str, Mapping[str, tuple[int, int]]]) -> None:

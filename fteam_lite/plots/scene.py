@@ -67,8 +67,8 @@ def trajectories(ax: Axes, scenario: Scenario, states: Array, reach: float = 40.
     _road(ax, scenario, reach, "#F3F3F3", SHADE)
     for i in range(len(scenario.vehicles)):
         ax.plot(*poses[:, i, :2].T, marker="o", markersize=4, markevery=second, **line_style(scenario, i))
-    rings = poses[closest_step(scenario, states), :, :2].T
-    ax.scatter(*rings, s=110, facecolors="none", edgecolors="black", zorder=4, label="closest approach")
+    x, y = poses[closest_step(scenario, states), :, :2].T
+    ax.scatter(x, y, s=110, facecolors="none", edgecolors="black", zorder=4, label="closest approach")
     _frame(ax, reach)
     legend(ax, loc="upper left", title="a dot every second", title_fontsize=8)
 

@@ -73,7 +73,7 @@ def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, di
             closest = np.minimum(closest, centres)
 
     def outside(values: Array, bounds: tuple[float, float]) -> Array:
-        return ~((values >= bounds[0] - ROUNDING) & (values <= bounds[1] + ROUNDING)).all(axis=(1, 2))
+        return np.logical_not(((values >= bounds[0] - ROUNDING) & (values <= bounds[1] + ROUNDING)).all(axis=(1, 2)))
 
     return closest, {
         "acceleration": outside(controls, limits.acceleration),

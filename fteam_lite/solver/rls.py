@@ -34,7 +34,7 @@ class RecursiveLeastSquares:
         rows = np.zeros((size + 1, size + len(error)))
         rows[:size, :size] = self.factor
         rows[size] = np.concatenate([regressor, error])
-        rows = np.linalg.qr(rows, mode="r")[:size]
+        rows = np.asarray(np.linalg.qr(rows, mode="r"))[:size]
         self.estimate = self.estimate + solve_triangular(rows[:, :size], rows[:, size:]).T
         self.factor = np.sqrt(self.forgetting) * rows[:, :size]
         if self.floor and self.forgetting < 1:
