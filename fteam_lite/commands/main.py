@@ -137,7 +137,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
 def _pairs(words: list[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for word in words:
-        key, _, text = (part.strip() for part in word.rpartition("="))
+        key, _, text = (part.strip() for part in word.partition("="))
         if not key or not text:
             raise InputError(f"'{word}' is not of the form KEY=VALUE.")
         if key in pairs:

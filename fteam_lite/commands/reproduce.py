@@ -85,7 +85,14 @@ def _install_kernel(folder: Path) -> None:
     """A kernel of this very interpreter, whatever the user's "python3" kernel is."""
     spec = folder / "kernels" / KERNEL / "kernel.json"
     spec.parent.mkdir(parents=True)
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--IPKernelApp.log_level=ERROR"]
+    command = [
+        sys.executable,
+        "-m",
+        "ipykernel_launcher",
+        "-f",
+        "{connection_file}",
+        "--IPKernelApp.log_level=CRITICAL",
+    ]
     spec.write_text(json.dumps({"argv": command, "display_name": KERNEL, "language": "python"}))
 
 

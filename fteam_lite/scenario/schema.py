@@ -41,6 +41,12 @@ def _ordered(value: tuple[float, float]) -> tuple[float, float]:
     return value
 
 
+def _definite(value: float) -> float:
+    if value <= 0:
+        raise ValueError(f"must be above 0, so that R is positive definite, not {value:g}")
+    return value
+
+
 Folded = BeforeValidator(_folded)
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LARGEST)]
@@ -68,17 +74,11 @@ class Intersection(Table):
 
 class Cost(Table):
     speed: NonNegative = 0.05
-    control: Number = 0.1
+    control: Annotated[Number, AfterValidator(_definite)] = 0.1
     terminal_speed: NonNegative = 0.5
     desired_distance: NonNegative = 10.0
     softening: Positive = 0.1
     pairs: Annotated[Literal["conflicting", "all"], Folded] = "conflicting"
-
-    @model_validator(mode="after")
-    def _definite(self) -> Self:
-        if self.control <= 0:
-            raise ValueError(f"control must be above 0, so that R is positive definite, not {self.control:g}")
-        return self
 
 
 class Limits(Table):

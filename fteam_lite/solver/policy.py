@@ -36,8 +36,9 @@ class KernelPolicy(NamedTuple):
 def zero_policy(states: Array, inputs: int, centres: int, kernel: str) -> KernelPolicy:
     """π = 0, with each stage's dictionary on the first `centres` of its (T, k, n) `states`."""
     mean, spread = states.mean(axis=1), states.std(axis=1)
-    scale = np.maximum(spread, 0.1 * spread[0])
-    scale[scale <= 1e-9 * (1 + np.abs(mean))] = 1.0  # a state that does not vary
+    # A tiny scale would turn small coefficients into enormous feedback gains.
+    scale = np.maximum(spread, np.maximum(0.1 * spread[0], 2e-3 * np.abs(mean).max(axis=0)))
+    scale[scale <= 1e-9] = 1.0  # a state that stays at 0
     points = (states[:, : 0 if kernel == "affine" else centres] - mean[:, None]) / scale[:, None]
     stages, count, n = points.shape
     coefficients = np.zeros((stages, 1 + n + count, inputs))

@@ -85,13 +85,24 @@ class Problem:
 
 
 def draw_starts(problem: Problem, rng: np.random.Generator, count: int) -> Array:
-    """(count, n) starts, with the sampler's and the penalties' shapes checked on them."""
+    """(count, n) starts, with the sampler and the penalties checked on them."""
     n = len(problem.A)
     starts = as_array("sample_starts(rng, k)", problem.sample_starts(rng, count), (count, n))
     for name, penalty in (("penalty", problem.penalty), ("terminal_penalty", problem.terminal_penalty)):
         as_array(f"{name}.value(states)", penalty.value(starts), (count,))
-        as_array(f"{name}.gradient(states)", penalty.gradient(starts), (count, n))
+        gradients = as_array(f"{name}.gradient(states)", penalty.gradient(starts), (count, n))
+        _check_gradient(name, penalty, starts[:8], gradients[:8])
     return starts
+
+
+def _check_gradient(name: str, penalty: Penalty, states: Array, gradients: Array) -> None:
+    """A wrong gradient would not fail: learning would only stall, far from the optimum."""
+    k, n = states.shape
+    h = 1e-6 * (1 + np.abs(states))
+    up, down = (penalty.value((states[:, None] + s * h[:, None] * np.eye(n)).reshape(-1, n)) for s in (1, -1))
+    slopes, rounding = np.reshape(up - down, (k, n)) / (2 * h), 1e-8 * np.abs(up).max()
+    if np.abs(slopes - gradients).max() > 0.01 * np.abs([slopes, gradients]).max() + rounding + 1e-9:
+        raise InputError(f"{name}.gradient is not the gradient of {name}.value: finite differences disagree with it.")
 
 
 def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> Array:

@@ -1,0 +1,131 @@
+"""Identification, Algorithm 2, the fast controller among humans, and SUMO as the plant."""
+
+import numpy as np
+import psutil
+import pytest
+from conftest import alive
+from hypothesis import given
+from hypothesis import strategies as st
+from test_solver import linear_problem, riccati_cost
+
+import fteam_lite as ft
+from fteam_lite.experiments import fast, paper
+from fteam_lite.online import open_plant
+from fteam_lite.solver.rls import RecursiveLeastSquares
+from fteam_lite.sumo import launch
+
+
+@pytest.fixture(scope="module")
+def run(mixed):
+    return ft.learn_online(mixed, method="paper")
+
+
+@given(st.integers(0, 10**6), st.floats(0.8, 1), st.integers(1, 40))
+def test_rls_is_weighted_batch_least_squares(seed, forgetting, count):
+    rng = np.random.default_rng(seed)
+    regressors, outputs = rng.normal(size=(count, 4)), rng.normal(size=(count, 2))
+    rls = RecursiveLeastSquares(2, 4, forgetting, covariance=100.0)
+    for pair in zip(regressors, outputs, strict=True):
+        rls.update(*pair)
+    weighted = regressors.T * forgetting ** np.arange(count)[::-1]
+    batch = np.linalg.solve(weighted @ regressors + forgetting ** (count - 1) * np.eye(4) / 100, weighted @ outputs)
+    assert rls.estimate == pytest.approx(batch.T, abs=1e-9)
+
+
+def test_rls_does_not_wind_up():
+    def covariance(floor):
+        rls = RecursiveLeastSquares(1, 2, 0.9, covariance=1.0, floor=floor)
+        for _ in range(200):
+            rls.update(np.array([1.0, 0.0]), np.ones(1))
+        return np.linalg.inv(rls.factor.T @ rls.factor).max()
+
+    assert covariance(1e-3) <= 1001 < 1e6 < covariance(0.0)
+
+
+def test_identified_by_step_40(run):
+    assert run.identification_errors[40] < 1e-4 < 1 < run.identification_errors[0]
+    assert (run.states.shape, run.controls.shape, run.window_costs.shape) == ((121, 6), (120, 2), (80,))
+
+
+def test_every_window_meets_the_identity(run):
+    costs, norms = paper.window_descents(run)
+    assert (costs[:, -1] < costs[:, 0]).all()
+    assert -np.diff(costs) == pytest.approx(norms, rel=1e-5, abs=1e-9)
+
+
+def test_the_printed_terminal_cost_breaches_and_says_so():
+    run = ft.learn_online(ft.load_scenario("mixed", {"online.terminal": "penalty"}), method="paper")
+    p = run.states[:, ::2]
+    distances = np.minimum(np.hypot(p[:, 0] - 1.6, p[:, 1] + 1.6), np.hypot(p[:, 2] + 1.6, p[:, 1] - 1.6))
+    assert run.closest == pytest.approx(distances.min())
+    assert run.closest < 5 and run.breaches["min_distance"] and not run.safe
+
+
+@pytest.mark.parametrize("method", ["paper", "fast"])
+def test_full_window_comes_near_riccati(method):
+    problem = linear_problem(horizon=16)
+    run = ft.learn_online(problem, method=method, identification_steps=8, window=16, iterations=100)
+    x, u = run.states[8:], run.controls[8:]
+    cost = (x[:-1] ** 2).sum() + 3 * (x[-1] ** 2).sum() + np.einsum("ta,ab,tb", u, problem.R, u)
+    assert cost == pytest.approx(
+        riccati_cost(linear_problem(horizon=8), x[:1]), rel=0.05 if method == "paper" else 1e-3
+    )
+
+
+def test_warns_without_excitation():
+    with pytest.warns(ft.ExcitationWarning, match="cannot identify"):
+        ft.learn_online(linear_problem(horizon=12), excitation=0, identification_steps=10)
+
+
+@pytest.mark.parametrize("method", ["paper", "fast"])
+def test_the_controller_does_not_read_the_driver(method, monkeypatch):
+    """Told of another driver while the plant stays the same, it does the same."""
+    short = ft.load_scenario("mixed", {"horizon": 45})
+    honest = ft.learn_online(short, method=method)
+    monkeypatch.setattr("fteam_lite.online.open_plant", lambda _, *rest: open_plant(short, *rest))
+    misled = ft.learn_online(ft.load_scenario(short, {"vehicles.HDV.driver.relaxation": 3}), method=method)
+    assert np.array_equal(honest.controls, misled.controls)
+
+
+@pytest.mark.parametrize("driver", fast.DRIVERS)
+def test_fast_method_is_safe_with_every_driver(driver):
+    for seed in range(100, 105 if driver == "SUMO's" else 120):
+        row = fast.driver_run(driver, "fast", seed)
+        assert row["safe"] and row["cleared"] and row["closest_m"] >= 5 and not row["collisions"], row
+
+
+def test_excitation_keeps_tight_limits():
+    scenario = ft.load_scenario("mixed", {"limits.acceleration": [-3, 1], "online.excitation": 5})
+    run = ft.learn_online(scenario)
+    assert run.controls[:40].std() > 0.5
+    assert run.controls.min() >= -3 and run.controls.max() <= 1 and run.safe
+
+
+@pytest.mark.parametrize("method", ["paper", "fast"])
+def test_sumo_agrees_with_the_builtin_plant(mixed, method):
+    own, sumo = (ft.learn_online(mixed, method=method, plant=plant) for plant in ("builtin", "sumo"))
+    assert np.abs(own.states - sumo.states).max() < 0.01
+    centres = np.array(paper.sumo_record(sumo).poses)[:, 0, :2]
+    assert centres == pytest.approx(np.column_stack([own.states[:, 0], np.full(121, -1.6)]), abs=0.01)
+    assert sumo.collisions == 0
+
+
+def test_sumo_reports_a_collision_and_ends_with_the_block(mixed):
+    state, before = np.array([-30, 10, -33.2, 10, -80, 10.0]), psutil.Process().children()
+    with pytest.raises(ZeroDivisionError), open_plant(mixed, "sumo", state, 0) as world:
+        started = set(psutil.Process().children()) - set(before)
+        for _ in range(50):
+            state = world.advance(state, np.zeros(2))
+        raise ZeroDivisionError
+    assert sorted(world.record.collisions[0][1:]) == [0, 1]
+    assert started and not alive(started)
+
+
+def test_a_missing_library_gets_the_install_command(mixed, monkeypatch, tmp_path):
+    broken = tmp_path / "sumo"
+    message = "sumo: error while loading shared libraries: libGL.so.1: cannot open shared object file"
+    broken.write_text(f"#!/bin/sh\necho '{message}' >&2\nexit 127\n")
+    broken.chmod(0o755)
+    monkeypatch.setattr(launch, "program", lambda _: str(broken))
+    with pytest.raises(ft.InputError, match=r"libGL\.so\.1.*apt-get install libgl1"):
+        ft.learn_online(mixed, plant="sumo")
