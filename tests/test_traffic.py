@@ -66,6 +66,14 @@ def test_among_sumos_drivers(tmp_path, control, share):
     assert team["delay_s"] < baseline["delay_s"]
 
 
+@pytest.mark.parametrize(("demand", "share", "seed", "seconds"), [(450, 0.5, 0, 300), (350, 0.75, 14, 500)])
+def test_drivers_who_stand_inside_the_junction(tmp_path, demand, share, seed, seconds):
+    """Such a driver may set off at any time, so a CAV that waits at the edge of its way must stay there."""
+    sumocfg = write_scenario(tmp_path, demand, seconds=seconds, seed=seed)
+    team = compare(sumocfg, "centre", tmp_path, ["team"], share, seed)[0]["team"]
+    assert team["cav_collisions"] == team["teleports"] == 0
+
+
 def test_the_overlap_check_can_fail(tmp_path):
     small = write_scenario(tmp_path, 700, seconds=300)
     edit(

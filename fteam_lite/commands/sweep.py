@@ -135,5 +135,6 @@ def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
     for ax, (measure, label) in zip(axes, labels.items(), strict=True):
         intervals.means(ax, done, measure, keys[0] if keys else None, keys[1:])
         ax.set_ylabel(label)
+    axes[2].set_ylim(-3, 103)
     fig.suptitle("Means over seeds, with 95 % confidence intervals", fontsize=10)
     style.save(fig, stem)

@@ -91,7 +91,7 @@ def _learned(weights: tuple[tuple[str, float], ...], method: str, seed: int) -> 
 
 def _draw(scenario: Scenario, runs: Runs) -> Figure:
     fig, axes = style.figure(3, size=(3.6, 3.3))
-    fig.set_layout_engine("none")  # finding a layout would take longer than all the rest
+    fig.set_layout_engine(None)  # finding a layout would take longer than all the rest
     fig.subplots_adjust(left=0.06, right=0.99, bottom=0.14, top=0.97, wspace=0.25)
     states = runs.states[0]
     step = scene.closest_step(scenario, states)

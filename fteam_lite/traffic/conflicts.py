@@ -11,6 +11,7 @@ from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.junction import Course
 
 GRID = 0.25  # m between the positions at which bodies are compared
+GRAZE = 0.05  # m into a conflict's padding that still count as outside it
 PADDING = (0.4, 0.2)  # m added to a body's length and width
 
 

@@ -5,7 +5,8 @@ When that queue outweighs their own, the CAVs with right of way hang back togeth
 the junction that the drivers take it for a gap.
 """
 
-from fteam_lite.traffic.humans import STANDOFF, RightOfWay
+from fteam_lite.traffic.conflicts import GRAZE
+from fteam_lite.traffic.humans import CRAWL, STANDOFF, Human, RightOfWay
 from fteam_lite.traffic.tracking import Car
 
 PATIENCE = 20.0  # s of delay that double a vehicle's weight
@@ -39,18 +40,18 @@ class Courtesy:
         return fresh and car.p + car.v**2 / (1.5 * car.decel) <= -DISTANCE and self.rules.on_major_road(car)
 
 
-def waved_on(cavs: list[Car], before: dict[Car, list[Car]]) -> dict[Car, list[Car]]:
-    """For each driver who stands in the way of CAVs and may be waiting for them: those CAVs.
+def waved_on(cavs: list[Car], humans: dict[Car, Human]) -> dict[Car, list[Car]]:
+    """For each driver who stands in the junction and may be waiting for CAVs that wait for it: those CAVs.
 
-    SUMO's waiting places are not always clear of the other lanes. Such a CAV stays where it is until
-    the driver has passed, so the driver is told to go ahead.
+    Such a CAV stays out of the way until the driver has passed, so the driver is told to go ahead.
     """
     waved: dict[Car, list[Car]] = {}
     for car in cavs:
         for other, conflict, reverse in car.rivals:
-            stalled = min(car.standing, other.standing) >= STANDOFF or car in before.get(other, ())
-            if stalled and other not in cavs and car.p <= conflict.entry and reverse.entry < other.p < conflict.clear:
-                waved.setdefault(other, []).append(car)
+            if other in humans and car.p <= conflict.entry + GRAZE and min(reverse.entry, 0) < other.p < conflict.clear:
+                stalled = (car.standing >= STANDOFF and other.v < CRAWL) or car in humans[other].waved_by
+                if stalled and not humans[other].gives_way(car, reverse):
+                    waved.setdefault(other, []).append(car)
     return waved
 
 

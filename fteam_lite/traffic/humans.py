@@ -65,6 +65,7 @@ class Human:
 
     def __init__(self, car: Car, task: Task, clock: Clock, rules: RightOfWay, escorted: bool) -> None:
         self.car, self.task, self.clock, self.rules, self.escorted = car, task, clock, rules, escorted
+        self.waved_by: list[Car] = []  # the CAVs that have told it to go ahead
         self.rest = stopping_point(car, clock)
         self.free = steady(car, task, clock, car.accel)
         self.most = trajectory(car, self.free[:, 0])
@@ -98,7 +99,7 @@ class Human:
     @property
     def committed(self) -> bool:
         """It is moving, and past every place at which it might wait."""
-        return self.car.v > CRAWL and self.rest > self.car.course.waiting_point + 0.5
+        return self.car.v > CRAWL and self.car.p > self.car.course.waiting_point
 
     def leaves_stop_sign(self) -> float:
         """The soonest that it can set off from a stop sign at which it has yet to stop; 0 if there is none."""
@@ -109,13 +110,15 @@ class Human:
     def gives_way(self, cav: Car, conflict: Conflict) -> bool:
         """Whether it will stay out of `conflict`, in which `cav` is the leader."""
         car = self.car
+        if cav in self.waved_by:
+            return False
         if self.escorted or car.stop < conflict.entry:
             return self.rest <= conflict.entry
-        # SUMO's drivers wait for a vehicle that is already in the junction, whatever its right of way.
+        # A driver still outside the junction waits for a vehicle that is in it, whatever its right of way.
         waits = car.v < CRAWL if cav.p > 0 else min(car.standing, cav.standing) >= STANDOFF
         if self.rules.states[car.course.link] == "w" and self.rest <= 0:  # all stop: whoever sets off first goes
             waits = cav.p > 0 or (cav.p > -3 and cav.v < 3 * CRAWL)
-        if waits and self.rest <= conflict.entry:
+        if waits and car.p <= 0 and self.rest <= conflict.entry:
             return True
         if not self.rules.must_yield(car.course.link, cav.course.link):
             return False

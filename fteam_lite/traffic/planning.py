@@ -13,7 +13,7 @@ import numpy as np
 from fteam_lite.safe import planner
 from fteam_lite.safe.planner import Task
 from fteam_lite.solver.problem import Array
-from fteam_lite.traffic.conflicts import Conflict, Conflicts
+from fteam_lite.traffic.conflicts import GRAZE, Conflict, Conflicts
 from fteam_lite.traffic.courtesy import DISTANCE
 from fteam_lite.traffic.humans import Human
 from fteam_lite.traffic.motion import (
@@ -69,7 +69,9 @@ class Planning:
         self.start, self.rest = np.array([car.p, car.v]), stopping_point(car, scene.clock)
         self.likely, self.sure = Walls(car, self.clock, car.headway, SPARE), Walls(car, self.clock, 0.0, 0.0)
         # The line at which it can still wait outside the junction.
-        self.line = next((x for x in (scene.conflicts.line(car.track), 0.0) if self.rest <= x + 1e-6), math.inf)
+        self.line = next(
+            (x for x in (scene.conflicts.line(car.track), 0.0) if self.rest <= min(x + 1e-3, 1e-6)), math.inf
+        )
         self.blocker: Car | None = None
         self.unsettled: list[tuple[Human, Conflict, Conflict]] = []
 
@@ -154,7 +156,7 @@ class Planning:
         path, period, remaining = trajectory(self.car, z[:, 0]), self.clock.period, []
         for human, conflict, reverse in self.unsettled:
             outlook = self.scene.outlooks[human.car]
-            if self.rest <= conflict.entry:
+            if self.rest <= conflict.entry + GRAZE or self.car in human.waved_by:
                 first = self._ahead_of(path, human, reverse)
             else:  # too late to stay out: whoever is further in goes first
                 own = passing_time(path, conflict.entry, period)
@@ -173,7 +175,9 @@ class Planning:
         first, least, danger = guard(z, self.sure.rows(), car.decel, clock.period, clock.reach)
         # It may commit itself in front of a human only if its assured run, too, clears in time.
         assured = trajectory(car, least)
-        risks = [c.entry for h, c, r in self.unsettled if self.rest <= c.entry and not self._ahead_of(assured, h, r)]
+        risks = [
+            c.entry for h, c, r in self.unsettled if self.rest <= c.entry + GRAZE and not self._ahead_of(assured, h, r)
+        ]
         if risks:
             self.sure.wait(min(*risks, self.line), math.inf)
             first, least, danger = guard(z, self.sure.rows(), car.decel, clock.period, clock.reach)

@@ -111,6 +111,7 @@ class Team:
         for car in _in_lanes([car for car in cars if car not in kept]):
             escorted = car.cav and bool(car.course.link or car.wanted) and stopping_point(car, self.clock) <= 0
             scene.humans[car] = Human(car, self._task(car, False, known), self.clock, self.rules, escorted)
+            scene.humans[car].waved_by = self.waved.get(car, [])
             scene.outlooks[car] = outlooks[car] = scene.humans[car].outlook(outlooks)
         return scene
 
@@ -210,7 +211,7 @@ class Team:
                 vehicle.setActionStepLength(car.name, self.clock.step)
 
     def _wave(self) -> None:
-        before, self.waved = self.waved, waved_on(list(self.plans), self.waved)
+        before, self.waved = self.waved, waved_on(list(self.plans), self.scene.humans)
         for car in before | self.waved:
             with self._if_present():
                 names = " ".join(cav.name for cav in self.waved.get(car, ()))

@@ -1,0 +1,32 @@
+# Every target first builds .venv from requirements.txt. ARGS goes to the command that the target runs.
+PYTHON ?= python3
+BIN ?= .venv/bin
+ENV := .venv/.installed
+
+.PHONY: env figures test lab site lint
+
+env: $(ENV)
+
+$(ENV): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --requirement requirements.txt
+	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+figures: $(ENV)
+	$(BIN)/fteam reproduce --out . $(ARGS)
+
+test: $(ENV)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lab: $(ENV)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-lab notebooks/00_index.ipynb --notebook-dir . $(ARGS)
+
+site: $(ENV)
+	$(BIN)/python docs/build_site.py $(ARGS)
+
+lint: $(ENV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy

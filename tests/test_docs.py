@@ -1,0 +1,79 @@
+"""Every example in the README and the docs, run page by page in an empty folder."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import MAKE, ROOT
+
+import fteam_lite as ft
+from fteam_lite.scenario import schema
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# Set-up and long benchmarks. The make targets have tests of their own.
+NOT_RUN = re.compile(r"sudo apt-get |pip install |conda |source |make |python benchmarks/")
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_examples(path, tmp_path, request):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    options, script = {"cwd": tmp_path, "env": environment, "check": True}, ""
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", path.read_text("utf-8"), re.M | re.S):
+        assert language in ("toml", "sh", "python", "text")
+        if language == "toml":  # its first line names the file
+            (tmp_path / re.match(r"# (\S+)", code)[1]).write_text(code, "utf-8")
+        elif language == "python":
+            script += code
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                if "--scheduler" in line:
+                    line = re.sub(r"tcp://\S+", request.getfixturevalue("dask_address"), line)
+                if line and not NOT_RUN.match(line):
+                    out = subprocess.run(["bash", "-c", line], stdout=subprocess.PIPE, text=True, **options).stdout
+                    assert "NOT SAFE" not in out or "--method paper" in line
+    subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], **options)
+
+
+def test_make_figures(tmp_path):
+    subprocess.run([*MAKE, "figures", f"ARGS=--only identification --out {tmp_path}"], check=True)
+    assert (tmp_path / "figures" / "fig3_identification_error.png").exists()
+
+
+def test_make_site(tmp_path, page):
+    """The build is strict, so a broken link fails it."""
+    subprocess.run([*MAKE, "site", f"ARGS={tmp_path}"], check=True)
+    assert len(list(tmp_path.glob("docs/*.html"))) == len(PAGES) - 1
+    fetched = []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.goto((tmp_path / "index.html").as_uri())
+    page.get_by_role("link", name="Figure 7: in SUMO").first.click()
+    page.wait_for_load_state()
+    assert "Seeds with a collision" in page.inner_text("table") and page.locator("math").count()
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+    assert all(url.startswith("file:") for url in fetched)
+
+
+def test_the_docs_name_every_key_and_the_whole_interface():
+    tables = [
+        schema.Scenario,
+        schema.Intersection,
+        schema.Cost,
+        schema.Limits,
+        schema.Online,
+        schema.Vehicle,
+        schema.Driver,
+    ]
+    keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
+    for page, names in (("scenarios.md", keys), ("api.md", ft.__all__)):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        assert not [name for name in names if not re.search(rf"`[\[\w.]*{name}\b", text)]
+
+
+def test_all_data_is_described():
+    described = set(re.findall(r"^\| `(\S+)` \|", (ROOT / "data" / "README.md").read_text("utf-8"), re.M))
+    assert described == {path.name for path in ROOT.glob("data/*.csv")}

@@ -1,0 +1,122 @@
+"""`fteam reproduce`, in the checkout and installed."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import psutil
+import pytest
+from conftest import FTEAM, ROOT, alive, contents, wait_for
+
+from fteam_lite.commands import reproduce
+
+QUICK = "--only figure --set iterations=5 --set unseen_starts=50 --set seeds=1 --set window_seeds=1"
+
+
+@pytest.fixture
+def own_notebook(tmp_path, monkeypatch):
+    """Puts a notebook of the given cells in place of the project's."""
+    monkeypatch.setattr(reproduce, "SOURCE", tmp_path / "source")
+    shutil.copytree(ROOT / "data", tmp_path / "source" / "data")
+    (tmp_path / "source" / "notebooks").mkdir()
+
+    def write(*sources):
+        cells = [nbformat.v4.new_code_cell("seed = 0", metadata={"tags": ["parameters"]})]
+        cells += map(nbformat.v4.new_code_cell, sources)
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "source" / "notebooks" / "00_own.ipynb")
+
+    return write
+
+
+def test_overrides_apply_once_and_the_kernel_is_our_own(fteam, own_notebook, tmp_path, monkeypatch):
+    decoy = tmp_path / "jupyter" / "kernels" / "python3" / "kernel.json"
+    decoy.parent.mkdir(parents=True)
+    decoy.write_text(json.dumps({"argv": ["false"], "display_name": "other", "language": "python"}))
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path / "jupyter"))
+    own_notebook("import sys, pathlib; pathlib.Path('../data/seen').write_text(f'{seed} {sys.prefix}');")
+    for words, seed in ((["--set", "seed=7"], 7), ([], 0)):  # the second run reads what the first wrote
+        assert fteam("reproduce", "--out", "source", *words).status == 0
+        assert (tmp_path / "source" / "data" / "seen").read_text() == f"{seed} {sys.prefix}"
+
+
+def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_path):
+    own_notebook("open('../data/numbers', 'w').write('new')", "ratio = 1 / seed")
+    (tmp_path / "out" / "data").mkdir(parents=True)
+    (tmp_path / "out" / "data" / "numbers").write_text("earlier")
+    before, result = contents(tmp_path / "out"), fteam("reproduce")
+    assert result.status == 1
+    assert "00_own.ipynb, cell [3] (ratio = 1 / seed) failed with ZeroDivisionError" in result.err
+    assert contents(tmp_path / "out") == before
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--set iteration=5", "Did you mean 'iterations'"),
+        ("--set seeds=many", "seeds must be a value like 30"),
+        ("--only figure9", "No notebook has"),
+        ("--only 06 --set terminal=cost", "online.terminal: must be 'coast' or 'penalty'"),
+    ],
+)
+def test_mistakes(fteam, words, message):
+    result = fteam("reproduce", *words.split())
+    assert result.status == 2 and message in result.err
+
+
+def test_an_interrupt_leaves_no_kernel_and_no_sumo(launch, tmp_path):
+    process = launch([*FTEAM, "reproduce", "--only", "sumo", "--out", tmp_path / "out"])
+
+    def with_sumo():
+        found = psutil.Process(process.pid).children(recursive=True)
+        return len(found) >= 4 and found  # the worker, its tracker, the kernel and SUMO
+
+    started = wait_for(with_sumo)
+    process.terminate()
+    assert process.wait(60) == 130
+    wait_for(lambda: not alive(started), 30)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(tmp_path, source):
+    def run(*command, **options):
+        return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=tmp_path, **options).stdout
+
+    skipped = shutil.ignore_patterns(".*", "__pycache__", "site", "out")
+    shutil.copytree(ROOT, tmp_path / "copy", ignore=skipped)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", "copy")
+        (package,) = tmp_path.glob("dist/*.whl")
+    else:
+        git = "git", "-C", "copy", "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+        for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+            run(*git, *words)
+        package = f"git+{(tmp_path / 'copy').as_uri()}"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        "lib",
+        package,
+    )
+    shutil.rmtree(tmp_path / "copy")
+
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "lib")}
+    where = run(
+        sys.executable, "-c", "from fteam_lite.commands.reproduce import SOURCE; print(SOURCE)", env=environment
+    )
+    assert where.startswith(str(tmp_path / "lib"))
+    run("lib/bin/fteam", "reproduce", "--out", "out", *QUICK.split(), env=environment)
+    for number in range(1, 8):
+        assert {path.suffix for path in tmp_path.glob(f"out/figures/fig{number}_*")} >= {".png", ".pdf"}
+    assert all(
+        (tmp_path / "lib" / "fteam_lite" / n).exists() for n in ("experiments/optima.json", "traffic/report.html")
+    )
