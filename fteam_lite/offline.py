@@ -125,7 +125,7 @@ def simulate(scenario: Scenario | Problem, policy: Policy | None, starts: ArrayL
             states[part], controls[part] = run.states.swapaxes(0, 1), run.controls.swapaxes(0, 1)
     runs = assess(scenario, problem, states, controls)
     if isinstance(law, PolicyBank) and not runs.safe.all():
-        message = f"No safe input was found from {(~runs.safe).sum()} of {len(x)} starts. See `safe` in the result."
+        message = f"No safe input was found from {(~runs.safe).sum()} of {len(x)} starts."
         warnings.warn(message, SafetyWarning, stacklevel=3)
     return runs
 

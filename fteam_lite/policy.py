@@ -42,7 +42,9 @@ def load_policy(path: str | Path, scenario: Scenario | Problem | None = None) ->
 def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
     """Refuse a policy that was learned for something else."""
     if not isinstance(policy, Policy):
-        raise InputError(f"Expected a policy, not a {type(policy).__name__}. Pass learned.policy.")
+        raise InputError(
+            f"Expected a policy, not a {type(policy).__name__}. Pass learned.policy, or load_policy(path)."
+        )
     if not isinstance(scenario, Scenario | Problem):
         raise InputError(f"Expected a scenario or a Problem, not {scenario!r:.60}. Call load_scenario first.")
     if isinstance(scenario, Problem):

@@ -18,8 +18,11 @@ from fteam_lite.scenario.loading import validate
 
 
 def assert_limits(scenario, states, controls):
-    """Acceleration, speed, and bodies that do not touch. In one lane they keep the gap."""
-    limits, poses = scenario.limits, geometry.poses(scenario, states).reshape(-1, len(scenario.vehicles), 4)
+    """Acceleration, speed, and bodies that do not touch, between steps too. In one lane they keep the gap."""
+    limits, moments = scenario.limits, np.stack([states[..., :-1, :]] * 11)
+    for moment, tau in zip(moments, np.linspace(0, scenario.dt, 11), strict=True):
+        moment[..., ::2] += tau * moment[..., 1::2] + tau**2 / 2 * controls
+    poses = geometry.poses(scenario, moments).reshape(-1, len(scenario.vehicles), 4)
     for values, (low, high) in ((controls, limits.acceleration), (states[..., 1::2], limits.speed)):
         assert low - 1e-9 <= values.min() and values.max() <= high + 1e-9
     bodies = []
@@ -89,7 +92,7 @@ def test_ten_thousand_starts(name):
     scenario = ft.load_scenario(name)
     runs = ft.simulate(scenario, ft.learn_offline(scenario).policy, 10_000, seed=11)
     assert runs.safe.all() and crossing_distance(runs.states) >= 5
-    assert_limits(scenario, runs.states[:300], runs.controls[:300])
+    assert_limits(scenario, runs.states[:100], runs.controls[:100])
 
 
 def test_eight_cavs_two_to_a_lane():
@@ -105,7 +108,8 @@ def test_safe_whenever_one_can_stop_and_never_silently_unsafe(crossing, policy, 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         runs = ft.simulate(crossing, policy, [start])
-    assert runs.safe[0] == (crossing_distance(runs.states) >= 5 - 1e-9) == (not caught)
+    assert runs.safe[0] == (not caught)
+    assert not runs.safe[0] or crossing_distance(runs.states) >= 5 - 1e-9
     if any(p + v * v / 12 + 0.1 * v < -7 for p, v in (start[:2], start[2:])):
         assert runs.safe[0]
 
@@ -129,6 +133,21 @@ def test_turns_queues_and_sizes(scenario):
     runs = ft.simulate(scenario, ft.learn_offline(scenario, samples=16, centres=8).policy, 10)
     assert runs.safe.all()
     assert_limits(scenario, runs.states, runs.controls)
+
+
+@pytest.mark.parametrize("dt", [0.1, 0.2, 0.5])
+def test_long_bodies_do_not_cut_corners_between_steps(dt):
+    lorry = {"vehicles.CAV-1.length": 14, "vehicles.CAV-1.width": 2.5, "cost.desired_distance": 5}
+    scenario = ft.load_scenario("crossing", {"dt": dt, "horizon": round(7 / dt), **lorry})
+    runs = ft.simulate(scenario, ft.learn_offline(scenario).policy, 100)
+    assert runs.safe.all()
+    assert_limits(scenario, runs.states, runs.controls)
+
+
+def test_a_collision_between_two_steps_is_reported():
+    scenario = ft.load_scenario("crossing", {"dt": 1.5, "horizon": 4})
+    runs = ft.simulate(scenario, None, [[-21, 10, -24.2, 10]])
+    assert runs.closest[0] > 10 and runs.breaches["min_gap"][0]
 
 
 def step_through(policy, start, disturb):

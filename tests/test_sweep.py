@@ -52,6 +52,13 @@ def test_a_failed_cell_does_not_end_the_rest(fteam, tmp_path):
     assert "dt: must be" in rows[0]["error"] and "samples must be" in rows[2]["error"]
 
 
+def test_unsafe_cells_are_announced(fteam):
+    assert (
+        "NOT SAFE: in 1 cells"
+        in fteam(*GRID[:2], "--vary", "vehicles.*.position=-30,-5", "--seeds", 1, "--out", "out").out
+    )
+
+
 def test_a_crash_does_not_end_the_rest():
     outcomes = dict(pool.on_cores(eval, [("1",), ("__import__('os')._exit(1)",), ("3",), ("4",)], 2))
     assert [outcomes[k] for k in (0, 2, 3)] == [1, 3, 4] and isinstance(outcomes[1], Exception)

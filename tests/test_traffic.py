@@ -101,7 +101,8 @@ def test_post_encroachment_time_is_configurable(tmp_path):
 
 def test_a_queue_on_the_exit_leaves_the_junction_clear(tmp_path):
     sumocfg = write_scenario(tmp_path, 400, seconds=300)
-    blocker = '<trip id="b" type="car" depart="0" from="east_out" to="east_out"><stop lane="east_out_0" endPos="30" duration="120"/></trip>'
+    stop = '<stop lane="east_out_0" endPos="30" duration="120"/>'
+    blocker = f'<trip id="b" type="car" depart="0" from="east_out" to="east_out">{stop}</trip>'
     edit(tmp_path / "junction.rou.xml", '<trip id="0"', blocker + '<trip id="0"')
     team, baseline = both(sumocfg)
     blocked = [v for time, vehicles in frames(tmp_path / "team" / "fcd.xml") if time < 120 for v in vehicles]

@@ -20,7 +20,11 @@ SCENARIO = "a TOML file, or crossing, four_way or mixed"
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     cut = words.index("--") if "--" in words and words[0] == "traffic" else len(words)
-    arguments = _parser().parse_args(words[:cut])
+    parser = _parser()
+    arguments, unknown = parser.parse_known_args(words[:cut])
+    if unknown:
+        hint = ". Options for SUMO go after --" if arguments.action is _traffic else ""
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
     arguments.sumo_options = words[cut + 1 :]
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
     try:

@@ -13,6 +13,8 @@ from fteam_lite.policy import load_policy
 from fteam_lite.scenario.loading import as_table
 from fteam_lite.scenario.tables import trajectory_rows
 
+OPTIONAL = ("policy.npz", "cost.png", "cost.pdf")  # files that not every run writes
+
 
 def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path: Path | None) -> int:
     scenario, options = prepare(source, settings)
@@ -32,26 +34,37 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         if len(result.history):
             fig, ax = style.figure()
             ax.plot(result.history)
-            ax.set(xlabel="window" if scenario.humans else "iteration", ylabel="cost")
+            ax.set(xlabel="window", ylabel="cost of the window")
+            if not scenario.humans:
+                ax.set(xlabel="iteration", ylabel="training objective")
+            ax.locator_params("x", integer=True)
             style.save(fig, folder / "cost")
         if result.policy:
             result.policy.save(folder / "policy.npz")
-    print(_verdict(measures), f"Results are in {out}", sep="\n")
+        stale = [name for name in OPTIONAL if (out / name).exists() and not (folder / name).exists()]
+    notes = [f"{out / name} is from an earlier run." for name in stale]
+    notes += [
+        f"'{vehicle.name}' starts past the junction. Positions before it are negative."
+        for vehicle in scenario.vehicles
+        if vehicle.position[0] > scenario.intersection.length / 2
+    ]
+    print(_verdict(measures), *notes, f"Results are in {out}", sep="\n")
     return 0
 
 
 def _verdict(measures: dict[str, Any]) -> str:
-    runs, closest = measures["runs"], measures["closest_m"]
+    runs, closest, late = measures["runs"], measures["closest_m"], measures["runs"] - measures["cleared_runs"]
     broken = ", ".join(key.removeprefix("breaches_") for key, count in measures.items() if "breaches" in key and count)
     lines = [f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs break a limit ({broken})."]
     if not broken:
-        lines = [f"Safe: no limit is broken in {runs} run{'s' * (runs > 1)}."]
+        lines = [f"Safe{' so far' * bool(late)}: no limit is broken in {runs} run{'s' * (runs > 1)}."]
     if measures["cost"] is not None:
         lines.append(
             f"Mean cost {measures['cost']:.2f}" + ("." if closest is None else f", closest approach {closest:.2f} m.")
         )
-    if late := runs - measures["cleared_runs"]:
+    if late:
         lines.append(
-            f"In {late} of {runs} runs a CAV has not left the junction by the end. Raise horizon to see it through."
+            f"In {late} of {runs} runs a CAV has not left the junction by the end, and nothing later is checked."
         )
+        lines.append("Raise horizon until all have crossed.")
     return "\n".join(lines)

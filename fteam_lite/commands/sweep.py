@@ -59,6 +59,10 @@ def sweep(
     failed = [row for row in rows if row["status"] == "failed"]
     for error in list(dict.fromkeys(row["error"] for row in failed))[:5]:
         print(f"fteam: a cell failed: {error}", file=sys.stderr)
+    if unsafe := sum(bool(row.get("unsafe_runs")) for row in rows):
+        print(f"NOT SAFE: in {unsafe} cells, some run breaks a limit.")
+    if late := sum(row.get("cleared_runs") != row.get("runs") for row in rows):
+        print(f"In {late} cells, some CAV has not left the junction by the end, and nothing later is checked.")
     print(f"{len(rows) - len(failed)} done, {len(failed)} failed. Results are in {out / 'results.csv'}")
     return 0 if not failed else 2 if len(failed) == len(rows) else 1
 

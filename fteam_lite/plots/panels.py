@@ -51,6 +51,8 @@ def distances(ax: Axes, scenario: Scenario, states: Array) -> None:
         label = " and ".join(literal(scenario.vehicles[i].name) for i in pair)
         style = {"label": label} if pair in named else {"color": SHADE, "zorder": 1}
         ax.plot(_times(scenario, states), values, **style)
+    if not np.isfinite(list(pairs.values())).all():
+        ax.plot([], [], " ", label="gaps: passing in opposite lanes")
     least = scenario.limits.min_distance
     ax.axhline(least, color=RED, linestyle=":", label=f"threshold, {least:g} m")
     ax.set_ylim(bottom=0)

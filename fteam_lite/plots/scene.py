@@ -81,7 +81,9 @@ def closest_step(scenario: Scenario, states: Array) -> int:
 def animate_run(path: Path, scenario: Scenario, states: Array) -> None:
     fig, ax = figure(size=(4.6, 4.6))
     poses = geometry.poses(scenario, states)
-    scene = Scene(ax, scenario, reach=max(35.0, 2 * scenario.intersection.length))
+    scene = Scene(
+        ax, scenario, reach=max(np.clip(np.abs(states[0, ::2]).max() + 4, 30, 60), scenario.intersection.length)
+    )
     animate(path, fig, [scene], lambda step: scene.show(poses[step], step), len(poses), scenario.dt)
 
 

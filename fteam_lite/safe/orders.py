@@ -7,6 +7,7 @@ Given the side, the limit is one smooth inequality,
     p_leader - p_follower ≥ lead(p_leader + p_follower),
 
 for crossing, merging and following alike. `lead` is tabulated from the real paths and bodies.
+A second table, of the bodies alone, keeps the curve from cutting a corner between two steps.
 """
 
 import graphlib
@@ -17,7 +18,7 @@ from numba import njit
 
 from fteam_lite.safe.planner import TABLE_STEP, lead_needed
 from fteam_lite.scenario import geometry
-from fteam_lite.scenario.clearance import Spacing, room, spacing
+from fteam_lite.scenario.clearance import Spacing, bodies, room, spacing
 from fteam_lite.scenario.geometry import pose
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -31,10 +32,12 @@ class Orders:
     """The pairs of a scenario that can come too close, and the ways to resolve them."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.pairs, tables = scenario, [], []
+        self.scenario, self.pairs, tables, between = scenario, [], [], []
         paths, longest = geometry.paths(scenario), max(vehicle.length for vehicle in scenario.vehicles)
         reach = scenario.intersection.length + longest + scenario.limits.min_distance + scenario.limits.min_gap
         cells = int(2 * reach / TABLE_STEP)
+        # Between two steps we take the pair's run as straight. This is the most that it can bend.
+        bend = np.ptp(scenario.limits.acceleration) * scenario.dt**2 / 8
         for i, j in geometry.team_pairs(scenario):
             pair = spacing(scenario, i, j)
             length_i, width_i, length_j, width_j = (size + PADDING for size in pair[3:])
@@ -42,7 +45,8 @@ class Orders:
             if np.isfinite(both).all():
                 self.pairs.append((i, j))
                 tables.append(both)
-        self.tables = np.reshape(tables, (-1, 2 * cells + 1))
+                between.append(np.maximum(_tabulate(paths, bodies(scenario, i, j, PADDING / 2), cells), -1e3) + bend)
+        self.tables = np.reshape(tables + between, (-1, 2 * cells + 1))
         # A chord cuts under a concave curve, by an eighth of the second difference.
         self.tables[:, 1:-1] -= np.minimum(np.diff(self.tables, 2), 0) / 8
         self._both = np.array([[(j, i, 2 * k + 1), (i, j, 2 * k)] for k, (i, j) in enumerate(self.pairs)])
@@ -97,8 +101,8 @@ def _tabulate(paths: Array, pair: Spacing, cells: int) -> Array:
 
     def clearance(total: float, lead: float) -> float:
         a, b = pose(paths, pair.i, (total + lead) / 2), pose(paths, pair.j, (total - lead) / 2)
-        centres, bodies = room(a, b, pair, paths[0, 3] + PADDING)
-        return min(centres - pair.distance, bodies)
+        centres, gap = room(a, b, pair, paths[0, 3] + PADDING)
+        return min(centres - pair.distance, gap)
 
     table, reach = np.full((2, 2 * cells + 1), -np.inf), cells * TABLE_STEP
     for side in range(2):

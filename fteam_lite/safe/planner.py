@@ -35,7 +35,7 @@ class Task(NamedTuple):
     zones: Array  # (·, 3): from, to, speed limit along the path
     walls: Array  # (·, 3): t, τ, b for p_t + τ v_t ≤ b, on vehicle 0
     yields: Array  # (·, 3): leader, follower, row of `tables`
-    tables: Array  # (·, ·): see `lead_needed`
+    tables: Array  # (·, ·): see `lead_needed`. The second half is for the bare bodies, between steps.
     margins: Array  # (≥ H + 1, V) in m, on the positions in `yields`
     speed_margin: float
     stiffness: float  # the first ρ
@@ -65,14 +65,16 @@ def speed_cap(zones: Array, top: float, acceleration: tuple[float, float], p: fl
 
 @njit(cache=True, error_model="numpy")
 def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
-    """Fill one row per limit: its value c, its stage, and the two entries of z it has, with their slopes."""
+    """Fill one row per limit: its value c, its stage, the two entries of z it has with their slopes,
+    and how far it lies towards the next stage.
+    """
     n, row = len(task.dynamics), 0
     zones, yields, tables, margins, walls = task.zones, task.yields, task.tables, task.margins, task.walls
     (brake, push), low, top, spare = task.acceleration, task.speed[0], task.speed[1], margin * task.speed_margin
 
     def put(row: int, value: float, t: int, i: int, slope_i: float, j: int, slope_j: float) -> int:
         rows[row, 0], rows[row, 1], rows[row, 2] = value, t, i
-        rows[row, 3], rows[row, 4], rows[row, 5] = slope_i, j, slope_j
+        rows[row, 3], rows[row, 4], rows[row, 5], rows[row, 6] = slope_i, j, slope_j, 0.0
         return row + 1
 
     for t in range(1, len(z)):
@@ -83,12 +85,30 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
             row = put(row, brake - z[t - 1, u], t - 1, u, -1.0, u, 0.0)
             row = put(row, z[t, v] - cap + spare, t, v, 1.0, p, -slope)
             row = put(row, low + spare - z[t, v], t, v, -1.0, v, 0.0)
-        for pair in range(len(yields)):
-            i, j = yields[pair, 0], yields[pair, 1]
+    for pair in range(len(yields)):
+        i, j, table = yields[pair, 0], yields[pair, 1], yields[pair, 2]
+        # One more row for the bodies between two steps, at the place where they come closest.
+        worst, stage, tilt, part = -1.0, 0, 0.0, 0.0
+        total_before = lead_before = short_before = 0.0
+        for t in range(len(z)):
             first = z[t, 2 * i] - margin * margins[t, i]
             second = z[t, 2 * j] + margin * margins[t, j]
-            lead, slope = lead_needed(tables, yields[pair, 2], first + second)
-            row = put(row, lead + margin * SLACK - first + second, t, 2 * i, slope - 1, 2 * j, slope + 1)
+            total, lead = first + second, first - second
+            needed, slope = lead_needed(tables, table, total)
+            if t:
+                row = put(row, needed + margin * SLACK - lead, t, 2 * i, slope - 1, 2 * j, slope + 1)
+            span = total - total_before
+            if t and span > 1e-9 and max(needed - lead, short_before) + span > worst:
+                chord, middle = (lead - lead_before) / span, (tables.shape[1] - 1) // 2
+                lowest = max(math.ceil(total_before / TABLE_STEP), -middle)
+                for cell in range(lowest, min(math.floor(total / TABLE_STEP), middle) + 1):
+                    along = cell * TABLE_STEP - total_before
+                    short = tables[table + len(tables) // 2, middle + cell] - lead_before - chord * along
+                    if short > worst:
+                        worst, stage, tilt, part = short, t - 1, chord, along / span
+            total_before, lead_before, short_before = total, lead, needed - lead
+        row = put(row, worst + margin * SLACK, stage, 2 * i, tilt - 1, 2 * j, tilt + 1)
+        rows[row - 1, 6] = part
     for wall in range(len(walls)):
         t, headway = int(walls[wall, 0]), walls[wall, 1]
         row = put(row, z[t, 0] + headway * z[t, 1] - walls[wall, 2] + margin * SLACK, t, 0, 1.0, 1, headway)
@@ -96,7 +116,7 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
 
 @njit(cache=True)
 def _limit_rows(task: Task, steps: int) -> Array:
-    return np.empty((steps * (4 * len(task.driven) + len(task.yields)) + len(task.walls), 6))
+    return np.empty((steps * 4 * len(task.driven) + (steps + 1) * len(task.yields) + len(task.walls), 7))
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
@@ -124,11 +144,12 @@ def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: 
         over = max(rows[row, 0] + shifts[row], 0.0)
         total += rho / 2 * (over * over - shifts[row] ** 2)
         if over > 0 and len(g):
-            t = int(rows[row, 1])
-            for a in (2, 4):
-                g[t, int(rows[row, a])] += rho * over * rows[row, a + 1]
-                for b in (2, 4):
-                    H[t, int(rows[row, a]), int(rows[row, b])] += rho * rows[row, a + 1] * rows[row, b + 1]
+            for later in range(1 + (rows[row, 6] > 0)):
+                t, weight = int(rows[row, 1]) + later, rho * (rows[row, 6] if later else 1 - rows[row, 6])
+                for a in (2, 4):
+                    g[t, int(rows[row, a])] += weight * over * rows[row, a + 1]
+                    for b in (2, 4):
+                        H[t, int(rows[row, a]), int(rows[row, b])] += weight * rows[row, a + 1] * rows[row, b + 1]
     return total
 
 

@@ -33,6 +33,12 @@ def spacing(scenario: Scenario, i: int, j: int) -> Spacing:
     return Spacing(i, j, distance, a.length + gap, a.width, b.length + gap, b.width)
 
 
+def bodies(scenario: Scenario, i: int, j: int, padding: float = 0.0) -> Spacing:
+    """Only that the two do not touch."""
+    a, b = scenario.vehicles[i], scenario.vehicles[j]
+    return Spacing(i, j, 0.0, a.length + padding, a.width + padding, b.length + padding, b.width + padding)
+
+
 @njit(cache=True)
 def room(a: Pose, b: Pose, pair: Spacing, half: float) -> tuple[float, float]:
     """The distance between centres (infinite while passing in opposite lanes) and between bodies."""
@@ -50,6 +56,25 @@ def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Arra
     return out
 
 
+@njit(cache=True)
+def _touch_between(paths: Array, pair: Spacing, states: Array, gaps: Array, dt: float) -> Array:
+    """Which of k runs have the bodies touch between two steps, given (k, T + 1) gaps at the steps."""
+    touch, i, j = np.zeros(len(states), dtype=np.bool_), 2 * pair.i, 2 * pair.j
+    for s in range(len(states)):
+        for t in range(states.shape[1] - 1):
+            x, y = states[s, t], states[s, t + 1]
+            moved = abs(y[i] - x[i]) + abs(y[j] - x[j])
+            if gaps[s, t] + gaps[s, t + 1] < 2 * moved < 1e4:  # twice, as the ends of a turning body swing
+                count = int(moved / 0.05) + 1
+                for k in range(1, count):
+                    part = k / count
+                    sag = part * (1 - part) * dt / 2
+                    a = pose(paths, pair.i, x[i] + part * (y[i] - x[i]) - sag * (y[i + 1] - x[i + 1]))
+                    b = pose(paths, pair.j, x[j] + part * (y[j] - x[j]) - sag * (y[j + 1] - x[j + 1]))
+                    touch[s] |= room(a, b, pair, paths[0, 3])[1] < -ROUNDING
+    return touch
+
+
 def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]:
     """The distance between the centres of each conflicting pair, (T + 1,), along (T + 1, n) states."""
     paths, positions = geometry.paths(scenario), np.ascontiguousarray(states[:, ::2].T)
@@ -61,16 +86,18 @@ def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]
 
 def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, dict[str, Array]]:
     """For (k, T + 1, n) states and (k, T, m) controls: the closest approach of a conflicting pair in
-    each run, and for each key of `[limits]` which runs break it. Touching bodies break `min_gap`.
+    each run, and for each key of `[limits]` which runs break it. Bodies that touch break `min_gap`,
+    between two steps as well.
     """
     limits, paths, k = scenario.limits, geometry.paths(scenario), len(states)
-    closest, gap = np.full(k, np.inf), np.full(k, np.inf)
+    closest, cramped = np.full(k, np.inf), np.zeros(k, dtype=bool)
     for i, j in geometry.team_pairs(scenario):
         found = pair_room(paths, spacing(scenario, i, j), states[..., 2 * i].flatten(), states[..., 2 * j].flatten())
-        centres, bodies = found.reshape(2, k, -1).min(axis=2)
-        gap = np.minimum(gap, bodies)
+        centres, gaps = found.reshape(2, k, -1)
+        cramped |= gaps.min(axis=1) < -ROUNDING
+        cramped |= _touch_between(paths, bodies(scenario, i, j), states, gaps, scenario.dt)
         if geometry.paths_meet(scenario, i, j):
-            closest = np.minimum(closest, centres)
+            closest = np.minimum(closest, centres.min(axis=1))
 
     def outside(values: Array, bounds: tuple[float, float]) -> Array:
         return np.logical_not(((values >= bounds[0] - ROUNDING) & (values <= bounds[1] + ROUNDING)).all(axis=(1, 2)))
@@ -79,5 +106,5 @@ def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, di
         "acceleration": outside(controls, limits.acceleration),
         "speed": outside(states[..., 1::2][..., scenario.cavs], limits.speed),
         "min_distance": closest < limits.min_distance - ROUNDING,
-        "min_gap": gap < -ROUNDING,
+        "min_gap": cramped,
     }

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from fteam_lite.errors import InputError, suggestion
 from fteam_lite.scenario import geometry
-from fteam_lite.scenario.clearance import Spacing, pair_room
+from fteam_lite.scenario.clearance import bodies, pair_room
 from fteam_lite.scenario.schema import Scenario
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -85,6 +85,8 @@ def _read(source: str | Path) -> dict[str, Any]:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         hint = 'Text needs straight quotes, "west", and numbers a decimal point, 0.1.'
+        if any(c.isspace() and not c.isascii() for c in line):
+            hint = "The line has a no-break or other special space. Type it again with ordinary ones."
         raise InputError(f"{source}: is not valid TOML: {error}\n  {line[:200]}\n  {hint}") from None
 
 
@@ -163,8 +165,7 @@ def _check_starts(scenario: Scenario) -> None:
         near = np.linspace(-1, 1, 41) * (scenario.intersection.length + a.length + b.length)
         points = np.concatenate([near, a.position, b.position])
         first, second = np.meshgrid(np.unique(points.clip(*a.position)), np.unique(points.clip(*b.position)))
-        bodies = Spacing(i, j, 0.0, a.length, a.width, b.length, b.width)
-        if pair_room(paths, bodies, first.flatten(), second.flatten())[1].min() < 0:
+        if pair_room(paths, bodies(scenario, i, j), first.flatten(), second.flatten())[1].min() < 0:
             raise InputError(
                 f"vehicles[{j + 1}].position: '{b.name}' can start inside '{a.name}'. "
                 "Positions are of centres: move the ranges further apart."

@@ -171,6 +171,8 @@ class Scenario(Table):
             low, high = self.limits.speed
             if vehicle.kind == "cav" and not low <= vehicle.speed[0] <= vehicle.speed[1] <= high:
                 raise ValueError(f"{key}.speed: must lie within limits.speed, [{low:g}, {high:g}]")
+            if vehicle.kind == "cav" and vehicle.desired_speed > 2 * high:
+                raise ValueError(f"{key}.desired_speed: is far above limits.speed. Speeds are in m/s")
             for other in vehicle.driver.reacts_to if vehicle.driver else ():
                 if other not in names:
                     raise ValueError(

@@ -116,7 +116,7 @@ def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> Array:
     )
     if not fits:
         wanted = ", ".join("any" if size is None else str(size) for size in shape)
-        raise InputError(f"{name} must have shape ({wanted}), not {array.shape}.")
+        raise InputError(f"{name} must have shape ({wanted}{',' * (len(shape) == 1)}), not {array.shape}.")
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
     return array
