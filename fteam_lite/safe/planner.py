@@ -63,7 +63,7 @@ def speed_cap(zones: Array, top: float, acceleration: tuple[float, float], p: fl
     return math.sqrt(square), slope / math.sqrt(square)
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
     """Fill one row per limit: its value c, its stage, the two entries of z it has with their slopes,
     and how far it lies towards the next stage.

@@ -39,7 +39,8 @@ def proximity(scenario: Scenario) -> Proximity:
     )
 
 
-@njit(cache=True, error_model="numpy")
+# Without its own `fastmath`, it would inherit that of its first caller, and round differently from install to install.
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 def add_proximity(phi: Proximity, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
     """Add Φ at (k, n) states to `values`, and its derivatives to those outputs that are not empty.
 
