@@ -26,7 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         hint = ". Options for SUMO go after --" if arguments.action is _traffic else ""
         parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
     arguments.sumo_options = words[cut + 1 :]
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    # Either signal cleans up as Ctrl-C does, also in a background job, where a shell has SIGINT ignored.
+    before = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"fteam: warning: {message}", file=sys.stderr)
@@ -38,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("fteam: interrupted", file=sys.stderr)
         return 130
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _parser() -> argparse.ArgumentParser:
