@@ -1,9 +1,12 @@
 """Identification, Algorithm 2, the fast controller among humans, and SUMO as the plant."""
 
+import sys
+import time
+
 import numpy as np
 import psutil
 import pytest
-from conftest import alive
+from conftest import alive, wait_for
 from hypothesis import given
 from hypothesis import strategies as st
 from test_solver import linear_problem, riccati_cost
@@ -12,7 +15,6 @@ import fteam_lite as ft
 from fteam_lite.experiments import fast, paper
 from fteam_lite.online import open_plant
 from fteam_lite.solver.rls import RecursiveLeastSquares
-from fteam_lite.sumo import launch
 
 
 @pytest.fixture(scope="module")
@@ -121,11 +123,22 @@ def test_sumo_reports_a_collision_and_ends_with_the_block(mixed):
     assert started and not alive(started)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a child with its parent")
+def test_sumo_ends_if_we_are_killed_before_connecting(launch):
+    never_connect = "traci.connect = lambda *_, **__: time.sleep(600)"
+    run = "ft.learn_online(ft.load_scenario('mixed'), plant='sumo')"
+    process = launch([sys.executable, "-c", f"import time, traci, fteam_lite as ft; {never_connect}; {run}"])
+    (sumo,) = wait_for(lambda: [child for child in psutil.Process(process.pid).children() if child.name() == "sumo"])
+    time.sleep(1)  # it has read its files, and listens
+    process.kill()
+    wait_for(lambda: not alive([sumo]), 30)
+
+
 def test_a_missing_library_gets_the_install_command(mixed, monkeypatch, tmp_path):
     broken = tmp_path / "sumo"
     message = "sumo: error while loading shared libraries: libGL.so.1: cannot open shared object file"
     broken.write_text(f"#!/bin/sh\necho '{message}' >&2\nexit 127\n")
     broken.chmod(0o755)
-    monkeypatch.setattr(launch, "program", lambda _: str(broken))
+    monkeypatch.setattr("fteam_lite.sumo.launch.program", lambda _: str(broken))
     with pytest.raises(ft.InputError, match=r"libGL\.so\.1.*apt-get install libgl1"):
         ft.learn_online(mixed, plant="sumo")

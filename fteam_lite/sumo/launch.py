@@ -1,13 +1,15 @@
 """Starting the SUMO of the `eclipse-sumo` package, whatever SUMO_HOME says, and always ending it."""
 
 import contextlib
+import ctypes
 import io
 import os
 import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -60,6 +62,12 @@ def check_display() -> None:
         raise SumoError("sumo-gui needs a display, and DISPLAY is not set. Run without the GUI.")
 
 
+def _end_with_us() -> Callable[[], object] | None:
+    """A SUMO whose client is killed before it connects would wait for ever. Linux can end it for us."""
+    set_parent_death_signal = 1
+    return partial(ctypes.CDLL(None).prctl, set_parent_death_signal, 9) if sys.platform == "linux" else None
+
+
 @contextlib.contextmanager
 def connect(arguments: Sequence[str], *, gui: bool = False) -> Iterator[Any]:
     """A TraCI connection to a new SUMO process, which does not outlive the block."""
@@ -71,7 +79,7 @@ def connect(arguments: Sequence[str], *, gui: bool = False) -> Iterator[Any]:
     name, port = "sumo-gui" if gui else "sumo", getFreeSocketPort()
     command = [program(name), *arguments, "--remote-port", str(port), *(["--start", "--quit-on-end"] if gui else [])]
     with tempfile.TemporaryFile("w+", errors="replace") as log:
-        process = subprocess.Popen(command, env=environment(), stdout=log, stderr=log)
+        process = subprocess.Popen(command, env=environment(), stdout=log, stderr=log, preexec_fn=_end_with_us())
         try:
             with contextlib.redirect_stdout(io.StringIO()):  # TraCI prints every retry
                 connection = traci.connect(port, numRetries=6000, proc=process, waitBetweenRetries=0.02)
