@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from fteam_lite.errors import InputError, SafetyWarning, check_choice, check_count, check_positive
-from fteam_lite.policy import Policy, check_fit
+from fteam_lite.policy import Policy, check_fit, check_scenario
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import train
@@ -146,8 +146,7 @@ def choose_sweep(method: str, derivative: str) -> Sweep:
 
 
 def as_problem(scenario: Scenario | Problem) -> Problem:
-    if not isinstance(scenario, Scenario | Problem):
-        raise InputError(f"Expected a scenario or a Problem, not {scenario!r:.60}. Call load_scenario first.")
+    check_scenario(scenario)
     return team_problem(scenario) if isinstance(scenario, Scenario) else scenario
 
 

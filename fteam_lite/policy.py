@@ -39,14 +39,18 @@ def load_policy(path: str | Path, scenario: Scenario | Problem | None = None) ->
     return policy
 
 
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario | Problem):
+        raise InputError(f"Expected a scenario or a Problem, not {scenario!r:.60}. Call load_scenario first.")
+
+
 def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
     """Refuse a policy that was learned for something else."""
     if not isinstance(policy, Policy):
         raise InputError(
             f"Expected a policy, not a {type(policy).__name__}. Pass learned.policy, or load_policy(path)."
         )
-    if not isinstance(scenario, Scenario | Problem):
-        raise InputError(f"Expected a scenario or a Problem, not {scenario!r:.60}. Call load_scenario first.")
+    check_scenario(scenario)
     if isinstance(scenario, Problem):
         law = kernel_policies(policy)[0]
         own, wanted = (*law.mean.shape, law.coefficients.shape[2]), (scenario.horizon, *scenario.B.shape)

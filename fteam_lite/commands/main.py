@@ -119,13 +119,13 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
 
 def _traffic(arguments: argparse.Namespace) -> int:
-    from fteam_lite.traffic import run_traffic
+    from fteam_lite.traffic.study import RUNS, run_traffic
 
     names = "junction", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
     summary = run_traffic(
         arguments.sumocfg, **{name: getattr(arguments, name) for name in names}, progress=sys.stderr.isatty()
     )
-    for name in ("team", "fcfs", "baseline"):
+    for name in RUNS:
         run = summary[name]
         delay = "no delay" if run["delay_s"] is None else f"delay {run['delay_s']:.1f} s"
         print(

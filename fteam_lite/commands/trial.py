@@ -10,7 +10,7 @@ from fteam_lite.errors import InputError, check_count, suggestion
 from fteam_lite.offline import MAX_SEED, learn_offline, simulate
 from fteam_lite.online import learn_online
 from fteam_lite.policy import Policy
-from fteam_lite.scenario.geometry import exit_positions
+from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -69,7 +69,6 @@ def trial(
 def _measures(
     scenario: Scenario, states: Array, costs: Any, closest: Any, safe: Any, breaches: Mapping[str, Any]
 ) -> dict[str, Any]:
-    cleared = (states[:, -1, ::2] >= exit_positions(scenario))[:, scenario.cavs].all(axis=1)
     least, cost = float(np.min(closest)), float(np.mean(costs))
     return {
         "runs": len(states),
@@ -77,5 +76,5 @@ def _measures(
         "closest_m": least if math.isfinite(least) else None,
         "unsafe_runs": len(states) - int(np.sum(safe)),
         **{f"breaches_{key}": int(np.sum(broken)) for key, broken in breaches.items()},
-        "cleared_runs": int(cleared.sum()),
+        "cleared_runs": int(cleared(scenario, states[:, -1]).sum()),
     }

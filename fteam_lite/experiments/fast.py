@@ -12,7 +12,7 @@ from fteam_lite.errors import ExcitationWarning, InputError, SafetyWarning
 from fteam_lite.offline import learn_offline, simulate
 from fteam_lite.online import learn_online
 from fteam_lite.policy import Policy
-from fteam_lite.scenario.geometry import exit_positions
+from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import as_table, load_scenario
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -78,11 +78,10 @@ def driver_run(driver: str, method: str, seed: int, plant: str = "builtin") -> d
             if "diverges" not in str(error):
                 raise
             return row | {"closest_m": None, "safe": False, "cleared": False, "cost": None, "collisions": None}
-    cleared = bool((run.states[-1, ::2] > exit_positions(scenario))[scenario.cavs].all())
     return row | {
         "closest_m": run.closest,
         "safe": run.safe,
-        "cleared": cleared,
+        "cleared": bool(cleared(scenario, run.states[-1])),
         "cost": run.cost,
         "collisions": run.collisions,
     }

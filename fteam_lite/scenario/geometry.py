@@ -29,10 +29,11 @@ def paths(scenario: Scenario) -> Array:
     return np.array(rows)
 
 
-def exit_positions(scenario: Scenario) -> Array:
-    """The p at which each vehicle's rear has left the square."""
+def cleared(scenario: Scenario, states: Array) -> Array:
+    """For each of (..., n) states, whether every CAV's rear has left the square."""
     rows = paths(scenario)
-    return rows[:, 5] - rows[:, 3] + [vehicle.length / 2 for vehicle in scenario.vehicles]
+    exits = rows[:, 5] - rows[:, 3] + [vehicle.length / 2 for vehicle in scenario.vehicles]
+    return np.asarray((states[..., ::2] > exits)[..., scenario.cavs].all(axis=-1))
 
 
 @njit(cache=True, inline="always")
