@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN ?= .venv/bin
 ENV := .venv/.installed
 
-.PHONY: env figures test lab site lint
+.PHONY: env figures test quick lab site lint
 
 env: $(ENV)
 
@@ -19,6 +19,9 @@ figures: $(ENV)
 
 test: $(ENV)
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+quick: $(ENV)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" $(ARGS)
 
 lab: $(ENV)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-lab notebooks/00_index.ipynb --notebook-dir . $(ARGS)

@@ -14,8 +14,8 @@ from fteam_lite.safe.controllers import MixedController
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models
 from fteam_lite.scenario.schema import Online, Scenario
-from fteam_lite.solver.offline import Descent, Sweep
-from fteam_lite.solver.online import WindowController, WindowSettings
+from fteam_lite.solver.offline import Sweep
+from fteam_lite.solver.online import Window, WindowController, WindowSettings
 from fteam_lite.solver.problem import Array, Problem, as_array, draw_starts
 from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
 
@@ -31,11 +31,12 @@ class OnlineRun:
     breaches: dict[str, bool]  # for each key of [limits], whether the run breaks it
     safe: bool  # whether it breaks none
     identification_errors: Array  # (T + 1,) after each number of steps
-    excitation: float  # Assumption 1's α over the identification phase
+    excitation: float  # Assumption 1's α, with the identification phase as its one window
     window_costs: Array  # one for each step that was planned
     step_seconds: Array  # (T,) the controller's time
     collisions: int | None  # pairs that SUMO reported; None on the built-in plant
-    _windows: list[Descent] = field(repr=False)
+    models: Array = field(repr=False)  # (T + 1, n, n + m + 1) the estimate of [A B drift] after each number of steps
+    windows: list[Window] = field(repr=False)  # empty for the fast method on a scenario
     _sumo: SumoRecord | None = field(repr=False)
 
 
@@ -57,11 +58,13 @@ def learn_online(
 ) -> OnlineRun:
     """Identify the dynamics while controlling them: Algorithm 2, or its safe successor.
 
-    `window` to `forgetting` default to the scenario's [online] table. See docs/api.md.
+    `window` to `forgetting` default to the scenario's [online] table. With `iterations=0` Algorithm 2
+    excites as usual and then applies u = 0, which is the control experiment. See docs/api.md.
     """
     problem, sweep = as_problem(scenario), choose_sweep(method, derivative)
     check_count("seed", seed, 0, MAX_SEED)
-    check_count("iterations", iterations, 1, MAX_ITERATIONS)
+    windowed = method == "paper" or isinstance(scenario, Problem)
+    check_count("iterations", iterations, 0 if windowed else 1, MAX_ITERATIONS)
     check_positive("learning_rate", learning_rate)
     online = _settings(
         scenario, window=window, identification_steps=identification_steps, excitation=excitation, forgetting=forgetting
@@ -99,7 +102,8 @@ def learn_online(
         window_costs=np.array(controller.window_costs),
         step_seconds=seconds,
         collisions=len({frozenset(hit[1:]) for hit in record.collisions}) if record else None,
-        _windows=controller.windows if isinstance(controller, WindowController) else [],
+        models=np.array([*models, models[-1]]),
+        windows=controller.windows if isinstance(controller, WindowController) else [],
         _sumo=record,
     )
 

@@ -22,6 +22,11 @@ class Policy:
     seed: int
     _law: KernelPolicy | PolicyBank = field(repr=False)
 
+    @property
+    def kernel_policies(self) -> list[KernelPolicy]:
+        """The bare feedback laws: one, or one for each crossing order of the fast method on a scenario."""
+        return list(self._law.policies.values()) if isinstance(self._law, PolicyBank) else [self._law]
+
     def controller(self) -> "Controller":
         """A controller for one run."""
         return Controller(self)
@@ -52,7 +57,7 @@ def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
         )
     check_scenario(scenario)
     if isinstance(scenario, Problem):
-        law = kernel_policies(policy)[0]
+        law = policy.kernel_policies[0]
         own, wanted = (*law.mean.shape, law.coefficients.shape[2]), (scenario.horizon, *scenario.B.shape)
         fault = "it was learned for a scenario" if policy.scenario else ""
         fault = fault or (f"its horizon, states and inputs are {own}, not {wanted}" if own != wanted else "")
@@ -65,10 +70,6 @@ def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
         raise InputError(f"The policy is for another scenario: {fault}. Learn one for this scenario.")
 
 
-def kernel_policies(policy: Policy) -> list[KernelPolicy]:
-    return list(policy._law.policies.values()) if isinstance(policy._law, PolicyBank) else [policy._law]
-
-
 class Controller:
     """Call `step` once per time step, from t = 0.
 
@@ -79,7 +80,7 @@ class Controller:
     def __init__(self, policy: Policy) -> None:
         law = policy._law
         self._law = BankController(law) if isinstance(law, PolicyBank) else law
-        self._horizon, self._size = kernel_policies(policy)[0].mean.shape
+        self._horizon, self._size = policy.kernel_policies[0].mean.shape
         self._time = 0
         self.safe: bool | None = None
 

@@ -18,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOT_RUN = re.compile(r"sudo apt-get |pip install |conda |source |make |python benchmarks/")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_examples(path, tmp_path, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -39,11 +40,13 @@ def test_examples(path, tmp_path, request):
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], **options)
 
 
+@pytest.mark.slow
 def test_make_figures(tmp_path):
     subprocess.run([*MAKE, "figures", f"ARGS=--only identification --out {tmp_path}"], check=True)
     assert (tmp_path / "figures" / "fig3_identification_error.png").exists()
 
 
+@pytest.mark.slow
 def test_make_site(tmp_path, page):
     """The build is strict, so a broken link fails it."""
     subprocess.run([*MAKE, "site", f"ARGS={tmp_path}"], check=True)
@@ -53,8 +56,16 @@ def test_make_site(tmp_path, page):
     page.goto((tmp_path / "index.html").as_uri())
     page.get_by_role("link", name="Figure 7: in SUMO").first.click()
     page.wait_for_load_state()
-    assert "Seeds with a collision" in page.inner_text("table") and page.locator("math").count()
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+    assert "Seeds with a collision" in page.inner_text("table") and page.locator("img[src$='.gif']").count() == 1
+    assert all(page.evaluate("[...document.images].map(image => image.naturalWidth > 0)"))
+
+    page.get_by_role("link", name="Lesson 3").first.click()
+    page.wait_for_load_state()
+    formulas = page.evaluate("[...document.querySelectorAll('.formula')].map(i => atob(i.src.split(',')[1]))")
+    assert len(formulas) > 50 and all("<path" in svg and "<text" not in svg for svg in formulas)  # so no font
+    assert "$" not in page.inner_text("body") and "Infinitely many" not in page.inner_text("body")
+    page.get_by_text("Answer", exact=True).last.click()
+    assert "Infinitely many" in page.inner_text("body")
     assert all(url.startswith("file:") for url in fetched)
 
 

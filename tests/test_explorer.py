@@ -5,12 +5,14 @@ import re
 import secrets
 import shutil
 
+import pytest
 from conftest import MAKE, ROOT, wait_for
 from playwright.sync_api import expect
 
 import fteam_lite as ft
 
 
+@pytest.mark.slow
 def test_sliders_change_the_result(launch, page, tmp_path):
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     (tmp_path / "Makefile").write_text((ROOT / "Makefile").read_text())

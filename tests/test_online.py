@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from test_solver import linear_problem, riccati_cost
 
 import fteam_lite as ft
-from fteam_lite.experiments import fast, paper
+from fteam_lite.experiments import fast
 from fteam_lite.online import open_plant
+from fteam_lite.scenario.cost import team_problem
+from fteam_lite.solver.online import coasting
 from fteam_lite.solver.rls import RecursiveLeastSquares
 
 
@@ -50,9 +52,36 @@ def test_identified_by_step_40(run):
 
 
 def test_every_window_meets_the_identity(run):
-    costs, norms = paper.window_descents(run)
+    costs, norms = np.array([w.costs for w in run.windows]), np.array([w.step_norms for w in run.windows])
     assert (costs[:, -1] < costs[:, 0]).all()
     assert -np.diff(costs) == pytest.approx(norms, rel=1e-5, abs=1e-9)
+
+
+def test_windows_hold_what_was_applied_and_predicted(run):
+    assert [window.step for window in run.windows] == list(range(40, 120))
+    for window in run.windows:
+        state = run.states[window.step]
+        assert window.policy(0, [state])[0] == pytest.approx(run.controls[window.step])
+        assert window.prediction[:2] == pytest.approx(run.states[window.step :][:2], abs=1e-4)
+    regressors = np.column_stack([run.states[:40], run.controls[:40], np.ones(40)])
+    assert run.models[40] == pytest.approx(np.linalg.lstsq(regressors, run.states[1:41])[0].T, abs=1e-5)
+
+
+def test_no_iterations_is_the_same_run_without_the_controller(mixed, run):
+    idle = ft.learn_online(mixed, method="paper", iterations=0)
+    assert np.array_equal(idle.states[:41], run.states[:41]) and idle.controls[:40].all()
+    assert not idle.controls[40:].any() and not idle.windows
+    with pytest.raises(ft.InputError, match="iterations must be a whole number from 1"):
+        ft.learn_online(mixed, method="fast", iterations=0)
+
+
+def test_coasting_is_the_cost_of_no_input(mixed):
+    problem = team_problem(ft.load_scenario(mixed, {"horizon": 46}))
+    states = problem.sample_starts(np.random.default_rng(0), 5) + np.tile([45, 0], 3)
+    terminal, nudges = coasting(problem, 46), 1e-6 * np.eye(6)
+    assert terminal.value(states) == pytest.approx(ft.simulate(problem, None, states).costs, rel=1e-10)
+    slopes = [(terminal.value(states + h) - terminal.value(states - h)) / 2e-6 for h in nudges]
+    assert terminal.gradient(states) == pytest.approx(np.transpose(slopes), rel=1e-4, abs=1e-4)
 
 
 def test_the_printed_terminal_cost_breaches_and_says_so():
@@ -107,7 +136,7 @@ def test_excitation_keeps_tight_limits():
 def test_sumo_agrees_with_the_builtin_plant(mixed, method):
     own, sumo = (ft.learn_online(mixed, method=method, plant=plant) for plant in ("builtin", "sumo"))
     assert np.abs(own.states - sumo.states).max() < 0.01
-    centres = np.array(paper.sumo_record(sumo).poses)[:, 0, :2]
+    centres = np.array(sumo._sumo.poses)[:, 0, :2]
     assert centres == pytest.approx(np.column_stack([own.states[:, 0], np.full(121, -1.6)]), abs=0.01)
     assert sumo.collisions == 0
 

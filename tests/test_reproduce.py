@@ -9,11 +9,14 @@ import sys
 import nbformat
 import psutil
 import pytest
-from conftest import FTEAM, ROOT, alive, contents, wait_for
+from conftest import FIXTURES, FTEAM, ROOT, alive, contents, wait_for
 
 from fteam_lite.commands import reproduce
+from fteam_lite.experiments import records
 
 QUICK = "--only figure --set iterations=5 --set unseen_starts=50 --set seeds=1 --set window_seeds=1"
+QUICK += " --set weight_seeds=1"
+RELEASED = json.loads((FIXTURES / "reproduce_v1.json").read_text())
 
 
 @pytest.fixture
@@ -57,6 +60,7 @@ def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_p
     [
         ("--set iteration=5", "Did you mean 'iterations'"),
         ("--set seeds=many", "seeds must be a value like 30"),
+        ("--check --set seed=1", "Drop --set"),
         ("--only figure9", "No notebook has"),
         ("--only 06 --set terminal=cost", "online.terminal: must be 'coast' or 'penalty'"),
     ],
@@ -66,6 +70,38 @@ def test_mistakes(fteam, words, message):
     assert result.status == 2 and message in result.err
 
 
+@pytest.mark.parametrize(("name", "parameters"), RELEASED["notebooks"].items())
+def test_released_names_select_notebooks_that_take_the_released_parameters(name, parameters):
+    for key, value in parameters.items():
+        chosen = reproduce._choose([name], {key: value})
+        assert name in [path.name for path in chosen] and {key: value} in chosen.values()
+
+
+def test_a_continuation_comes_with_its_notebook_and_the_index_alone_computes_nothing():
+    def numbers(text, **overrides):
+        return [path.name.partition("_")[0] for path in reproduce._choose([text], overrides)]
+
+    assert numbers("problem_and_method") == ["01", "01a", "01b", "01c", "01d"]
+    assert numbers("01b") == ["01b"]
+    assert numbers("index") == ["00"]
+    assert numbers("index", seeds=2) == ["00", "06", "08"]
+
+
+def test_released_files_and_columns_are_still_written():
+    assert all((ROOT / "figures" / name).exists() for name in RELEASED["figures"])
+    for name, header in RELEASED["data"].items():
+        assert (ROOT / "data" / name).read_text("utf-8").startswith(header), name
+
+
+@pytest.mark.slow
+def test_figure_7_adds_a_saved_seed_if_the_controller_fails(fteam, tmp_path):
+    assert fteam("reproduce", "--only", "sumo", "--set", "seed=2", "--set", "seeds=4").status == 0
+    figure = records.read(tmp_path / "out", "08_figure7_sumo").figures["fig7_sumo"]
+    assert list(figure.conclusions.values()) == [True, True, True, False]  # whether each run collides
+    assert "collides on seed 2 too" in (tmp_path / "out" / "notebooks" / "08_figure7_sumo.ipynb").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_an_interrupt_leaves_no_kernel_and_no_sumo(launch, tmp_path):
     process = launch([*FTEAM, "reproduce", "--only", "sumo", "--out", tmp_path / "out"])
 
@@ -80,6 +116,7 @@ def test_an_interrupt_leaves_no_kernel_and_no_sumo(launch, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout(tmp_path, source):
     def run(*command, **options):
@@ -117,6 +154,10 @@ def test_installed_outside_the_checkout(tmp_path, source):
     run("lib/bin/fteam", "reproduce", "--out", "out", *QUICK.split(), env=environment)
     for number in range(1, 8):
         assert {path.suffix for path in tmp_path.glob(f"out/figures/fig{number}_*")} >= {".png", ".pdf"}
+    before = contents(tmp_path / "out")
+    checked = run("lib/bin/fteam", "reproduce", "--check", "--only", "figure6", "--only", "index", env=environment)
+    assert "ok      fig6_learned_policy" in checked and "ok      claims of the index" in checked
+    assert contents(tmp_path / "out") == before
     assert all(
         (tmp_path / "lib" / "fteam_lite" / n).exists() for n in ("experiments/optima.json", "traffic/report.html")
     )

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from conftest import FTEAM, contents
 from PIL import Image, ImageChops
+from scipy import stats
 
 import fteam_lite as ft
-from fteam_lite.plots import panels, style
+from fteam_lite.plots import intervals, panels, style
 
 
 def test_offline_outputs_and_the_same_seed_again(fteam, tmp_path):
@@ -77,3 +78,19 @@ def test_status_2_without_a_traceback(tmp_path):
     done = subprocess.run([*FTEAM, "run", "crossing", "--out", tmp_path / "file"], capture_output=True, text=True)
     assert done.returncode == 2
     assert "Cannot write" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_no_legend_covers_a_panel_or_leaves_the_figure():
+    scenario = ft.load_scenario("four_way")
+    runs = ft.simulate(scenario, None, 1)
+    fig = panels.overview(scenario, runs.states[0], runs.controls[0])
+    style.png(fig)
+    for box in (ax.get_legend().get_window_extent() for ax in fig.axes):
+        assert not any(box.overlaps(ax.bbox) for ax in fig.axes) and fig.bbox.contains(box.x1, box.y1)
+
+
+@pytest.mark.parametrize("count", [0, 1, 13, 30])
+def test_rate_intervals_are_clopper_and_pearsons(count):
+    assert intervals.rate_interval(count, 30) == pytest.approx(
+        100 * np.array(stats.binomtest(count, 30).proportion_ci())
+    )

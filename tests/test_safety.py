@@ -87,6 +87,7 @@ def test_recorded_optima_are_ipopts(name):
     assert [peer.optimum(start) for start in record["starts"][-2:]] == pytest.approx(record["optima"][-2:], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["crossing", "four_way"])
 def test_ten_thousand_starts(name):
     scenario = ft.load_scenario(name)
@@ -95,6 +96,7 @@ def test_ten_thousand_starts(name):
     assert_limits(scenario, runs.states[:100], runs.controls[:100])
 
 
+@pytest.mark.slow
 def test_eight_cavs_two_to_a_lane():
     scenario = fleet(8)
     runs = ft.simulate(scenario, ft.learn_offline(scenario).policy, 20)

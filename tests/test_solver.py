@@ -11,7 +11,7 @@ from fteam_lite.solver import gauss_newton
 from fteam_lite.solver.implicit import Stage, secant_step
 from fteam_lite.solver.midpoint import midpoint_step
 from fteam_lite.solver.offline import amplitude, descend, initial_policy
-from fteam_lite.solver.policy import KERNELS, features, orthonormal_basis
+from fteam_lite.solver.policy import KERNELS, decay, features, orthonormal_basis
 from fteam_lite.solver.problem import draw_starts
 from fteam_lite.solver.rollout import roll
 
@@ -54,6 +54,7 @@ def test_cost_without_control(crossing, start, cost):
     assert ft.simulate(crossing, None, [start]).costs[0] == pytest.approx(cost, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"method": "paper"}, {"method": "paper", "derivative": "midpoint", "iterations": 40}, {}]
 )
@@ -149,6 +150,23 @@ def test_singular_gram_matrix(method, position):
     learned = ft.learn_offline(team_problem(scenario), method=method, iterations=3, centres=64)
     assert learned.costs[-1] < 0.9 * learned.costs[0]
     assert -np.diff(learned.costs) == pytest.approx(learned.step_norms, rel=1e-5)
+
+
+def test_decay_is_the_exponential():
+    x = np.concatenate([np.linspace(0, 40, 4001), np.geomspace(1e-300, 700, 500)])
+    assert (np.abs([decay(value) for value in x] / np.exp(-x) - 1) < 3e-16 * (2 + x)).all()
+    assert 0 <= decay(1e300) == decay(np.inf) < 1e-300
+
+
+def test_a_kernel_policy_gives_the_simulated_inputs_and_checks_its_arguments():
+    problem = linear_problem()
+    policy = ft.learn_offline(problem, iterations=2).policy
+    (law,), runs = policy.kernel_policies, ft.simulate(problem, policy, 5)
+    assert law(7, runs.states[:, 7]) == pytest.approx(runs.controls[:, 7])
+    with pytest.raises(ft.InputError, match="t must be a whole number from 0 to 7"):
+        law(8, runs.states[:, 7])
+    with pytest.raises(ft.InputError, match=r"states must have shape \(any, 3\)"):
+        law(0, [[1, 2]])
 
 
 def test_all_pairs_charges_for_passing():

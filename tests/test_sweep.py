@@ -18,6 +18,7 @@ def results(folder):
         return [{key: value for key, value in row.items() if key != "seconds"} for row in csv.DictReader(file)]
 
 
+@pytest.mark.slow
 def test_cells_are_what_the_library_gives_here_and_on_dask(fteam, tmp_path, dask_address):
     assert fteam(*GRID, "--seeds", 2, "--out", "local").status == 0
     assert fteam(*GRID, "--seeds", 2, "--out", "dask", "--scheduler", dask_address).status == 0
@@ -29,6 +30,7 @@ def test_cells_are_what_the_library_gives_here_and_on_dask(fteam, tmp_path, dask
     assert (tmp_path / "local" / "results.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_resumes_with_nothing_lost_or_repeated(fteam, launch, tmp_path, blow):
     words, cells = [*GRID, "--seeds", 10, "--out", tmp_path / "out"], tmp_path / "out" / "cells"
@@ -64,6 +66,7 @@ def test_a_crash_does_not_end_the_rest():
     assert [outcomes[k] for k in (0, 2, 3)] == [1, 3, 4] and isinstance(outcomes[1], Exception)
 
 
+@pytest.mark.slow
 def test_a_changed_scenario_is_not_served_old_cells(fteam):
     words = ["sweep", "crossing", "--seeds", 1, "--out", "out"]
     assert [fteam(*words, *more).out.splitlines()[0] for more in ([], [], ["--set", "dt=0.2"])] == [

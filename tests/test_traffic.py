@@ -49,6 +49,7 @@ def small(tmp_path):
     return write_scenario(tmp_path / "in", 400, seconds=60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JUNCTIONS)
 def test_junctions(tmp_path, name):
     team, baseline = both(write_scenario(tmp_path, seconds=240, **JUNCTIONS[name]))
@@ -60,12 +61,14 @@ def test_junctions(tmp_path, name):
     assert all(found[0] < 0.1 for found in worst.values()), worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("control", "share"), [("priority", 0.25), ("priority", 0.75), ("all-way stop", 0.5)])
 def test_among_sumos_drivers(tmp_path, control, share):
     team, baseline = both(write_scenario(tmp_path, 450, control=control, seconds=400), share)
     assert team["delay_s"] < baseline["delay_s"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("demand", "share", "seed", "seconds"), [(450, 0.5, 0, 300), (350, 0.75, 14, 500)])
 def test_drivers_who_stand_inside_the_junction(tmp_path, demand, share, seed, seconds):
     """Such a driver may set off at any time, so a CAV that waits at the edge of its way must stay there."""
@@ -85,6 +88,7 @@ def test_the_overlap_check_can_fail(tmp_path):
     assert baseline["collisions"] and overlaps(tmp_path / "baseline" / "fcd.xml")
 
 
+@pytest.mark.slow
 def test_post_encroachment_time_is_configurable(tmp_path):
     """No two vehicles from different roads and to different roads cover the same ground within 1.5 s."""
     sumocfg = write_scenario(tmp_path, 450, seconds=150)
@@ -99,6 +103,7 @@ def test_post_encroachment_time_is_configurable(tmp_path):
     assert near_misses(0.5) and not near_misses(1.6)
 
 
+@pytest.mark.slow
 def test_a_queue_on_the_exit_leaves_the_junction_clear(tmp_path):
     sumocfg = write_scenario(tmp_path, 400, seconds=300)
     stop = '<stop lane="east_out_0" endPos="30" duration="120"/>'
@@ -219,6 +224,7 @@ def test_refusals(fteam, small, words, spoil, message):
     assert not os.path.exists("out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blow", ["Ctrl-C", "terminate", "kill", "SUMO dies"])
 def test_no_process_is_left(launch, tmp_path, blow):
     sumocfg = write_scenario(tmp_path / "in", 600, seconds=20_000)
@@ -235,6 +241,7 @@ def test_no_process_is_left(launch, tmp_path, blow):
     assert blow == "kill" or not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_gui_gives_the_same_run(small, tmp_path):
     words = "traffic", small, "--junction", "centre", "--gui", "--out", tmp_path / "gui"
     subprocess.run([program("xvfb-run"), "-a", *FTEAM, *words], check=True, timeout=300)

@@ -57,6 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("out"), metavar="DIR", help="default: out")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a notebook parameter")
     add("--only", action="append", default=[], metavar="TEXT", help="only notebooks with this in their name")
+    add("--check", action="store_true", help="compare with the shipped numbers, and write nothing")
     add(
         "--jobs",
         type=int,
@@ -94,8 +95,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
-    from fteam_lite.commands.reproduce import reproduce
+    from fteam_lite.commands.reproduce import check, reproduce
 
+    if arguments.check:
+        return check(_settings(arguments), arguments.only, arguments.jobs)
     return reproduce(arguments.out, _settings(arguments), arguments.only, arguments.jobs)
 
 

@@ -1,10 +1,10 @@
 """`fteam reproduce`: every notebook through papermill, into a folder that changes only if all succeed."""
 
-import ast
 import contextlib
 import json
 import logging
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -17,46 +17,40 @@ from tqdm import tqdm
 
 from fteam_lite.commands import pool
 from fteam_lite.errors import InputError, check_count, suggestion
+from fteam_lite.experiments import comparison, records
+from fteam_lite.experiments.records import INDEX, SOURCE
 from fteam_lite.files import staged
 
-PACKAGE = Path(__file__).parents[1]
-SOURCE = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent  # a wheel, or a checkout
 KERNEL = "fteam-own-environment"
 WIDGET = "application/vnd.jupyter.widget-view+json"
+FOLDED = {"answer", "folded"}  # tags of cells whose code JupyterLab hides until it is clicked
+
+Notebooks = dict[Path, dict[str, Any]]  # each with the parameters that override its own
 
 
 def reproduce(out: Path, overrides: dict[str, Any], only: list[str], jobs: int) -> int:
-    check_count("--jobs", jobs, 1, 64)
-    index, *others = sorted((SOURCE / "notebooks").glob("*.ipynb"))
-    notebooks = [*others, index]  # the index goes last, when what it gathers has been computed
-    for text in only:
-        if not any(text in path.name for path in notebooks):
-            raise InputError(f"No notebook has '{text}' in its name. {suggestion(text, (p.stem for p in notebooks))}")
-    defaults = {path: _parameters(path) for path in notebooks if not only or any(text in path.name for text in only)}
-    _check(overrides, {name: value for own in defaults.values() for name, value in own.items()})
-
-    with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(_Failed):
-        _install_kernel(Path(scratch))
+    notebooks = _choose(only, overrides)
+    with contextlib.suppress(_Failed):
         with staged(out) as folder:
-            for name in ("notebooks", "data"):
-                (folder / name).mkdir()
-            (folder / "data" / "README.md").write_bytes((SOURCE / "data" / "README.md").read_bytes())
-            tasks = [
-                (path, folder / "notebooks", {k: v for k, v in overrides.items() if k in own}, scratch)
-                for path, own in defaults.items()
-            ]
-            print(f"Running {len(tasks)} notebook{'s' * (len(tasks) > 1)}, {jobs} at a time", flush=True)
-            with contextlib.closing(pool.on_cores(_execute, tasks, jobs)) as outcomes:
-                for k, outcome in tqdm(outcomes, "notebooks", len(tasks), leave=False, disable=None):
-                    name = tasks[k][0].name
-                    if isinstance(outcome, InputError):
-                        raise InputError(f"{name}, {outcome}\nNothing in {out} was changed.")
-                    if isinstance(outcome, BaseException):
-                        print(f"fteam: {name}, {outcome}\nNothing in {out} was changed.", file=sys.stderr)
-                        raise _Failed
-                    tqdm.write(f"{name}  {outcome:.0f} s")
+            if (out / "data" / "records").is_dir():  # the index gathers earlier runs too
+                shutil.copytree(out / "data" / "records", folder / "data" / "records")
+            _run(notebooks, folder, jobs, f"Nothing in {out} was changed.", timed=True)
         print(f"Figures, data and notebooks are in {out}")
         return 0
+    return 1
+
+
+def check(overrides: dict[str, Any], only: list[str], jobs: int) -> int:
+    """Run the notebooks in a temporary folder, and compare their numbers with the shipped ones."""
+    if overrides:
+        raise InputError("--check compares with the shipped numbers, which have the default parameters. Drop --set.")
+    notebooks = _choose(only, {})
+    with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(_Failed):
+        _run(notebooks, Path(scratch), jobs, "Nothing was compared.", timed=False)
+        findings = [found for path in notebooks for found in comparison.compare(Path(scratch), SOURCE, path.stem)]
+        failed = sum(bool(finding.faults) for finding in findings)
+        print(*findings, f"{failed} of {len(findings)} differ from what is shipped.", sep="\n")
+        return int(failed > 0)
     return 1
 
 
@@ -64,10 +58,46 @@ class _Failed(Exception):
     """A notebook failed for a reason that is not the user's."""
 
 
-def _parameters(path: Path) -> dict[str, Any]:
-    cell = next(cell for cell in nbformat.read(path, 4).cells if "parameters" in cell.metadata.get("tags", ()))
-    lines = [line for line in ast.parse(cell.source).body if isinstance(line, ast.Assign)]
-    return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
+def _choose(only: list[str], overrides: dict[str, Any]) -> Notebooks:
+    """A notebook with a letter, such as 01a, comes with the one that it continues."""
+    paths = records.notebooks(SOURCE)
+    names = {path: [path.name, *(p.name for p in paths if p.name.startswith(f"{path.name[:2]}_"))] for path in paths}
+    for text in only:
+        if not any(text in path.name for path in paths):
+            raise InputError(f"No notebook has '{text}' in its name. {suggestion(text, (p.stem for p in paths))}")
+    defaults = {path: records.default_parameters(path) for path in paths}
+    chosen = {path for path in paths if not only or any(text in name for text in only for name in names[path])}
+    if any(path.stem == INDEX for path in chosen):  # it computes nothing, so an override needs those that do
+        chosen |= {path for path in paths if overrides.keys() & defaults[path] and records.claim_cells(path)}
+    _check(overrides, {name: value for path in chosen for name, value in defaults[path].items()})
+    return {path: {k: v for k, v in overrides.items() if k in defaults[path]} for path in paths if path in chosen}
+
+
+def _run(notebooks: Notebooks, folder: Path, jobs: int, reassurance: str, *, timed: bool) -> None:
+    """Write notebooks/, figures/ and data/ in `folder`. The index waits for the records of all others."""
+    check_count("--jobs", jobs, 1, 64)
+    for name in ("notebooks", "data"):
+        (folder / name).mkdir(exist_ok=True)
+    shutil.copyfile(SOURCE / "data" / "README.md", folder / "data" / "README.md")
+    print(f"Running {len(notebooks)} notebook{'s' * (len(notebooks) > 1)}, {jobs} at a time", flush=True)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        tqdm(desc="notebooks", total=len(notebooks), leave=False, disable=None) as bar,
+    ):
+        _install_kernel(Path(scratch))
+        for last in (False, True):
+            tasks = [(path, folder, own, scratch) for path, own in notebooks.items() if (path.stem == INDEX) == last]
+            with contextlib.closing(pool.on_cores(_execute, tasks, jobs)) as outcomes:
+                for k, outcome in outcomes:
+                    name = tasks[k][0].name
+                    if isinstance(outcome, InputError):
+                        raise InputError(f"{name}, {outcome}\n{reassurance}")
+                    if isinstance(outcome, BaseException):
+                        print(f"fteam: {name}, {outcome}\n{reassurance}", file=sys.stderr)
+                        raise _Failed
+                    bar.update()
+                    if timed:
+                        bar.write(f"{name}  {outcome:.0f} s")
 
 
 def _check(overrides: dict[str, Any], defaults: dict[str, Any]) -> None:
@@ -97,16 +127,17 @@ def _install_kernel(folder: Path) -> None:
 
 
 def _execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: str) -> float:
-    """Run one notebook in `folder`, from where it writes to ../figures and ../data. Returns the seconds."""
-    began, target = time.perf_counter(), folder / source.name
-    os.environ.update(JUPYTER_PATH=scratch, FTEAM_SHARED=scratch, IPYTHONDIR=tempfile.mkdtemp(dir=scratch))
+    """Run one notebook in `folder`/notebooks, with its results going into `folder`. Returns the seconds."""
+    began, target = time.perf_counter(), folder / "notebooks" / source.name
+    os.environ.update(JUPYTER_PATH=scratch, IPYTHONDIR=tempfile.mkdtemp(dir=scratch))
+    os.environ.update(FTEAM_OUT=str(folder), FTEAM_SHARED=scratch)
     logging.getLogger("papermill").setLevel(logging.ERROR)
     notebook = nbformat.read(source, 4)
     notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.get("tags", ())]
     nbformat.write(notebook, target)
     try:
         notebook = papermill.execute_notebook(
-            target, None, parameters, kernel_name=KERNEL, language="python", cwd=folder, progress_bar=False
+            target, None, parameters, kernel_name=KERNEL, language="python", cwd=target.parent, progress_bar=False
         )
     except papermill.PapermillExecutionError as error:
         kind = InputError if error.ename in ("InputError", "SumoError") else RuntimeError
@@ -122,6 +153,8 @@ def _portable(notebook: Any) -> Any:
     notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python", "pygments_lexer": "ipython3"}}
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        if FOLDED.intersection(cell.metadata.get("tags", ())):
+            cell.metadata["jupyter"] = {"source_hidden": True}
         for output in cell.get("outputs", ()):
             output.get("data", {}).pop(WIDGET, None)
     return notebook

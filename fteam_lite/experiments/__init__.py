@@ -1,9 +1,13 @@
 """What the notebooks call. Like all that is not in docs/api.md, it may change between releases.
 
-notebook   showing and saving results, progress, and sharing work between notebooks
-paper      the paper's experiments
-scaling    the time of an iteration as a problem grows
-fast       the fast method beside the paper's and the optimum
-junctions  continuous traffic on generated junctions
-explorer   the widget
+notebook    showing and saving a notebook's figures, claims and answers
+records     what a notebook records of its run, and whether that is stale
+index       the first page, gathered from the records
+comparison  new numbers against the shipped ones, for `fteam reproduce --check`
+draw/       every figure, with its caption and its tables
+paper       measurements on the paper's method
+scaling     the time of an iteration as a problem grows
+fast        the fast method beside the paper's and the optimum
+junctions   continuous traffic on generated junctions
+explorer    the widget
 """

@@ -7,13 +7,12 @@ import warnings
 from typing import Any
 
 import ipywidgets as widgets
-from matplotlib.figure import Figure
 
 from fteam_lite.errors import InputError, SafetyWarning
-from fteam_lite.offline import Runs, learn_offline, simulate
-from fteam_lite.plots import panels, scene, style
+from fteam_lite.experiments.draw.beyond import encounter
+from fteam_lite.offline import learn_offline, simulate
+from fteam_lite.plots import style
 from fteam_lite.policy import Policy
-from fteam_lite.scenario import geometry
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
 
@@ -73,8 +72,11 @@ class Explorer(widgets.VBox):
         except InputError as error:
             self.status.value = html.escape(str(error))
             return
-        self.figure = _draw(scenario, runs)
-        self.picture.value = style.png(self.figure, 90)
+        fig, axes = style.figure(3, size=(3.3, 3.2))
+        fig.set_layout_engine(None)  # finding a layout would take longer than all the rest
+        fig.subplots_adjust(left=0.06, right=0.99, bottom=0.14, top=0.88, wspace=0.25)
+        encounter(axes, scenario, runs.states[0])
+        self.picture.value = style.png(fig)
         broken = ", ".join(key for key, flags in runs.breaches.items() if flags[0])
         safety = f"<b style='color: {style.RED}'>breaks {broken}</b>" if broken else "<b>keeps every limit</b>"
         self.status.value = (
@@ -87,15 +89,3 @@ class Explorer(widgets.VBox):
 def _learned(weights: tuple[tuple[str, float], ...], method: str, seed: int) -> tuple[Scenario, Policy]:
     scenario, iterations = load_scenario("crossing", dict(weights)), PAPER_ITERATIONS if method == "paper" else None
     return scenario, learn_offline(scenario, method=method, iterations=iterations, seed=seed).policy
-
-
-def _draw(scenario: Scenario, runs: Runs) -> Figure:
-    fig, axes = style.figure(3, size=(3.6, 3.3))
-    fig.set_layout_engine(None)  # finding a layout would take longer than all the rest
-    fig.subplots_adjust(left=0.06, right=0.99, bottom=0.14, top=0.97, wspace=0.25)
-    states = runs.states[0]
-    step = scene.closest_step(scenario, states)
-    scene.Scene(axes[0], scenario, reach=20).show(geometry.poses(scenario, states[step]), step, "closest")
-    panels.distances(axes[1], scenario, states)
-    panels.speeds(axes[2], scenario, states)
-    return fig

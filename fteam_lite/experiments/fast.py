@@ -3,15 +3,19 @@
 import json
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fteam_lite.errors import ExcitationWarning, InputError, SafetyWarning
-from fteam_lite.offline import learn_offline, simulate
-from fteam_lite.online import learn_online
+from fteam_lite.experiments.paper import first_vehicle
+from fteam_lite.offline import BLAS, Runs, assess, learn_offline, simulate
+from fteam_lite.online import OnlineRun, learn_online
 from fteam_lite.policy import Policy
+from fteam_lite.safe.controllers import PolicyBank
+from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import as_table, load_scenario
 from fteam_lite.scenario.schema import Scenario
@@ -47,14 +51,40 @@ def timed(scenario: Scenario, seed: int, starts: int) -> tuple[Policy, float, fl
     return policy, learned - began, time.process_time() - learned
 
 
+@BLAS.wrap(limits=1)
+def ablation(scenario: Scenario, policy: Policy, starts: Array) -> dict[str, tuple[Runs, float]]:
+    """The fast method without its policies, without its safety layer, and whole: the runs, and seconds for each."""
+    bank, problem, each = policy._law, team_problem(scenario), np.arange(len(starts))
+    assert isinstance(bank, PolicyBank), "the policy is not the fast method's"
+
+    def search() -> list[Any]:
+        return [bank.layer.search(bank.layer.task, start, [], scenario.horizon)[0].controls for start in starts]
+
+    def bare() -> Array:
+        controls, costs = bank.proposals(starts)
+        return controls[costs.argmin(axis=0), :, each]
+
+    def both() -> list[Any]:
+        return [plan.controls for plan in bank.plans(starts)]
+
+    results = {}
+    for name, solve in {"search alone": search, "bare policies": bare, "both": both}.items():
+        seconds = np.inf
+        for _ in range(3):  # the first may compile
+            began, controls = time.process_time(), np.array(solve())
+            seconds = min(seconds, time.process_time() - began)
+        states = [starts]
+        for control in controls.swapaxes(0, 1):
+            states.append(states[-1] @ problem.A.T + control @ problem.B.T)
+        results[name] = assess(scenario, problem, np.stack(states, axis=1), controls), seconds / len(starts)
+    return results
+
+
 def undecided_start(scenario: Scenario, policy: Policy, one: Array, other: Array) -> Array | None:
     """Bisect between two starts from which different vehicles go first. None if the same one does."""
 
     def first(start: Array) -> bool:
-        states = simulate(scenario, policy, [start]).states[0]
-        # Each vehicle's position relative to the point where the two paths cross.
-        ahead = states[:, ::2] + np.array([-0.5, 0.5]) * scenario.intersection.lane_width
-        return bool(np.interp(0, ahead.sum(axis=1), ahead[:, 0] - ahead[:, 1]) > 0)
+        return bool(first_vehicle(scenario, simulate(scenario, policy, [start]).states)[0])
 
     side = first(one)
     if side == first(other):
@@ -65,23 +95,33 @@ def undecided_start(scenario: Scenario, policy: Policy, one: Array, other: Array
     return one
 
 
-def driver_run(driver: str, method: str, seed: int, plant: str = "builtin") -> dict[str, Any]:
-    """One online run on `mixed`. A run whose identified model diverges counts as neither safe nor cleared."""
-    scenario = load_scenario("mixed", DRIVERS[driver])
-    row = {"driver": driver, "method": method, "seed": seed}
+def outcome(scenario: Scenario, drive: Callable[[], OnlineRun]) -> dict[str, Any]:
+    """One online run as a row. To succeed, it keeps its distance and its speed limits, and both CAVs get through.
+
+    A run whose identified model diverges fails on every count.
+    """
     with warnings.catch_warnings():  # the row says what a warning would
         warnings.simplefilter("ignore", ExcitationWarning)
         warnings.simplefilter("ignore", SafetyWarning)
         try:
-            run = learn_online(scenario, method=method, seed=seed, plant=plant)
+            run = drive()
         except InputError as error:
             if "diverges" not in str(error):
                 raise
-            return row | {"closest_m": None, "safe": False, "cleared": False, "cost": None, "collisions": None}
-    return row | {
+            nothing = {"closest_m": None, "safe": False, "cleared": False, "cost": None, "collisions": None}
+            return nothing | {"succeeded": False}
+    through = bool(cleared(scenario, run.states[-1]))
+    return {
         "closest_m": run.closest,
         "safe": run.safe,
-        "cleared": bool(cleared(scenario, run.states[-1])),
+        "cleared": through,
         "cost": run.cost,
         "collisions": run.collisions,
+        "succeeded": through and not run.breaches["min_distance"] and not run.breaches["speed"],
     }
+
+
+def driver_run(driver: str, method: str, seed: int, plant: str = "builtin") -> dict[str, Any]:
+    """One online run on `mixed` with one of `DRIVERS`."""
+    scenario = load_scenario("mixed", DRIVERS[driver])
+    return outcome(scenario, lambda: learn_online(scenario, method=method, seed=seed, plant=plant))

@@ -35,3 +35,12 @@ def run_case(
         sumocfg = write_scenario(Path(scratch), case.demand, control=control, seconds=seconds, seed=case.seed)
         summary = compare(sumocfg, "centre", Path(scratch), [run], case.share, case.seed, options=options)[0][run]
         return case._asdict() | {key: summary[key] for key in MEASURES} | inspect(Path(scratch, run))
+
+
+def summary_rows(summary: dict[str, Any], demand: int) -> list[dict[str, Any]]:
+    """What `run_traffic` returns for the priority junction, as the rows of its three cases."""
+    return [
+        Case(control, demand, summary["cav_share"] * (control in ORDERINGS), summary["seed"])._asdict()
+        | {key: summary[run][key] for key in MEASURES}
+        for control, run in (ORDERINGS | {"priority": "baseline"}).items()
+    ]

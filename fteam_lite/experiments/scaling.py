@@ -1,15 +1,19 @@
-"""The processor time of one iteration of the paper's method, as the problem grows."""
+"""The work and the processor time of one iteration of the paper's method, as the problem grows."""
 
 import time
 from typing import Any
 
 import numpy as np
 
-from fteam_lite.experiments.notebook import progress, shared
-from fteam_lite.offline import learn_offline
+from fteam_lite.offline import BLAS
+from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.geometry import SIDES
 from fteam_lite.scenario.loading import validate
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.implicit import secant_step
+from fteam_lite.solver.offline import amplitude, initial_policy, stagewise
+from fteam_lite.solver.policy import orthonormal_basis
+from fteam_lite.solver.problem import Array, Penalty
 
 BASE = {"horizon": 50, "samples": 128, "centres": 16, "vehicles": 2}
 SIZES = {
@@ -36,25 +40,31 @@ def fleet(vehicles: int, horizon: int = 50, seconds: float = 5.0) -> Scenario:
     return validate({"dt": seconds / horizon, "horizon": horizon, "vehicles": rows})
 
 
-@shared
 def timings() -> list[dict[str, Any]]:
-    def iteration(vehicles: int, horizon: int, **sizes: Any) -> float:
-        """Two iterations less the set-up, halved."""
-        scenario, spent = fleet(vehicles, horizon), []
-        for count in (0, 2):
-            began = time.process_time()
-            learn_offline(scenario, method="paper", iterations=count, **sizes)
-            spent.append(time.process_time() - began)
-        return max(spent[1] - spent[0], 1e-6) / 2
-
-    iteration(**BASE)  # compiles
-    cases = [(name, size) for name, sizes in SIZES.items() for size in sizes]
+    """For each size, the seconds of one iteration and the number of states that it simulates."""
+    _iteration(**BASE)  # compiles
     return [
-        {"varied": n, "size": size, "seconds": iteration(**BASE | {n: size})} for n, size in progress(cases, "timing")
+        {"varied": n, "size": size} | _iteration(**BASE | {n: size}) for n, sizes in SIZES.items() for size in sizes
     ]
 
 
-def exponent(rows: list[dict[str, Any]], name: str) -> float:
-    """The slope of log time against log size, over the three largest sizes."""
-    points = np.log([(row["size"], row["seconds"]) for row in rows if row["varied"] == name][-3:])
+@BLAS.wrap(limits=1)
+def _iteration(vehicles: int, horizon: int, samples: int, centres: int) -> dict[str, Any]:
+    problem, counts = team_problem(fleet(vehicles, horizon)), []
+
+    def counted(states: Array) -> Array:
+        counts.append(len(states))
+        return problem.penalty.value(states)
+
+    starts = problem.sample_starts(np.random.default_rng(0), max(samples, centres))
+    policy = initial_policy(problem, starts, centres, "gaussian+affine")
+    bases = [orthonormal_basis(policy, t, amplitude(problem)) for t in range(horizon)]
+    counting, began = problem._with(penalty=Penalty(counted, problem.penalty.gradient)), time.process_time()
+    stagewise(secant_step)(counting, policy, starts[:samples], bases, 1.0)
+    return {"seconds": time.process_time() - began, "simulated_states": sum(counts)}
+
+
+def exponent(rows: list[dict[str, Any]], name: str, measure: str = "seconds", sizes: slice = slice(None)) -> float:
+    """The slope of the log of `measure` against log size, over all sizes or some of them."""
+    points = np.log([(row["size"], row[measure]) for row in rows if row["varied"] == name][sizes])
     return float(np.polyfit(points[:, 0], points[:, 1], 1)[0])

@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import stats
+from scipy.special import betaincinv, stdtrit
 
 from fteam_lite.plots.style import COLOURS, DASHES, legend, literal
 
 
 def rate_interval(count: int, total: int) -> tuple[float, float]:
     """Clopper and Pearson's exact interval for a proportion, in per cent."""
-    low, high = stats.binomtest(int(count), int(total)).proportion_ci()
-    return 100 * low, 100 * high
+    low = betaincinv(count, total - count + 1, 0.025) if count else 0.0
+    high = betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
+    return 100 * float(low), 100 * float(high)
 
 
 def mean_interval(values: Sequence[float]) -> tuple[float, float]:
     """The mean, and the half-width of Student's interval, which one value does not have."""
-    half = (
-        stats.t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / len(values) ** 0.5 if len(values) > 1 else np.nan
-    )
+    half = stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / len(values) ** 0.5 if len(values) > 1 else np.nan
     return float(np.mean(values)), float(half)
 
 
@@ -53,25 +52,12 @@ def means(ax: Axes, rows: Sequence[Mapping[str, Any]], y: str, x: str | None, by
         legend(ax, title=literal(", ".join(by)), title_fontsize=8)
 
 
-def seeds(ax: Axes, rows: Sequence[Mapping[str, Any]], y: str, x: str, by: str) -> None:
-    """For too few seeds to estimate an interval: a dot for each row, and a line through their medians."""
-    for k, label in enumerate(dict.fromkeys(row[by] for row in rows)):
-        points = np.array([(row[x], row[y]) for row in rows if row[by] == label])
-        levels = np.unique(points[:, 0])
-        medians = [np.median(points[points[:, 0] == level, 1]) for level in levels]
-        ax.plot(levels, medians, DASHES[k], color=COLOURS[k], label=label)
-        ax.plot(*points.T, "os"[k], color=COLOURS[k], markersize=3, alpha=0.6)
-    ax.set_xlabel(x)
-
-
 def rates(ax: Axes, counts: Mapping[str, Mapping[str, tuple[int, int]]]) -> None:
     """For each series and category, a count out of a total."""
     for k, (series, own) in enumerate(counts.items()):
         share = np.array([100 * count / total for count, total in own.values()])
         bounds = np.array([rate_interval(*pair) for pair in own.values()]).T
         places = np.arange(len(own)) + 0.16 * (k - (len(counts) - 1) / 2)
-        ax.errorbar(places, share, abs(bounds - share), fmt="os"[k % 2], capsize=3, label=series)
+        ax.errorbar(places, share, abs(bounds - share), fmt="osD"[k % 3], markersize=4, capsize=2, label=series)
         ax.set_xticks(range(len(own)), list(own))
         ax.set(xlim=(-0.5, len(own) - 0.5), ylim=(-3, 103))
-    if len(counts) > 1:
-        legend(ax)

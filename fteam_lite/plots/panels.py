@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fteam_lite.plots.style import COLOURS, DASHES, GREY, RED, SHADE, figure, legend, literal
+from fteam_lite.plots.style import COLOURS, DASHES, GREY, RED, SAND, SHADE, figure, legend, literal
 from fteam_lite.scenario.clearance import distances as pair_distances
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -31,7 +31,7 @@ def positions(ax: Axes, scenario: Scenario, states: Array) -> None:
 def speeds(ax: Axes, scenario: Scenario, states: Array) -> None:
     for i in range(len(scenario.vehicles)):
         ax.plot(_times(scenario, states), states[:, 2 * i + 1], **line_style(scenario, i))
-    _limits(ax, scenario.limits.speed)
+    _limits(ax, scenario.limits.speed, states[:, 1::2])
     _finish(ax, "speed (m/s)")
 
 
@@ -39,7 +39,7 @@ def accelerations(ax: Axes, scenario: Scenario, controls: Array) -> None:
     held = np.vstack([controls, controls[-1]])
     for column, i in enumerate(scenario.cavs):
         ax.step(_times(scenario, held), held[:, column], where="post", **line_style(scenario, i))
-    _limits(ax, scenario.limits.acceleration)
+    _limits(ax, scenario.limits.acceleration, controls)
     _finish(ax, "acceleration (m/s²)")
 
 
@@ -55,13 +55,14 @@ def distances(ax: Axes, scenario: Scenario, states: Array) -> None:
         ax.plot([], [], " ", label="gaps: passing in opposite lanes")
     least = scenario.limits.min_distance
     ax.axhline(least, color=RED, linestyle=":", label=f"threshold, {least:g} m")
-    ax.set_ylim(bottom=0)
+    nearest = min((values.min() for values in pairs.values()), default=np.inf)
+    ax.set_ylim(0, min(ax.get_ylim()[1], 3 * max(nearest, least, 5)))  # so that the margin can be read
     _finish(ax, "distance between centres (m)")
 
 
 def identification_phase(ax: Axes, scenario: Scenario) -> None:
     """Shade it. Call this before the panel, so that the legend has it."""
-    ax.axvspan(0, scenario.online.identification_steps * scenario.dt, color="#F6F0DC", zorder=0, label="excitation")
+    ax.axvspan(0, scenario.online.identification_steps * scenario.dt, color=SAND, zorder=0, label="excitation")
 
 
 def overview(scenario: Scenario, states: Array, controls: Array) -> Figure:
@@ -77,12 +78,14 @@ def _times(scenario: Scenario, rows: Array) -> Array:
     return scenario.dt * np.arange(len(rows))
 
 
-def _limits(ax: Axes, bounds: tuple[float, float]) -> None:
-    for k, bound in enumerate(bounds):
-        ax.axhline(bound, color=GREY, linestyle=":", linewidth=1, label=None if k else "limits")
+def _limits(ax: Axes, bounds: tuple[float, float], values: Array) -> None:
+    """Only a limit that the values come near: a far one would flatten the curves."""
+    reach = 0.15 * (bounds[1] - bounds[0])
+    for k, bound in enumerate(b for b in bounds if values.min() - reach <= b <= values.max() + reach):
+        ax.axhline(bound, color=GREY, linestyle=":", linewidth=1, label=None if k else "limit")
 
 
 def _finish(ax: Axes, quantity: str) -> None:
     ax.set(xlabel="time (s)", ylabel=quantity)
     ax.margins(x=0)
-    legend(ax, ncols=1 + len(ax.get_lines()) // 7)
+    legend(ax)

@@ -1,7 +1,9 @@
 """The junction from above. Poses are (vehicles, 4): the centre, and the heading's cosine and sine."""
 
+import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
+from matplotlib.text import Text
 from PIL import Image
 
 from fteam_lite.files import atomic
@@ -41,12 +44,9 @@ class Scene:
         colours = [YELLOW if vehicle.kind == "cav" else RED for vehicle in scenario.vehicles]
         self.bodies = PolyCollection([], facecolors=colours, edgecolors="black", linewidths=0.6, zorder=3)
         ax.add_collection(self.bodies)
-        box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1}
-        self.names = [
-            ax.text(0, 0, literal(vehicle.name), fontsize=7, bbox=box, clip_on=True, in_layout=False)
-            for vehicle in scenario.vehicles
-        ]
-        self.clock = ax.text(0.02, 0.98, "", transform=ax.transAxes, va="top", fontsize=9, in_layout=False)
+        look: dict[str, Any] = {"fontsize": 7, "clip_on": True, "in_layout": False, "zorder": 2.5}
+        self.names = [ax.text(0, 0, literal(vehicle.name), **look) for vehicle in scenario.vehicles]
+        self.clock = ax.text(0.02, 0.98, "", transform=ax.transAxes, va="top", fontsize=7.5, in_layout=False)
         _frame(ax, reach)
 
     def show(self, poses: Array, step: int, note: str = "") -> None:
@@ -54,11 +54,19 @@ class Scene:
         ahead, left = poses[:, 2:] * sizes[:, :1], poses[:, :1:-1] * [-1, 1] * sizes[:, 1:]
         corners = [poses[:, :2] + a * ahead + b * left for a, b in ((1, 1), (1, -1), (-1, -1), (-1, 1))]
         self.bodies.set_verts(list(np.stack(corners, axis=1)))
-        for name, (x, y, cos, sin) in zip(self.names, poses, strict=True):  # on the kerb side
-            name.set_position((x + 2.2 * sin, y - 2.2 * cos))
-            name.set_horizontalalignment("left" if sin > 0.5 else "right" if sin < -0.5 else "center")
-            name.set_verticalalignment("top" if cos > 0.5 else "bottom" if cos < -0.5 else "center")
+        for name, pose in zip(self.names, poses, strict=True):
+            self._place(name, pose)
         self.clock.set_text(f"t = {step * self.scenario.dt:.1f} s\n{note}")
+
+    def _place(self, name: Text, pose: Array) -> None:
+        """On the verge beside the vehicle, running away from the junction, so that it covers no road and no name."""
+        along = int(abs(pose[3]) > abs(pose[2]))  # the axis nearest the heading
+        kerb = np.sign(pose[2 + along]) * (1 if along else -1)  # traffic keeps right
+        junction, outward = self.scenario.intersection, 1 if pose[along] > 0 else -1
+        place = outward * max(abs(pose[along]) - 2.5, junction.length / 2 + 2), kerb * (junction.lane_width + 0.5)
+        signs = (kerb, outward) if along else (outward, kerb)
+        name.set(position=place[::-1] if along else place, rotation=90 * along)
+        name.set(ha="left" if signs[0] > 0 else "right", va="bottom" if signs[1] > 0 else "top")
 
 
 def trajectories(ax: Axes, scenario: Scenario, states: Array, reach: float = 40.0) -> None:
@@ -70,7 +78,7 @@ def trajectories(ax: Axes, scenario: Scenario, states: Array, reach: float = 40.
     x, y = poses[closest_step(scenario, states), :, :2].T
     ax.scatter(x, y, s=110, facecolors="none", edgecolors="black", zorder=4, label="closest approach")
     _frame(ax, reach)
-    legend(ax, loc="upper left", title="a dot every second", title_fontsize=8)
+    legend(ax)
 
 
 def closest_step(scenario: Scenario, states: Array) -> int:
@@ -84,15 +92,14 @@ def animate_run(path: Path, scenario: Scenario, states: Array) -> None:
     scene = Scene(
         ax, scenario, reach=max(np.clip(np.abs(states[0, ::2]).max() + 4, 30, 60), scenario.intersection.length)
     )
-    animate(path, fig, [scene], lambda step: scene.show(poses[step], step), len(poses), scenario.dt)
+    with atomic(path) as scratch:
+        scratch.write_bytes(animate(fig, [scene], lambda step: scene.show(poses[step], step), len(poses), scenario.dt))
 
 
-def animate(
-    path: Path, fig: Figure, scenes: Sequence[Scene], show: Callable[[int], None], steps: int, dt: float
-) -> None:
-    """Write a GIF in real time. The road is drawn once, and only what moves is drawn again."""
+def animate(fig: Figure, scenes: Sequence[Scene], show: Callable[[int], None], steps: int, dt: float) -> bytes:
+    """A GIF in real time. The road is drawn once, and only what moves is drawn again."""
     canvas, frames = FigureCanvasAgg(fig), []
-    moving = [artist for scene in scenes for artist in (scene.bodies, *scene.names, scene.clock)]
+    moving = [artist for scene in scenes for artist in (*scene.names, scene.bodies, scene.clock)]
     stride = max(-(-steps // MAX_FRAMES), round(0.05 / dt), 1)
     with drawing():
         for artist in moving:
@@ -107,8 +114,9 @@ def animate(
             frames.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
     palette = frames[len(frames) * 2 // 3].quantize(255, Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    with atomic(path) as scratch:
-        first.save(scratch, save_all=True, append_images=rest, duration=round(1000 * dt * stride), loop=0)
+    buffer = io.BytesIO()
+    first.save(buffer, "GIF", save_all=True, append_images=rest, duration=round(1000 * dt * stride), loop=0)
+    return buffer.getvalue()
 
 
 def _road(ax: Axes, scenario: Scenario, reach: float, road: str, zone: str) -> None:

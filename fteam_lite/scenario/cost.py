@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from fteam_lite.scenario import geometry
-from fteam_lite.scenario.geometry import pose
+from fteam_lite.scenario.geometry import path_of, pose_on
 from fteam_lite.scenario.schema import Driver, Scenario
 from fteam_lite.solver.problem import Array, Penalty, Problem
 
@@ -46,11 +46,11 @@ def add_proximity(phi: Proximity, states: Array, values: Array, gradients: Array
 
     The curvature is the Gauss-Newton one, Φ''(d) ∇d ∇dᵀ.
     """
-    paths = phi.paths
     for pair in range(len(phi.pairs)):
         i, j = phi.pairs[pair, 0], phi.pairs[pair, 1]
+        path_i, path_j = path_of(phi.paths, i), path_of(phi.paths, j)
         for s in range(len(states)):
-            a, b = pose(paths, i, states[s, 2 * i]), pose(paths, j, states[s, 2 * j])
+            a, b = pose_on(path_i, states[s, 2 * i]), pose_on(path_j, states[s, 2 * j])
             dx, dy = a[0] - b[0], a[1] - b[1]
             square = dx * dx + dy * dy
             inverse = 1 / (max(square, phi.floor) + phi.softening)

@@ -39,7 +39,18 @@ def cleared(scenario: Scenario, states: Array) -> Array:
 @njit(cache=True, inline="always")
 def pose(paths: Array, i: int, p: float) -> Pose:
     """Vehicle i's pose at position p."""
-    turn, half, h, arc = paths[i, 2], paths[i, 3], paths[i, 4], paths[i, 5]
+    return pose_on(path_of(paths, i), p)
+
+
+@njit(cache=True, inline="always")
+def path_of(paths: Array, i: int) -> tuple[float, ...]:
+    """Row i as a tuple, which a compiled loop can keep in registers."""
+    return paths[i, 0], paths[i, 1], paths[i, 2], paths[i, 3], paths[i, 4], paths[i, 5]
+
+
+@njit(cache=True, inline="always")
+def pose_on(path: tuple[float, ...], p: float) -> Pose:
+    cos, sin, turn, half, h, arc = path
     x, y, c, s = p, -h, 1.0, 0.0  # as if it came from the west
     if turn != 0 and p > -half:
         radius = half + turn * h
@@ -48,7 +59,6 @@ def pose(paths: Array, i: int, p: float) -> Pose:
             x, y = -half + radius * turn * s, turn * (half - radius * c)
         else:
             x, y, c, s = turn * h, turn * (p + 2 * half - arc), 0.0, turn
-    cos, sin = paths[i, 0], paths[i, 1]
     return cos * x - sin * y, sin * x + cos * y, cos * c - sin * s, sin * c + cos * s
 
 

@@ -3,12 +3,13 @@
 Read it in this order, with the paper beside it:
 
     problem       the team problem                          Section II
-    policy        kernel policies on fixed dictionaries     eq:kernel_policy
-    rollout       forward simulation and costates           eq:Jt_hat
-    implicit      the implicit update of one stage          eq:ck_update
+    policy        kernel policies on fixed dictionaries     equation (28)
+    rollout       forward simulation and costates           equation (26)
+    implicit      the implicit update of one stage          equations (20) and (31)
+    midpoint      the same with a derivative that obeys (14)
     offline       Algorithm 1
     gauss_newton  the fast method's sweep, linear in the horizon
-    rls           identification                            eqRLS
+    rls           identification                            equation (35)
     online        Algorithm 2
 
 Shapes: n states, m inputs, T stages, k samples, M centres. Time is the first axis.

@@ -1,4 +1,4 @@
-"""The implicit update of one stage, eq:ck_update, in coordinates w that are orthonormal in H:
+"""The implicit update of one stage, equation (31), in coordinates w that are orthonormal in H:
 
     Δw = -δ D(Δw),      where a discrete derivative D obeys  ⟨D, Δw⟩ = ΔĴ.
 
@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 
 from fteam_lite.solver.policy import KernelPolicy, features
 from fteam_lite.solver.problem import Array, Problem
-from fteam_lite.solver.rollout import input_gradient, roll
+from fteam_lite.solver.rollout import advance, input_gradient, roll, trajectory_costs
 
 TOLERANCE = 1e-8  # on the implicit equation, relative to the step
 ROUNDING = 1e-14  # changes of the cost below this share of it are noise
@@ -31,18 +31,18 @@ class Stage:
         run = roll(problem, policy, states, t, gains=True)
         self.costs = run.costs
         self.noise = ROUNDING * float(np.abs(run.costs).mean())
-        self.slopes = input_gradient(problem, run) / len(states)
+        self.slopes = input_gradient(problem, run.states, run.controls, run.gains) / len(states)
         self.gradient = self.F.T @ self.slopes
 
     def change(self, step: Array) -> float:
         """ΔĴ."""
-        costs = roll(self.problem, self.policy, self.states, self.t, self.F @ step).costs
-        return float((costs - self.costs).sum()) / len(costs)
+        states, controls, _ = advance(self.problem, self.policy, self.states, self.t, self.F @ step, False)
+        return float((trajectory_costs(self.problem, states, controls) - self.costs).sum()) / len(self.costs)
 
     def sample_gradients(self, shift: Array) -> Array:
         """∂Ĵ/∂π at each sample, (k, m), after the inputs have moved by `shift`."""
-        run = roll(self.problem, self.policy, self.states, self.t, shift, gains=True)
-        return input_gradient(self.problem, run) / len(shift)
+        run = advance(self.problem, self.policy, self.states, self.t, shift, True)
+        return input_gradient(self.problem, *run) / len(shift)
 
     def stiffness(self) -> float:
         """Half the curvature of Ĵ in the inputs along the gradient, and at least that of R. It guides guesses."""

@@ -1,16 +1,16 @@
 """Algorithm 2: excite, identify, then improve a short window of policies at every step."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fteam_lite.errors import ExcitationWarning, InputError
-from fteam_lite.solver.offline import Descent, Sweep, descend, initial_policy
+from fteam_lite.solver.offline import Sweep, descend, initial_policy
 from fteam_lite.solver.policy import KernelPolicy
 from fteam_lite.solver.problem import Array, Penalty, Problem
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
-from fteam_lite.solver.rollout import roll, state_gradients, trajectory_costs
+from fteam_lite.solver.rollout import roll
 
 LEAST_EXCITATION = 1e-8  # below this α, the arbitrary initial estimate still shows in the result
 LARGEST_UNCERTAINTY = 0.1  # of a parameter, from the residuals over √α
@@ -23,10 +23,22 @@ class WindowSettings:
     forgetting: float
     window: int  # H
     coast_steps: int  # 0 keeps the problem's terminal cost
-    iterations: int
+    iterations: int  # 0 leaves π = 0: the same excitation, and no controller
     learning_rate: float
     samples: int = 24
     centres: int = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """One step of Algorithm 2 after identification. Its length H is shorter at the end of the horizon."""
+
+    step: int  # s
+    policy: KernelPolicy = field(repr=False)  # its stage 0 is the one applied
+    costs: Array = field(repr=False)  # (iterations + 1,) the mean over the window's samples, the warm start's first
+    step_norms: Array = field(repr=False)  # (iterations,)
+    measured_costs: tuple[float, float]  # equation (34) from the measured state alone, before and after
+    prediction: Array = field(repr=False)  # (H + 1, n) from the measured state, by the estimated model
 
 
 class WindowController:
@@ -42,14 +54,17 @@ class WindowController:
         self.time = 0
         self.regressors: list[Array] = []
         self.outputs: list[Array] = []
-        self.windows: list[Descent] = []
-        self.window_costs: list[float] = []
+        self.windows: list[Window] = []
         self.excitation = 0.0
 
     @property
     def model(self) -> Array:
         """The estimate of [A B drift], (n, n + m + 1)."""
         return self.rls.estimate
+
+    @property
+    def window_costs(self) -> list[float]:
+        return [float(window.costs[-1]) for window in self.windows]
 
     def step(self, state: Array) -> Array:
         """The input for this measured state. Call it once for each time step."""
@@ -62,8 +77,10 @@ class WindowController:
         if self.time < settings.identification_steps:
             control = self.rng.normal(0, settings.excitation, len(self.cost.R))
             self.regressors.append(np.concatenate([state, control, [1.0]]))
-        else:
+        elif settings.iterations:
             control = self._improve(state)(0, state[None])[0]
+        else:
+            control = np.zeros(len(self.cost.R))
         self.time += 1
         return control
 
@@ -93,8 +110,9 @@ class WindowController:
         descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
         if not np.isfinite(descent.costs).all():
             raise InputError("The identified model diverges. Raise excitation or identification_steps.")
-        self.windows.append(descent)
-        self.window_costs.append(float(descent.costs[-1]))
+        before, after = (roll(window, policy, cloud[:1]) for policy in (start, descent.policy))
+        measured = float(before.costs[0]), float(after.costs[0])
+        self.windows.append(Window(self.time, *descent, measured, after.states[:, 0]))
         return descent.policy
 
     def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
@@ -112,13 +130,34 @@ class WindowController:
 
 
 def coasting(problem: Problem, steps: int) -> Penalty:
-    """ψ_F as the cost of `steps` more stages with u = 0, the problem's terminal cost included."""
-    n, m = problem.B.shape
-    powers, offsets = np.empty((steps + 1, n, n)), np.zeros((steps + 1, 1, n))
-    powers[0] = np.eye(n)
+    """ψ_F as the cost of `steps` more stages with u = 0, the problem's terminal cost included.
+
+    Those states are affine in the first, so their quadratic costs add up to one quadratic form in (x, 1).
+    """
+    n = len(problem.A)
+    maps = np.empty((steps + 1, n + 1, n))  # state t is (x, 1) @ maps[t]
+    maps[0] = np.eye(n + 1, n)
     for t in range(steps):
-        powers[t + 1], offsets[t + 1] = powers[t] @ problem.A.T, offsets[t] @ problem.A.T + problem.drift
-    return Penalty(
-        lambda x: trajectory_costs(problem, x @ powers + offsets, np.zeros((steps, len(x), m))),
-        lambda x: (state_gradients(problem, x @ powers + offsets) @ powers.mT).sum(axis=0),
-    )
+        maps[t + 1] = maps[t] @ problem.A.T
+        maps[t + 1, -1] += problem.drift
+    errors = maps - np.outer(np.eye(n + 1)[-1], problem.target)
+    form = (errors[:-1] @ problem.Q @ errors[:-1].mT).sum(axis=0) + errors[-1] @ problem.Q_F @ errors[-1].T
+    later, last = np.ascontiguousarray(maps[:-1].swapaxes(0, 1).reshape(n + 1, steps * n)), maps[-1]
+    penalty, terminal = problem.penalty, problem.terminal_penalty
+
+    def lift(x: Array) -> Array:
+        lifted = np.empty((len(x), n + 1))
+        lifted[:, :n], lifted[:, n] = x, 1.0
+        return lifted
+
+    def value(states: Array) -> Array:
+        x = lift(states)
+        running = penalty.value(x.dot(later).reshape(-1, n)).reshape(len(x), steps).sum(axis=1)
+        return np.vecdot(x.dot(form), x) + running + terminal.value(x.dot(last))
+
+    def gradient(states: Array) -> Array:
+        x = lift(states)
+        running = penalty.gradient(x.dot(later).reshape(-1, n)).reshape(len(x), steps * n).dot(later.T)
+        return (2 * x.dot(form) + running + terminal.gradient(x.dot(last)).dot(last.T))[:, :n]
+
+    return Penalty(value, gradient)

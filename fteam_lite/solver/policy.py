@@ -2,7 +2,7 @@
 
     π_t(x) = c_0 + Σ_i c_i z_i + Σ_j c_j K(z, z̄_{t,j}),      z = (x - mean_t) / scale_t
 
-The first two terms span the RKHS of the affine kernel 1 + zᵀz', and the last is eq:kernel_policy.
+The first two terms span the RKHS of the affine kernel 1 + zᵀz', and the last is equation (28).
 A kernel named "a+b" is the sum of the two, so its Gram matrix is block diagonal.
 """
 
@@ -11,13 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numpy.typing import ArrayLike
 
-from fteam_lite.solver.problem import Array
+from fteam_lite.errors import check_count
+from fteam_lite.solver.problem import Array, as_array
 
 KERNELS = ("gaussian+affine", "matern+affine", "gaussian", "matern", "affine")
 
 # Directions of the dictionary whose Gram eigenvalue is below this share of the largest are dropped.
 GRAM_CUTOFF = 1e-9
+TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))  # of exp, the highest power first
 
 
 class KernelPolicy(NamedTuple):
@@ -28,9 +31,11 @@ class KernelPolicy(NamedTuple):
     matern: bool  # Matérn 5/2 in place of the Gaussian
     affine: bool
 
-    def __call__(self, t: int, states: Array) -> Array:
+    def __call__(self, t: int, states: ArrayLike) -> Array:
         """π_t at (k, n) states, as (k, m)."""
-        return features(self, t, np.ascontiguousarray(states, dtype=float)) @ self.coefficients[t]
+        stages, n = self.mean.shape
+        check_count("t", t, 0, stages - 1)
+        return features(self, int(t), as_array("states", states, (None, n))) @ self.coefficients[t]
 
 
 def zero_policy(states: Array, inputs: int, centres: int, kernel: str) -> KernelPolicy:
@@ -61,17 +66,28 @@ def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:
 
 
 @njit(cache=True, inline="always")
+def decay(x: float) -> float:
+    """exp(-x) for x ≥ 0, to rounding. Unlike a call of math.exp, a loop over it is vectorised."""
+    x = min(x, 700.0)
+    halvings = np.int32(x * (1 / math.log(2)) + 0.5)
+    rest, series = halvings * math.log(2) - x, 0.0
+    for coefficient in TAYLOR:
+        series = series * rest + coefficient
+    return series * float(np.int64((1023 - halvings) << 52).view(np.float64))  # the bits of 2^-halvings
+
+
+@njit(cache=True, inline="always")
 def radial(square: float, n: int, matern: bool) -> tuple[float, float]:
     """The kernel and its derivative in the squared distance, for a length scale of √n."""
     if matern:
         r = math.sqrt(5 * square / n)
-        decay = math.exp(-r)
-        return (1 + r + r * r / 3) * decay, -5 / (6 * n) * (1 + r) * decay
-    value = math.exp(-0.5 / n * square)
+        tail = decay(r)
+        return (1 + r + r * r / 3) * tail, -5 / (6 * n) * (1 + r) * tail
+    value = decay(0.5 / n * square)
     return value, -0.5 / n * value
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def features(policy: KernelPolicy, t: int, states: Array) -> Array:
     """The paper's K_s: the dictionary's functions at (k, n) states, as (k, 1 + n + M)."""
     centres = policy.centres[t]

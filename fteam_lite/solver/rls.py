@@ -1,4 +1,4 @@
-"""Recursive least squares with forgetting, eqRLS, in square-root form.
+"""Recursive least squares with forgetting, equation (35), in square-root form.
 
 After s updates the estimate Θ minimises
 

@@ -16,49 +16,40 @@ class Rollout(NamedTuple):
     gains: Array  # (L, k, m, n) ∂π/∂x, or empty
 
 
-def roll(
-    problem: Problem,
-    policy: KernelPolicy,
-    starts: Array,
-    first: int = 0,
-    shift: Array | None = None,
-    *,
-    gains: bool = False,
-) -> Rollout:
-    """Run `policy` from (k, n) `starts` at stage `first`, with (k, m) `shift` added to its first input."""
-    if shift is None:
-        shift = np.zeros((len(starts), len(problem.R)))
-    states, controls, jacobians = _advance(problem.A, problem.B, problem.drift, policy, starts, first, shift, gains)
+def roll(problem: Problem, policy: KernelPolicy, starts: Array, first: int = 0, *, gains: bool = False) -> Rollout:
+    """Run `policy` from (k, n) `starts` at stage `first`, and cost the runs."""
+    states, controls, jacobians = advance(
+        problem, policy, starts, first, np.zeros((len(starts), len(problem.R))), gains
+    )
     return Rollout(states, controls, trajectory_costs(problem, states, controls), jacobians)
 
 
+def advance(
+    problem: Problem, policy: KernelPolicy, starts: Array, first: int, shift: Array, gains: bool
+) -> tuple[Array, Array, Array]:
+    """The states, controls and gains of a `Rollout`, with (k, m) `shift` added to its first input."""
+    return _advance(problem.A, problem.B, problem.drift, policy, starts, first, shift, gains)
+
+
 def trajectory_costs(problem: Problem, states: Array, controls: Array) -> Array:
-    """eq:FH_cost of each of k trajectories, from (L + 1, k, n) states and (L, k, m) controls."""
-    stages, k, _ = controls.shape
-    return (
-        _quadratic(states[:-1], problem.target, problem.Q)
-        + _quadratic(states[-1:], problem.target, problem.Q_F)
-        + _quadratic(controls, np.zeros(len(problem.R)), problem.R)
-        + problem.penalty.value(states[:-1].reshape(stages * k, -1)).reshape(stages, k).sum(axis=0)
-        + problem.terminal_penalty.value(states[-1])
-    )
+    """Equation (3) for each of k trajectories, from (L + 1, k, n) states and (L, k, m) controls."""
+    running = np.asarray(problem.penalty.value(states[:-1].reshape(-1, states.shape[2])), dtype=float)
+    costs = _stage_costs(problem.Q, problem.Q_F, problem.R, problem.target, states, controls, running)
+    return costs + problem.terminal_penalty.value(states[-1])
 
 
 def state_gradients(problem: Problem, states: Array) -> Array:
     """The gradient of each stage's own cost in its state, (L + 1, k, n)."""
-    running, last = states[:-1].reshape(-1, states.shape[2]), states[-1]
-    return np.concatenate(
-        [
-            2 * (running - problem.target) @ problem.Q + problem.penalty.gradient(running),
-            2 * (last - problem.target) @ problem.Q_F + problem.terminal_penalty.gradient(last),
-        ]
-    ).reshape(states.shape)
+    gradients, n = np.empty(states.shape), states.shape[2]
+    gradients[:-1].reshape(-1, n)[:] = problem.penalty.gradient(states[:-1].reshape(-1, n))
+    gradients[-1] = problem.terminal_penalty.gradient(states[-1])
+    _add_quadratic_gradients(problem.Q, problem.Q_F, problem.target, states, gradients)
+    return gradients
 
 
-def input_gradient(problem: Problem, run: Rollout) -> Array:
+def input_gradient(problem: Problem, states: Array, controls: Array, gains: Array) -> Array:
     """∂V/∂u of the first stage for each sample, (k, m), with later stages following the policy."""
-    direct = state_gradients(problem, run.states)
-    return _costates(problem.A, problem.B, problem.R, run.controls, run.gains, direct)
+    return _costates(problem.A, problem.B, problem.R, controls, gains, state_gradients(problem, states))
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
@@ -123,16 +114,31 @@ def _advance(
 
 
 @njit(cache=True)
-def _quadratic(values: Array, target: Array, weight: Array) -> Array:
-    """Σ_t (v - target)ᵀ weight (v - target) for each sample of (L, k, n) values."""
-    out = np.zeros(values.shape[1])
-    for i in range(len(target)):
-        for j in range(len(target)):
-            if weight[i, j] != 0.0:
-                for t in range(len(values)):
-                    for s in range(len(out)):
-                        out[s] += weight[i, j] * (values[t, s, i] - target[i]) * (values[t, s, j] - target[j])
-    return out
+def _stage_costs(
+    Q: Array, Q_F: Array, R: Array, target: Array, states: Array, controls: Array, running: Array
+) -> Array:
+    """The quadratic terms of each trajectory, plus its part of the (L k,) `running` penalties."""
+    stages, k, m = controls.shape
+    costs = running.copy().reshape(stages, k).sum(axis=0)
+    for values, centre, weight in ((states[:-1], target, Q), (states[-1:], target, Q_F), (controls, np.zeros(m), R)):
+        for i in range(len(centre)):
+            for j in range(len(centre)):
+                factor, first, second = weight[i, j], centre[i], centre[j]
+                for t in range(len(values) if factor else 0):
+                    for s in range(k):
+                        costs[s] += factor * (values[t, s, i] - first) * (values[t, s, j] - second)
+    return costs
+
+
+@njit(cache=True)
+def _add_quadratic_gradients(Q: Array, Q_F: Array, target: Array, states: Array, gradients: Array) -> None:
+    for t in range(len(states)):
+        weight = Q if t < len(states) - 1 else Q_F
+        for i in range(len(target)):
+            for j in range(len(target)):
+                factor, centre = 2 * weight[i, j], target[j]
+                for s in range(states.shape[1] if factor else 0):
+                    gradients[t, s, i] += factor * (states[t, s, j] - centre)
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
@@ -141,19 +147,24 @@ def _costates(A: Array, B: Array, R: Array, controls: Array, gains: Array, direc
     stages, k, m, n = gains.shape
     g = np.empty((k, m))
     for t in range(stages - 1, -1, -1):
-        for s in range(k):
-            for a in range(m):
-                total = 0.0
-                for b in range(m):
-                    total += 2 * R[a, b] * controls[t, s, b]
-                for i in range(n):
-                    total += B[i, a] * direct[t + 1, s, i]
-                g[s, a] = total
+        own, later = direct[t], direct[t + 1]
+        g[:] = 0.0
+        for a in range(m):
+            for b in range(m):
+                _add(g[:, a], 2 * R[a, b], controls[t, :, b])
             for i in range(n):
-                total = 0.0
-                for j in range(n):
-                    total += A[j, i] * direct[t + 1, s, j]
-                for a in range(m):
-                    total += gains[t, s, a, i] * g[s, a]
-                direct[t, s, i] += total
+                _add(g[:, a], B[i, a], later[:, i])
+        for i in range(n):
+            for j in range(n):
+                _add(own[:, i], A[j, i], later[:, j])
+            for a in range(m):
+                for s in range(k):
+                    own[s, i] += gains[t, s, a, i] * g[s, a]
     return g
+
+
+@njit(cache=True, inline="always")
+def _add(total: Array, factor: float, values: Array) -> None:
+    """total += factor values. Most entries of A, B and R are 0."""
+    for s in range(len(total) if factor else 0):
+        total[s] += factor * values[s]

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,10 @@ class SumoRecord:
 
 class SumoPlant:
     def __init__(self, scenario: Scenario, sumo: Any, start: Array) -> None:
+        from traci.constants import VAR_ANGLE, VAR_DISTANCE, VAR_POSITION, VAR_SPEED
+
         self.scenario, self.sumo, self.start = scenario, sumo, start
+        self.variables = VAR_DISTANCE, VAR_SPEED, VAR_ANGLE, VAR_POSITION
         self.ids = [str(i) for i in range(len(scenario.vehicles))]
         own = [i for i, model in driver_models(scenario).items() if model == "sumo"]
         self.commanded = [i for i in range(len(self.ids)) if i not in own]
@@ -40,6 +44,7 @@ class SumoPlant:
         sumo.simulationStep()  # inserts everyone
         for i, name in enumerate(self.ids):
             sumo.vehicle.setPreviousSpeed(name, start[2 * i + 1], 0.0)
+            sumo.vehicle.subscribe(name, self.variables)
             if i in self.commanded:
                 sumo.vehicle.setSpeedMode(name, UNCHECKED)
         self._measure()
@@ -54,13 +59,15 @@ class SumoPlant:
         return self._measure()
 
     def _measure(self) -> Array:
-        state, poses, get = self.start.copy(), [], self.sumo.vehicle
+        state, poses = self.start.copy(), []
         for i, (name, vehicle) in enumerate(zip(self.ids, self.scenario.vehicles, strict=True)):
-            state[2 * i] += get.getDistance(name)
-            state[2 * i + 1] = get.getSpeed(name)
-            angle = np.radians(get.getAngle(name))  # clockwise from north, and the position is the bumper's
-            heading = np.array([np.sin(angle), np.cos(angle)])
-            poses.append([*(get.getPosition(name) - heading * vehicle.length / 2), *heading])
+            measured = self.sumo.vehicle.getSubscriptionResults(name)
+            if not measured:
+                raise launch.SumoError(f"'{vehicle.name}' has left SUMO's network: its speed has run away.")
+            distance, speed, angle, bumper = (measured[variable] for variable in self.variables)
+            state[2 * i], state[2 * i + 1] = state[2 * i] + distance, speed
+            heading = np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle))])  # clockwise from north
+            poses.append([*(bumper - heading * vehicle.length / 2), *heading])
         self.record.poses.append(np.array(poses))
         return state
 
@@ -86,8 +93,7 @@ def sumo_plant(scenario: Scenario, start: Array, seed: int, *, gui: bool = False
         routes.append(("vehicle", {"id": i, "type": i, "route": i, **departure}))
     with tempfile.TemporaryDirectory() as scratch:
         net, demand = Path(scratch, "junction.net.xml"), Path(scratch, "junction.rou.xml")
-        node, edge = {"type": "priority", "radius": half - width}, {"speed": ROAD_SPEED, "width": width}
-        network.star(net, network.COMPASS, leg, node, edge)
+        net.write_bytes(_network(leg, half, width))
         network.write_xml(demand, "routes", routes)
         options = (
             f"--step-length {scenario.dt} --seed {seed} --step-method.ballistic --no-step-log --time-to-teleport -1 "
@@ -96,3 +102,11 @@ def sumo_plant(scenario: Scenario, start: Array, seed: int, *, gui: bool = False
         arguments = ["-n", str(net), "-r", str(demand), *options.split(), *(["--delay", "100"] if gui else [])]
         with launch.connect(arguments, gui=gui) as sumo:
             yield SumoPlant(scenario, sumo, start)
+
+
+@lru_cache(16)
+def _network(leg: float, half: float, width: float) -> bytes:
+    with tempfile.TemporaryDirectory() as scratch:
+        node, edge = {"type": "priority", "radius": half - width}, {"speed": ROAD_SPEED, "width": width}
+        network.star(Path(scratch, "net.xml"), network.COMPASS, leg, node, edge)
+        return Path(scratch, "net.xml").read_bytes()

@@ -1,0 +1,111 @@
+"""`fteam reproduce --check`. That the shipped numbers pass is tested with the notebooks, which then run only once."""
+
+import csv
+import shutil
+
+import numpy as np
+import pytest
+from conftest import ROOT, contents
+
+from fteam_lite.commands import reproduce
+from fteam_lite.experiments import comparison, records
+
+RECORDS = {path.stem: records.read(ROOT, path.stem) for path in sorted(ROOT.glob("data/records/*.json"))}
+FIGURES = [(notebook, name) for notebook, record in RECORDS.items() for name in record.figures]
+
+
+def read(folder, table):
+    with (folder / "data" / f"{table}.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def scale(folder, table, factors):
+    """Multiply some cells, given by row and column."""
+    rows = read(folder, table)
+    for (k, column), factor in factors.items():
+        rows[k][column] = repr(float(rows[k][column]) * factor)
+    with (folder / "data" / f"{table}.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def numbers(table):
+    """Every cell that holds a number, but for timings and what is 0 to rounding."""
+    timing = comparison.TIMINGS.get(table, lambda *_: False)
+    return [
+        (k, column)
+        for k, row in enumerate(read(ROOT, table))
+        for column, text in row.items()
+        if text[:1] in "-0123456789" and text and not timing(row, column) and abs(float(text)) > 1e-9
+    ]
+
+
+def failures(folder, notebook):
+    return {finding.name: str(finding) for finding in comparison.compare(folder, ROOT, notebook) if finding.faults}
+
+
+@pytest.fixture
+def copy(tmp_path):
+    shutil.copytree(ROOT / "data", tmp_path / "copy" / "data")
+    return tmp_path / "copy"
+
+
+@pytest.mark.parametrize(("notebook", "figure"), FIGURES)
+def test_one_number_off_by_one_per_cent_names_the_figure(copy, notebook, figure):
+    assert not failures(copy, notebook)
+    for table in RECORDS[notebook].figures[figure].tables:
+        cells = numbers(table)
+        for pick in (np.random.default_rng(0).integers(len(cells)), -1):
+            scale(copy, table, {cells[pick]: 1.01})
+            assert f"data/{table}.csv, line {cells[pick][0] + 2}," in failures(copy, notebook)[figure]
+            shutil.copy(ROOT / "data" / f"{table}.csv", copy / "data" / f"{table}.csv")
+
+
+def test_other_rounding_excuses_only_the_sensitive_part_of_a_run(copy):
+    notebook, table = "05_figure3_window_cost", "fig3_window_cost"
+    scale(copy, table, {(3, "cost"): 1 + 1e-8, (300, "cost"): 1.05})
+    assert not failures(copy, notebook)
+    scale(copy, table, {(10, "cost"): 1.01})
+    assert "line 12" in failures(copy, notebook)[table]
+
+
+def test_timings_are_compared_by_their_conclusions(copy):
+    notebook = "10_against_the_optimum"
+    scale(copy, "what_learning_buys", {(0, "ms_per_start"): 3})
+    assert not failures(copy, notebook)
+    path = records.path_of(copy, notebook)
+    path.write_text(path.read_text("utf-8").replace('on crossing": true', 'on crossing": false'), "utf-8")
+    assert "the policies save time on crossing" in failures(copy, notebook)["what_learning_buys"]
+
+
+def test_a_changed_verdict_and_a_lost_table_fail(copy):
+    notebook = "02_figure1_offline_cost"
+    path = records.path_of(copy, notebook)
+    path.write_text(path.read_text("utf-8").replace('"holds"', '"does not hold"', 1), "utf-8")
+    (copy / "data" / "fig1_cost.csv").unlink()
+    assert set(failures(copy, notebook)) == {f"claims of {notebook}", "fig1_offline_cost_and_positions"}
+
+
+def test_whatever_is_excused_has_conclusions():
+    figures = [figure for record in RECORDS.values() for figure in record.figures.values()]
+    for table, cells in [*comparison.TIMINGS.items(), *comparison.SENSITIVE.items()]:
+        owners = [figure for figure in figures if table in figure.tables]
+        assert owners and all(figure.conclusions for figure in owners), table
+        assert any(cells(row, column) for row in read(ROOT, table) for column in row), table
+
+
+@pytest.mark.slow
+def test_the_command_sees_a_change_in_the_drawing_alone_and_writes_nothing(fteam, copy, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "notebooks", copy / "notebooks")
+    monkeypatch.setattr(reproduce, "SOURCE", copy)
+    before, result = contents(tmp_path), fteam("reproduce", "--check", "--only", "your_own")
+    assert result.status == 0 and "ok      own_problem" in result.out and contents(tmp_path) == before
+
+    path = copy / "notebooks" / "13_your_own_problem.ipynb"
+    show = 'page.show(draw.own_problem(run, rooms=[\\"left\\", \\"middle\\", \\"right\\"]))'
+    bend = "line = own.figure.axes[0].lines[0]; line.set_ydata(1.01 * line.get_ydata())"
+    bent = f"own = {show[10:-1]}; {bend}; page.show(own)"
+    path.write_text(path.read_text("utf-8").replace(show, bent), "utf-8")
+    result = fteam("reproduce", "--check", "--only", "your_own")
+    assert result.status == 1 and "FAILED  own_problem: data/plotted/own_problem.csv" in result.out
