@@ -1,9 +1,10 @@
 """How often the fast method breaks a limit, offline and online."""
 
 import time
+from functools import partial
 
 import fteam_lite as ft
-from fteam_lite.experiments.fast import DRIVERS, driver_run
+from fteam_lite.experiments.fast import DRIVERS, driver_run, outcome
 from fteam_lite.experiments.scaling import fleet
 
 if __name__ == "__main__":
@@ -20,4 +21,8 @@ if __name__ == "__main__":
         rows = [driver_run(driver, "fast", seed, plant) for seed in range(seeds)]
         safe, cleared, hits = (sum(row[key] or 0 for row in rows) for key in ("safe", "cleared", "collisions"))
         closest = min(row["closest_m"] for row in rows)
+        scenario = ft.load_scenario("mixed", DRIVERS[driver])
+        idle = partial(ft.learn_online, scenario, method="paper", iterations=0, plant=plant)
+        lucky = sum(outcome(scenario, partial(idle, seed=seed))["succeeded"] for seed in range(seeds))
+        print(f"{driver}, {plant}: with no controller, {lucky} of {seeds} keep their distance and clear")
         print(f"{driver}, {plant}: {safe} of {seeds} safe, {cleared} cleared, {hits} collisions, {closest:.2f} m")

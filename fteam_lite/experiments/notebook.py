@@ -122,6 +122,12 @@ def answer(text: str) -> None:
     display(Markdown(f"<details><summary>Answer</summary>\n\n{text}\n\n</details>"))
 
 
+def listed(values: Iterable[float], form: str) -> str:
+    """Such as "1.0, 2.5 and 3.0"."""
+    *others, last = (format(value, form) for value in values)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def count(flags: Any) -> str:
     return f"{int(sum(flags)):,} of {len(flags):,}"
 

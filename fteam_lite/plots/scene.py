@@ -90,7 +90,7 @@ def animate_run(path: Path, scenario: Scenario, states: Array) -> None:
     fig, ax = figure(size=(4.6, 4.6))
     poses = geometry.poses(scenario, states)
     scene = Scene(
-        ax, scenario, reach=max(np.clip(np.abs(states[0, ::2]).max() + 4, 30, 60), scenario.intersection.length)
+        ax, scenario, reach=max(np.clip(np.abs(states[0, ::2]).max() + 8, 30, 60), scenario.intersection.length)
     )
     with atomic(path) as scratch:
         scratch.write_bytes(animate(fig, [scene], lambda step: scene.show(poses[step], step), len(poses), scenario.dt))

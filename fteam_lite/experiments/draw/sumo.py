@@ -49,7 +49,7 @@ def animation(scenario: Scenario, study: Study, shown: Sequence[int]) -> bytes:
     views, first = [], scenario.online.identification_steps
     for ax, (label, seed, record) in zip(axes, _records(study, shown), strict=True):
         ax.set_title(f"{label}, seed {seed}", fontsize=11)
-        views.append((scene.Scene(ax, scenario, record, reach=42), record))
+        views.append((scene.Scene(ax, scenario, record, reach=50), record))
 
     def frame(step: int) -> None:
         for view, record in views:

@@ -30,7 +30,7 @@ def team_choices(scenario: Scenario, start: Array, seconds: float) -> Exhibit:
     costs = trajectory_costs(problem, np.array(states), controls)
 
     fig, (left, right) = style.page_figure(2, height=3.4)
-    scene.Scene(left, scenario, reach=38).show(geometry.poses(scenario, start), 0)
+    scene.Scene(left, scenario, reach=42).show(geometry.poses(scenario, start), 0)
     half = scenario.intersection.lane_width / 2
     left.plot([start[0] + 3, 36], [-half, -half], color="white", linewidth=0.8)
     left.plot([half, half], [start[2] + 3, 36], color="white", linewidth=0.8)
