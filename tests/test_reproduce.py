@@ -97,7 +97,7 @@ def test_released_files_and_columns_are_still_written():
 def test_figure_7_adds_a_saved_seed_if_the_controller_fails(fteam, tmp_path):
     assert fteam("reproduce", "--only", "sumo", "--set", "seed=2", "--set", "seeds=4").status == 0
     figure = records.read(tmp_path / "out", "08_figure7_sumo").figures["fig7_sumo"]
-    assert list(figure.conclusions.values()) == [True, True, True, False]  # whether each run collides
+    assert list(figure.conclusions.values())[:4] == [True, True, True, False]  # whether each run collides
     assert "collides on seed 2 too" in (tmp_path / "out" / "notebooks" / "08_figure7_sumo.ipynb").read_text("utf-8")
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fteam_lite.experiments import records
 
-RELATIVE, ABSOLUTE = 3e-3, 1e-9  # the tolerance on every number
+RELATIVE, ABSOLUTE = 3e-3, 1e-12  # the tolerance on every number
 NEAR_ZERO = {"fig6_policy": 1e-5, "plotted/fig6_learned_policy": 1e-5}  # inputs that cross 0, in place of ABSOLUTE
 DRIFT = 1e-4  # relative differences up to this show that two runs have rounded differently
 
@@ -52,6 +52,7 @@ TIMINGS: dict[str, Cells] = {
 SENSITIVE: dict[str, Cells] = {
     "fig3_window_cost": _after("time_s", "cost"),
     "fig4_fig5_trajectories": _after("time_s", *MOTION),
+    "fig7_collisions": lambda row, column: (row["run"], column) == ("with control", "collided"),
     "fig7_poses": lambda row, column: row["run"] == "with control" and _after("time_s", *MOTION)(row, column),
     "online_closest_approach": _coasting,
     "online_weights": _coasting,

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from fteam_lite.offline import BLAS
+from fteam_lite.offline import BLAS, Learned
 from fteam_lite.online import OnlineRun, learn_online
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver import gauss_newton
 from fteam_lite.solver.implicit import Stage, explicit_step
 from fteam_lite.solver.offline import Descent, descend, initial_policy, stagewise
 from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis
 from fteam_lite.solver.problem import Array, Problem, draw_starts
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
 
-# The paper gives no weights. Both changes favour its safety: nearness costs nine times as much, or acting a tenth.
+# The paper gives no weights. With the others, nearness costs nine times as much, or acting a tenth.
 WEIGHTS: dict[str, dict[str, float]] = {
     "our weights": {},
     "desired_distance = 30": {"cost.desired_distance": 30},
@@ -45,6 +46,15 @@ def gradient_descent(
     problem, starts, policy = _beginning(scenario, samples, centres, seed)
     with np.errstate(all="ignore"):
         return descend(problem, policy, starts, stagewise(explicit_step), iterations, learning_rate)
+
+
+@BLAS.wrap(limits=1)
+def left_to_gain(scenario: Scenario, learned: Learned, samples: int = 64) -> float:
+    """The share of its cost that Gauss-Newton sweeps take off a policy, on the same starts and dictionary."""
+    (policy,) = learned.policy.kernel_policies
+    problem, starts, _ = _beginning(scenario, samples, policy.centres.shape[1], learned.policy.seed)
+    costs = descend(problem, policy, starts, gauss_newton.sweep, 40, 1.0).costs
+    return float(1 - costs[-1] / costs[0])
 
 
 def identity_error(costs: Array, step_norms: Array, rate: float) -> float:

@@ -18,9 +18,8 @@ class Rollout(NamedTuple):
 
 def roll(problem: Problem, policy: KernelPolicy, starts: Array, first: int = 0, *, gains: bool = False) -> Rollout:
     """Run `policy` from (k, n) `starts` at stage `first`, and cost the runs."""
-    states, controls, jacobians = advance(
-        problem, policy, starts, first, np.zeros((len(starts), len(problem.R))), gains
-    )
+    no_shift = np.zeros((len(starts), len(problem.R)))
+    states, controls, jacobians = advance(problem, policy, starts, first, no_shift, gains)
     return Rollout(states, controls, trajectory_costs(problem, states, controls), jacobians)
 
 
@@ -120,14 +119,21 @@ def _stage_costs(
     """The quadratic terms of each trajectory, plus its part of the (L k,) `running` penalties."""
     stages, k, m = controls.shape
     costs = running.copy().reshape(stages, k).sum(axis=0)
-    for values, centre, weight in ((states[:-1], target, Q), (states[-1:], target, Q_F), (controls, np.zeros(m), R)):
-        for i in range(len(centre)):
-            for j in range(len(centre)):
-                factor, first, second = weight[i, j], centre[i], centre[j]
-                for t in range(len(values) if factor else 0):
-                    for s in range(k):
-                        costs[s] += factor * (values[t, s, i] - first) * (values[t, s, j] - second)
+    _add_quadratic(Q, target, states[:-1], costs)
+    _add_quadratic(Q_F, target, states[-1:], costs)
+    _add_quadratic(R, np.zeros(m), controls, costs)
     return costs
+
+
+@njit(cache=True)
+def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) -> None:
+    """Add Σ_t (v - target)ᵀ weight (v - target) for each sample of (L, k, n) values."""
+    for i in range(len(target)):
+        for j in range(len(target)):
+            factor, first, second = weight[i, j], target[i], target[j]
+            for t in range(len(values) if factor else 0):
+                for s in range(len(costs)):
+                    costs[s] += factor * (values[t, s, i] - first) * (values[t, s, j] - second)
 
 
 @njit(cache=True)

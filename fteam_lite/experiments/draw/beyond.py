@@ -132,7 +132,8 @@ def other_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhi
     style.shared_legend(fig, axes[0])
     caption = (
         "Five kinds of driver, with 95 % intervals. (a) Runs that keep the distance. (b) Runs that also keep the speed "
-        "limits and bring both CAVs through. The paper's method has the `coast` terminal cost."
+        "limits and bring both CAVs through. The paper's method has the `coast` terminal cost, and "
+        "fewer seeds."
     )
     conclusions = {
         f"{method} succeeds with every driver and seed": all(

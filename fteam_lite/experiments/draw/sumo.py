@@ -39,7 +39,9 @@ def figure7(scenario: Scenario, study: Study, shown: Sequence[int]) -> Exhibit:
         for step, poses in enumerate(record.poses)
         for vehicle, pose in zip(scenario.vehicles, poses, strict=True)
     )
-    conclusions = {f"seed {seed} collides {label}": record.collisions for label, seed, record in _records(study, shown)}
+    without, with_control = (sum(bool(run.collisions) for run in runs.values()) for runs in study.values())
+    conclusions = {f"seed {seed} collides {label}": bool(own.collisions) for label, seed, own in _records(study, shown)}
+    conclusions["fewer seeds collide with control"] = with_control < without
     return Exhibit("fig7_sumo", fig, caption, {"fig7_collisions": collisions, "fig7_poses": poses}, conclusions)
 
 
