@@ -21,7 +21,7 @@ from fteam_lite.experiments import comparison, records
 from fteam_lite.experiments.records import INDEX, SOURCE
 from fteam_lite.files import staged
 
-LONGEST = "12_continuous_traffic"  # it goes first, so that no core idles at the end
+LONGEST = ("08", "11", "12")  # these notebooks go first, so that no core idles at the end
 KERNEL = "fteam-own-environment"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 FOLDED = {"answer", "folded"}  # tags of cells whose code JupyterLab hides until it is clicked
@@ -86,7 +86,7 @@ def _run(notebooks: Notebooks, folder: Path, jobs: int, reassurance: str, *, tim
         tqdm(desc="notebooks", total=len(notebooks), leave=False, disable=None) as bar,
     ):
         _install_kernel(Path(scratch))
-        order = sorted(notebooks, key=lambda path: path.stem != LONGEST)
+        order = sorted(notebooks, key=lambda path: not path.name.startswith(LONGEST))
         for last in (False, True):
             tasks = [(path, folder, notebooks[path], scratch) for path in order if (path.stem == INDEX) == last]
             with contextlib.closing(pool.on_cores(_execute, tasks, jobs)) as outcomes:

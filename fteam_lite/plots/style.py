@@ -49,9 +49,9 @@ def page_figure(columns: int, rows: int = 1, height: float = 2.7, **shared: Any)
 
 def legend(ax: Axes, **options: Any) -> None:
     """Above the panel, where it covers no data, in as many columns as fit."""
-    width = ax.figure.bbox.width / ax.get_gridspec().ncols - 0.6 * ax.figure.dpi  # type: ignore[union-attr]
+    width = ax.figure.bbox.width / ax.get_gridspec().ncols - 0.75 * ax.figure.dpi  # type: ignore[union-attr]
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2, "borderpad": 0}
-    look = {"fontsize": 7.5, "frameon": False, "handlelength": 1.6, "columnspacing": 1, "labelspacing": 0.25}
+    look = {"fontsize": 7.5, "frameon": False, "handlelength": 1.6, "columnspacing": 0.8, "labelspacing": 0.25}
     for columns in range(min(max(len(ax.get_legend_handles_labels()[1]), 1), 5), 0, -1):
         with drawing():
             if ax.legend(ncols=columns, **place | look | options).get_window_extent().width <= width:
