@@ -68,7 +68,7 @@ def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:
 @njit(cache=True, inline="always")
 def decay(x: float) -> float:
     """exp(-x) for x ≥ 0, to rounding. Unlike a call of math.exp, a loop over it is vectorised."""
-    x = min(x, 700.0)
+    x = x if x < 700 else 700.0
     halvings = np.int32(x * (1 / math.log(2)) + 0.5)
     rest, series = halvings * math.log(2) - x, 0.0
     for coefficient in TAYLOR:
@@ -99,6 +99,7 @@ def features(policy: KernelPolicy, t: int, states: Array) -> Array:
         for j in range(count):
             square = 0.0
             for i in range(n):
-                square += (out[s, 1 + i] - centres[j, i]) ** 2
+                offset = out[s, 1 + i] - centres[j, i]
+                square += offset * offset
             out[s, 1 + n + j] = radial(square, n, policy.matern)[0]
     return out

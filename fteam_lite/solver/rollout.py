@@ -55,7 +55,8 @@ def input_gradient(problem: Problem, states: Array, controls: Array, gains: Arra
 def _advance(
     A: Array, B: Array, drift: Array, policy: KernelPolicy, starts: Array, first: int, shift: Array, gains: bool
 ) -> tuple[Array, Array, Array]:
-    # Samples are the innermost axis, so that the compiler vectorises over them.
+    # Samples are the innermost axis, so that the compiler vectorises over them. There is no `**` here or in
+    # `features`: Numba compiles it once, with its first caller's options, so rounding would depend on who that was.
     (k, n), m, stages = starts.shape, B.shape[1], len(policy.mean) - first
     states, controls = np.empty((stages + 1, k, n)), np.empty((stages, k, m))
     jacobians = np.empty((stages if gains else 0, k, m, n))
@@ -83,7 +84,7 @@ def _advance(
             for i in range(n):
                 centre = centres[j, i]
                 for s in range(k):
-                    value[s] += (z[i, s] - centre) ** 2
+                    value[s] += (z[i, s] - centre) * (z[i, s] - centre)
             for s in range(k):
                 value[s], slope[s] = radial(value[s], n, policy.matern)
             for a in range(m):
