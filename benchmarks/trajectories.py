@@ -10,21 +10,22 @@ import sumolib
 
 FCD = ["--fcd-output", "fcd.xml", "--precision", "4"]
 SIZES = {"car": (5.0, 1.8), "bus": (12.0, 2.5), "pkw": (4.3, 1.8)}  # by vehicle type
+SIZES |= {"DEFAULT_VEHTYPE": (5.0, 1.8), "DEFAULT_PEDTYPE": (0.215, 0.478), "bike": (1.6, 0.65)}
 MANNERS = {"car": (2.6, 4.5, 2.5), "bus": (1.2, 4.0, 2.5), "pkw": (2.6, 4.5, 1.5)}  # accel, decel, minGap; tau is 1 s
 
 
-def frames(path):
+def frames(path, *, people=False):
     """The time and the vehicles' attributes at each step."""
     for _, step in ElementTree.iterparse(path):
         if step.tag == "timestep":
-            yield float(step.get("time")), [dict(vehicle.attrib) for vehicle in step.iter("vehicle")]
+            yield float(step.get("time")), [x.attrib for x in step if x.tag == "vehicle" or people]
             step.clear()
 
 
-def bodies(vehicles):
+def bodies(vehicles, sizes=SIZES):
     """Rectangles behind each front bumper."""
     x, y, angle = np.reshape([[float(v[key]) for key in ("x", "y", "angle")] for v in vehicles], (-1, 3)).T
-    length, width = np.reshape([SIZES[v["type"]] for v in vehicles], (-1, 2)).T
+    length, width = np.reshape([sizes[v["type"]] for v in vehicles], (-1, 2)).T
     ahead = np.stack([np.sin(np.radians(angle)), np.cos(np.radians(angle))], axis=1)
     front, back, side = np.stack([x, y], axis=1), ahead * length[:, None], ahead[:, ::-1] * [1, -1] * width[:, None] / 2
     return shapely.polygons(np.stack([front + side, front - side, front - side - back, front + side - back], axis=1))
@@ -42,6 +43,38 @@ def overlaps(path, lag_steps=0):
                 if earlier[i]["id"] != vehicles[j]["id"]:
                     found.setdefault(frozenset((earlier[i]["id"], vehicles[j]["id"])), time)
     return found
+
+
+def contacts(path, sizes=SIZES):
+    """Each time that a vehicle's body begins to overlap another's or a pedestrian's: the time, and the two names."""
+    found, touching = [], set()
+    for time, movers in frames(path, people=True):
+        shapes, before = bodies(movers, sizes), touching
+        pairs = [(movers[i], movers[j]) for i, j in shapely.STRtree(shapes).query(shapes, "intersects").T if i < j]
+        touching = {tuple(sorted((a["id"], b["id"]))) for a, b in pairs if "lane" in a or "lane" in b}
+        found += [(time, *pair) for pair in sorted(touching - before)]
+    return found
+
+
+def while_commanded(found, commanded):
+    """Those `contacts` in which the team was commanding a party, by its spans of time for each vehicle."""
+    return [
+        (time, *names)
+        for time, *names in found
+        if any(begin <= time <= end for name in names for begin, end in commanded.get(name, ()))
+    ]
+
+
+def lateral_accelerations(path):
+    """Speed times the rate of turn, at each step inside a junction: the value, the vehicle and the lane."""
+    before = {}
+    for time, vehicles in frames(path):
+        for own in vehicles:
+            then, earlier = before.get(own["id"], (None, None))
+            if earlier and own["lane"].startswith(":"):
+                turn = (float(own["angle"]) - float(earlier["angle"]) + 180) % 360 - 180
+                yield float(own["speed"]) * abs(np.radians(turn)) / (time - then), own["id"], own["lane"]
+            before[own["id"]] = time, own
 
 
 def excesses(path, net_file, settled=3.0):

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+MAX_SEED = 2**31 - 1  # SUMO takes no larger one
+
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause and the cure."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from fteam_lite.errors import InputError, SafetyWarning, check_choice, check_count, check_positive
+from fteam_lite.errors import MAX_SEED, InputError, SafetyWarning, check_choice, check_count, check_positive
 from fteam_lite.policy import Policy, check_fit, check_scenario
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
@@ -26,7 +26,6 @@ from fteam_lite.solver.rollout import roll, trajectory_costs
 METHODS = ("fast", "paper")
 DERIVATIVES = {"secant": secant_step, "midpoint": midpoint_step}
 
-MAX_SEED = 2**31 - 1
 MAX_SAMPLES = 100_000
 MAX_CENTRES = 512
 MAX_ITERATIONS = 100_000

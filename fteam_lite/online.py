@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from fteam_lite.errors import InputError, check_choice, check_count, check_positive
-from fteam_lite.offline import BLAS, MAX_ITERATIONS, MAX_SEED, as_problem, assess, choose_sweep
+from fteam_lite.errors import MAX_SEED, InputError, check_choice, check_count, check_positive
+from fteam_lite.offline import BLAS, MAX_ITERATIONS, as_problem, assess, choose_sweep
 from fteam_lite.safe.controllers import MixedController
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models

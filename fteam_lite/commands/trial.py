@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fteam_lite.errors import InputError, check_count, suggestion
-from fteam_lite.offline import MAX_SEED, learn_offline, simulate
+from fteam_lite.errors import MAX_SEED, InputError, check_count, suggestion
+from fteam_lite.offline import learn_offline, simulate
 from fteam_lite.online import learn_online
 from fteam_lite.policy import Policy
 from fteam_lite.scenario.geometry import cleared

@@ -48,13 +48,13 @@ def failure(name: str, output: str) -> SumoError:
     return SumoError(f"{name} stopped:\n" + "\n".join(lines[first:][:20] or ["(it left no message)"]))
 
 
-def run(name: str, arguments: Sequence[str], folder: Path | None = None) -> None:
-    """Run one of SUMO's programs to its end."""
-    done = subprocess.run(
-        [program(name), *arguments], cwd=folder, env=environment(), capture_output=True, text=True, errors="replace"
-    )
+def run(name: str, arguments: Sequence[str], folder: Path | None = None) -> str:
+    """Run one of SUMO's programs to its end. Returns what it printed."""
+    command = [program(name), *arguments]
+    done = subprocess.run(command, cwd=folder, env=environment(), capture_output=True, encoding="utf-8", errors="replace")
     if done.returncode:
         raise failure(name, done.stdout + done.stderr)
+    return done.stdout
 
 
 def check_display() -> None:

@@ -1,15 +1,12 @@
 """Continuous traffic at one junction of a SUMO scenario. docs/traffic.md explains the method.
 
-junction, conflicts   the network: courses through the junction, and where bodies on them meet
-tracking              the vehicles near it, as SUMO reports them
-motion, humans        what a vehicle will do, can do at most, and does at least
-courtesy              making gaps for SUMO's drivers
-planning, team        one vehicle's checked plan, and the order of all
-worker                one SUMO run, in a process of its own
-configuration, study  the three runs of `run_traffic`
-margins, summary, report, generate
+geometry/      the network, the courses through the junction, and where bodies on them meet
+simulation.py  the one module that talks to the running SUMO
+control/       the team: who is planned, who is cleared to cross, and how fast
+study/         the runs of `run_traffic`, their files, and the report
+generate.py    a junction to try it on
 """
 
-from fteam_lite.traffic.study import run_traffic
+from fteam_lite.traffic.study.runs import run_traffic
 
 __all__ = ["run_traffic"]

@@ -1,0 +1,101 @@
+"""Does the team cause collisions or teleports? On drawn scenarios, or at junctions of your own."""
+
+import argparse
+import contextlib
+import tempfile
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import joblib
+import numpy as np
+import random_scenarios
+import trajectories
+
+from fteam_lite.traffic.geometry.network import Network
+from fteam_lite.traffic.study import worker
+from fteam_lite.traffic.study.runs import compare
+
+COUNTS = ("team_collisions", "team_overlaps", "team_teleports", "cav_collisions", "collisions", "overlaps", "teleports")
+
+
+def in_this_process(jobs):
+    """Saves the seconds that a worker takes to start."""
+    results = {}
+    for folder, job in jobs.items():
+        with contextlib.chdir(folder):
+            results[folder] = worker.work(job)
+    return results
+
+
+def audit(sumocfg, junction, folder, runs, share, seed, options=()):
+    """Each run's summary, with the overlaps of bodies in SUMO's trajectory output."""
+    options = [*trajectories.FCD, "--no-warnings", *options]
+    summary, results, _ = compare(sumocfg, junction, folder, runs, share, seed, options=options, work=in_this_process)
+    for run in runs:
+        found = trajectories.contacts(folder / run / "fcd.xml", trajectories.SIZES | random_scenarios.SIZES)
+        own = trajectories.while_commanded(found, results[run]["commanded"])
+        summary[run] |= {"overlaps": len(found), "team_overlaps": len(own), "overlap_list": own}
+    return {run: summary[run] for run in runs}
+
+
+def drawn(seed):
+    with tempfile.TemporaryDirectory() as scratch:
+        sumocfg, junction, share, words = random_scenarios.draw(seed, Path(scratch))
+        return f"seed {seed} ({words})", audit(sumocfg, junction, Path(scratch), ["team", "baseline"], share, seed)
+
+
+def own(sumocfg, junction, share, seed, options):
+    with tempfile.TemporaryDirectory() as scratch:
+        run = "team" if share else "baseline"
+        return junction, share, audit(sumocfg, junction, Path(scratch), [run], share, seed, options)[run]
+
+
+def counts(runs):
+    total = Counter()
+    for run in runs:
+        total.update({key: run[key] for key in COUNTS})
+    return ", ".join(f"{total[key]} {key}" for key in COUNTS)
+
+
+def report_drawn(seeds):
+    rows = []
+    for name, row in joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(drawn), seeds)):
+        rows.append(row)
+        if any(row["team"][key] for key in COUNTS[:3]):
+            print(f"{name}: {counts([row['team']])}", flush=True)
+    for run in ("team", "baseline"):
+        print(f"{run}: {counts(row[run] for row in rows)}")
+        waits = [row[run]["waiting_s"] for row in rows]
+        means = {group: [x[group] for x in waits if x[group] is not None] for group in waits[0]}
+        print("  waiting:", ", ".join(f"{group} {np.mean(x):.1f} s" for group, x in means.items() if x))
+    ratios = [row["team"]["delay_s"] / row["baseline"]["delay_s"] for row in rows]
+    print("Delay over the baseline's, at the 5th, 50th and 95th percentile:", np.percentile(ratios, [5, 50, 95]).round(2))
+
+
+def report_own(sumocfg, net, shares, seeds, options):
+    signals = sorted(name for name, node in Network(net).nodes.items() if node.kind.startswith("traffic_light"))
+    cases = [(junction, share) for junction in signals for share in shares] + [(signals[0], 0)]
+    tasks = [joblib.delayed(own)(sumocfg, *case, seed, options) for case in cases for seed in seeds]
+    groups = defaultdict(list)
+    for junction, share, row in joblib.Parallel(-1)(tasks):
+        groups[junction, share].append(row)
+    baseline = np.mean([row["delay_s"] for row in groups[signals[0], 0]])
+    for (junction, share), rows in groups.items():
+        delay = np.mean([row["delay_s"] for row in rows])
+        name = f"{junction}, share {share:g}" if share else "baseline"
+        print(f"{name}: delay {delay:.1f} s ({delay / baseline:.2f} of the baseline's), {counts(rows)}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", nargs=2, type=int, metavar=("FIRST", "COUNT"))
+    parser.add_argument("--own", nargs=2, type=Path, metavar=("SUMOCFG", "NET"), help="each signal in turn")
+    parser.add_argument("--shares", nargs="+", type=float, default=[0.5, 1])
+    parser.add_argument("--end", help="SUMO's end time")
+    arguments = parser.parse_args()
+    first, count = arguments.seeds or (0, 5 if arguments.own else 200)
+    if arguments.own:
+        end = ["--end", arguments.end] if arguments.end else []
+        report_own(*(path.absolute() for path in arguments.own), arguments.shares, range(first, first + count), end)
+    else:
+        report_drawn(range(first, first + count))

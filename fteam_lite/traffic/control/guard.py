@@ -1,0 +1,140 @@
+"""The safety rule: a CAV stays able to stop short of a conflict zone until whoever has it is sure to leave it.
+
+"Sure" means even if that vehicle brakes at once, because SUMO may slow any vehicle at any time. So the rule relies on
+no plan and no forecast. It holds for every CAV of the team, with a clearance or without.
+"""
+
+import math
+from typing import NamedTuple
+
+from fteam_lite.traffic.control.constraints import Constraints, safe_acceleration
+from fteam_lite.traffic.control.motion import NOW, passing_time
+from fteam_lite.traffic.control.people import People
+from fteam_lite.traffic.control.planning import CAUTION, following_offset, leaving_time
+from fteam_lite.traffic.control.rules import MINOR, RED
+from fteam_lite.traffic.control.scene import TOLERANCE, Scene
+from fteam_lite.traffic.control.tracking import Vehicle
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
+
+Clearances = dict[Vehicle, set[Vehicle]]  # in the order given, each with the vehicles that it was planned behind
+
+
+class Verdict(NamedTuple):
+    acceleration: float
+    unsafe: bool  # even full braking breaks the rule
+    waits_for: list[Vehicle]  # those whose way it is sure to stay out of
+    pedestrians: list[str]  # the same
+
+
+class Guard:
+    def __init__(self, scene: Scene, people: People, clearances: Clearances, pet: float) -> None:
+        self.scene, self.people, self.clearances, self.pet, self.clock = scene, people, clearances, pet, scene.clock
+        self.rank = {vehicle: k for k, vehicle in enumerate(clearances)}
+
+    def check(self, vehicle: Vehicle, wanted: float, line: float = math.inf) -> Verdict:
+        """Lower the acceleration `wanted` as far as the rule demands, and to stay before `line`."""
+        clock, kind = self.clock, vehicle.type
+        constraints, waits_for, pedestrians = Constraints(clock, vehicle.p), [], []
+        speed = vehicle.v + kind.accel * clock.period
+        member, near = vehicle in self.scene.team, vehicle.p + speed * (clock.period + speed / kind.decel) > -OUTSKIRTS
+        if near and vehicle.course.link and vehicle.p < vehicle.through:
+            line = min(line, self._own_line(vehicle)) if member else line
+            if member and self.people.people:
+                place, found = self.people.in_way(vehicle, self.scene.unhindered(vehicle))
+                line = min(line, 0.0 if found and vehicle.rest <= TOLERANCE else place)
+                pedestrians = [person.name for person in found if vehicle.rest <= line + TOLERANCE]
+            for other, behind, ahead in self._rivals(vehicle):
+                gone = other.trail[NOW - math.ceil(self.pet / clock.period)] > behind.clear
+                if not gone and (member or other in self.rank) and self._yields(vehicle, other, behind, ahead):
+                    self._stay_behind(vehicle, other, behind, constraints)
+                    if behind.kind != "diverge" and self._has_zone(other, vehicle, ahead):
+                        waits_for += [other] * (other in self.rank or vehicle.rest <= behind.entry + TOLERANCE)
+        if line < math.inf:
+            constraints.wait(max(line, vehicle.rest), math.inf)
+        elif not constraints.single and constraints.following[1] == math.inf:
+            return Verdict(wanted, False, waits_for, pedestrians)
+        state = vehicle.p, vehicle.v, wanted, constraints.rows(), kind.decel
+        acceleration, excess = safe_acceleration(*state, clock.period, clock.reach, clock.horizon)
+        return Verdict(acceleration, excess > 0.05 and vehicle in self.rank, waits_for, pedestrians)
+
+    def _rivals(self, vehicle: Vehicle) -> list[tuple[Vehicle, Conflict, Conflict]]:
+        scene = self.scene
+        far = [other for other in self.rank if other.rest <= -OUTSKIRTS and other is not vehicle]
+        pairs = [(other, *pair) for other in far if (pair := scene.meeting(vehicle, other))]
+        return scene.rivals(vehicle) + [found for found in pairs if vehicle.p < found[2].clear]
+
+    def _own_line(self, vehicle: Vehicle) -> float:
+        """Where it must be able to stop, whoever else is near."""
+        course, scene, link = vehicle.course, self.scene, vehicle.track.link
+        if vehicle in self.rank:  # SUMO's exemptions hold at every junction, so it must not rely on them at the next
+            exempt = vehicle.p <= course.waiting_point or not scene.rules.is_open(course.next_link)
+            return course.next_line if exempt else math.inf
+        line, state = scene.conflicts.line(vehicle.track), scene.rules.state(link)
+        if state in RED and vehicle.rest <= line + TOLERANCE < -1:
+            return line
+        bay = scene.conflicts.bay(vehicle.track) if course.waiting_point else math.inf
+        if vehicle.rest <= bay + TOLERANCE < course.waiting_point and (vehicle.rest > 0 or state in MINOR):
+            for other, behind, ahead in scene.rivals(vehicle):
+                if other.moving and other.p < behind.clear and (link, other.track.link) in scene.junction.yields:
+                    if not self._outruns(vehicle, other, ahead):
+                        return bay
+        return math.inf
+
+    def _yields(self, vehicle: Vehicle, other: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
+        """Whether `other` goes first. For two CAVs of the team, it is never true both ways."""
+        if behind.kind == "diverge":
+            return other.p > max(vehicle.p, 0)
+        own, theirs = vehicle.rest > behind.entry + TOLERANCE, other.rest > ahead.entry + TOLERANCE
+        if own != theirs:  # only one of them can still stay out
+            return theirs
+        if vehicle in self.rank and other in self.rank:
+            return self.rank[other] < self.rank[vehicle]
+        if own and behind.kind == "merge":
+            return other.rest + behind.shift > vehicle.rest
+        sooner = (ahead.entry - other.p) / max(other.v, 0.1) < (behind.entry - vehicle.p) / max(vehicle.v, 0.1)
+        if own:
+            return sooner
+        if other in self.rank:
+            return vehicle not in self.clearances[other]
+        if vehicle in self.rank and other in self.clearances[vehicle]:
+            return True
+        if not other.moving or not (self._unseen(other, vehicle, ahead) or self._runs_in(other, vehicle, ahead)):
+            return False
+        if other in self.scene.team:
+            return sooner and vehicle not in self.rank
+        return not self._outruns(vehicle, other, ahead)
+
+    def _unseen(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
+        """SUMO does not know of this conflict, or lets the other into it before it looks."""
+        known = (other.track.link, vehicle.track.link) in self.scene.junction.foes
+        return not known or ahead.entry < other.course.waiting_point
+
+    def _runs_in(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
+        """The other is entering the junction, and SUMO has not looked at that on this vehicle's behalf."""
+        return vehicle in self.rank and other.rest > 0 and not self.scene.gives_way(other, vehicle, ahead.entry)
+
+    def _outruns(self, vehicle: Vehicle, other: Vehicle, ahead: Conflict) -> bool:
+        scene = self.scene
+        leaving = leaving_time(vehicle, scene.unhindered(vehicle), other, ahead, self.clock.period)
+        return leaving + CAUTION <= scene.soonest(other, ahead.entry)
+
+    def _has_zone(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
+        """Its precedence will last until it has passed."""
+        return other in self.rank or other.rest > ahead.entry + TOLERANCE or other in self.clearances.get(vehicle, ())
+
+    def _stay_behind(self, vehicle: Vehicle, other: Vehicle, conflict: Conflict, constraints: Constraints) -> None:
+        least, place = self.scene.braking(other), self._waiting_place(vehicle, conflict.entry)
+        if conflict.kind != "crossing":
+            constraints.follow(least, following_offset(vehicle, other, conflict), place, conflict.clear)
+            return
+        until = passing_time(least, conflict.clear, self.clock.period) + self.pet
+        constraints.wait(conflict.entry if until < math.inf else place, until)
+
+    def _waiting_place(self, vehicle: Vehicle, entry: float) -> float:
+        """Without a clearance it waits where a driver would, so that it is in nobody else's way."""
+        if vehicle in self.rank:
+            return entry
+        conflicts, track = self.scene.conflicts, vehicle.track
+        bay = conflicts.bay(track) if vehicle.course.waiting_point else math.inf
+        places = [bay] if bay <= entry else [conflicts.line(track), 0.0]
+        return next((x for x in places if vehicle.rest - TOLERANCE <= x <= entry), entry)

@@ -1,0 +1,171 @@
+"""One CAV's plan to cross behind those who go before it.
+
+There is a plan only if the way through is free of anything that could hold the CAV up for long: nobody undecided ahead
+in its lane, room on the exit, and no driver or pedestrian who could get there first. Without one, SUMO's rules apply.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fteam_lite.safe import planner
+from fteam_lite.solver.problem import Array
+from fteam_lite.traffic.control.constraints import Constraints, violation
+from fteam_lite.traffic.control.motion import (
+    ACCELERATION,
+    NOW,
+    POSITION,
+    SPEED,
+    Clock,
+    commanded_stop,
+    motion_task,
+    passing_time,
+)
+from fteam_lite.traffic.control.people import People
+from fteam_lite.traffic.control.scene import TOLERANCE, Forecast, Scene
+from fteam_lite.traffic.control.tracking import Vehicle
+from fteam_lite.traffic.geometry.conflicts import Conflict
+
+MARGIN = 0.15  # m that plans keep from every bound
+CAUTION = 0.5  # s added to the post-encroachment time in front of a driver
+CREEP = 2.0  # m/s at which a plan reaches the place where it will have to halt
+
+
+class Plan(NamedTuple):
+    z: Array  # (H + 1, 3): position, speed, acceleration
+    forecast: Forecast
+    rests: Array  # a trajectory of the places where it would come to rest
+    cost: float  # s
+    violation: float  # m
+    active: int  # how many constraints shaped it when it was made
+    after: list[Vehicle]  # those that it crosses or merges behind
+
+
+Plans = dict[Vehicle, Plan]  # in crossing order
+
+
+class Planner:
+    def __init__(self, scene: Scene, people: People, cleared: set[Vehicle], pet: float) -> None:
+        self.scene, self.people, self.cleared, self.pet, self.clock = scene, people, cleared, pet, scene.clock
+
+    def plan(self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]) -> Plan | None:
+        """Keep `old`, which begins now, while it fits. The CAVs in `later` will be planned behind this one."""
+        scene, kind = self.scene, vehicle.type
+        constraints = Constraints(self.clock, vehicle.p, kind.headway, MARGIN)
+        halt, after, drivers = scene.own_halt(vehicle), [], []
+        for leader, shift in vehicle.leaders:
+            if leader not in earlier and leader.course.link and leader.rest <= 0 and leader.p + shift < 0:
+                return None
+            ahead = earlier[leader].forecast if leader in earlier else scene.forecast(leader)
+            offset = shift - leader.type.length - kind.min_gap
+            clear = leader.type.length - shift if _parts(vehicle, leader, shift) else math.inf
+            constraints.follow(ahead.path, offset, clear=clear)
+            if ahead.halt < clear:
+                halt = min(halt, ahead.halt + offset)
+        others = [(other, *pair) for other in earlier if (pair := scene.meeting(vehicle, other))]
+        for other, behind, ahead_of in scene.rivals(vehicle):
+            if other in earlier or (other in later and not other.rest > ahead_of.entry + TOLERANCE > -math.inf):
+                continue
+            if behind.kind == "diverge":
+                if other.p > max(vehicle.p, 0):
+                    others.append((other, behind, ahead_of))
+            elif behind.kind == "merge" and other.p + behind.shift < vehicle.p > behind.entry:
+                continue
+            elif other in self.cleared or other.rest > ahead_of.entry + TOLERANCE or _commits(other, ahead_of.entry):
+                others.append((other, behind, ahead_of))
+            elif other not in scene.team:
+                drivers.append((other, ahead_of))
+        if not old and not self._first(vehicle, scene.unhindered(vehicle), drivers):
+            return None
+        for other, behind, ahead_of in others:
+            if vehicle.p < ahead_of.clear and (behind.kind != "diverge" or other.p > vehicle.p):
+                halt = min(halt, self._go_behind(vehicle, other, behind, earlier.get(other), constraints))
+                after += [other] * (behind.kind != "diverge")
+        if halt < vehicle.through:
+            return None
+        plan = self._solve(vehicle, constraints, halt, old, after)
+        path = plan.forecast.path
+        return plan if path[-1] >= vehicle.through and self._first(vehicle, path, drivers) else None
+
+    def _go_behind(
+        self, vehicle: Vehicle, other: Vehicle, conflict: Conflict, plan: Plan | None, constraints: Constraints
+    ) -> float:
+        """Add what it owes to `other`. Returns where that one will make it halt."""
+        clock, (path, halt) = self.clock, plan.forecast if plan else self.scene.forecast(other)
+        if conflict.kind != "crossing":
+            offset = following_offset(vehicle, other, conflict)
+            constraints.follow(path, offset, conflict.entry, conflict.clear)
+            return max(halt + offset, conflict.entry) if halt < conflict.clear else math.inf
+        until = passing_time(path, conflict.clear, clock.period) + self.pet
+        if until == math.inf:
+            return conflict.entry
+        constraints.wait(conflict.entry, until)
+        # The guard will keep it able to stop, until the other could no longer stop inside the conflict zone.
+        rests = plan.rests if plan else path + (other.rest - other.p)
+        if (doubt := passing_time(rests, conflict.clear, clock.period)) > 0:
+            top = self.scene.task(vehicle).speed[1]
+            lag = commanded_stop(top, vehicle.type.decel, clock.period, clock.lead) / top
+            constraints.single.append((min(math.ceil(doubt / clock.period), clock.horizon), lag, conflict.entry))
+        return math.inf
+
+    def _first(self, vehicle: Vehicle, path: Array, drivers: list[tuple[Vehicle, Conflict]]) -> bool:
+        """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
+        scene, period, gap = self.scene, self.clock.period, self.pet + CAUTION
+        for driver, conflict in drivers:
+            if not scene.gives_way(driver, vehicle, conflict.entry):
+                if leaving_time(vehicle, path, driver, conflict, period) + gap > scene.soonest(driver, conflict.entry):
+                    return False
+        return self.people.let_pass(vehicle, path)
+
+    def _solve(
+        self, vehicle: Vehicle, constraints: Constraints, halt: float, old: Plan | None, after: list[Vehicle]
+    ) -> Plan:
+        clock, task, start = self.clock, self.scene.task(vehicle), np.array([vehicle.p, vehicle.v])
+        # A bound that never gives way would make every plan that reaches it as good as any other. So the place of a
+        # halt is a low speed limit instead, and SUMO does the stopping.
+        if halt < math.inf:
+            task = task._replace(zones=np.vstack([task.zones, [halt, halt, CREEP]]))
+        rows = constraints.rows(beyond=halt - 0.5)
+        controls = old.z[:-1, ACCELERATION:].copy() if old else np.full((clock.horizon, 1), vehicle.type.accel)
+        z, cost, _, _ = planner.follow(task, start, controls)
+        worst, active = violation(z, rows)
+        if worst > MARGIN or (old and active < old.active):
+            z, cost, _, _ = planner.plan(task._replace(walls=rows), start, controls, math.inf, MARGIN / 4)
+            worst, active = violation(z, rows)
+        elif old:
+            active = old.active
+        path = np.concatenate([vehicle.trail[:-1], z[:, POSITION].clip(max=max(halt, vehicle.p))])
+        rests = path.copy()
+        rests[NOW:] += (z[:, SPEED] * (z[:, SPEED] / vehicle.type.decel - clock.lead) / 2).clip(min=0)
+        return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after)
+
+
+def following_offset(vehicle: Vehicle, leader: Vehicle, conflict: Conflict) -> float:
+    """The furthest p of `vehicle`, less that of a leader with whom it merges or from whom it diverges."""
+    return conflict.shift - max(conflict.room, leader.type.length + vehicle.type.min_gap)
+
+
+def leaving_time(vehicle: Vehicle, path: Array, other: Vehicle, conflict: Conflict, period: float) -> float:
+    """When on `path` it no longer hinders `other`, whom it leads in `conflict`."""
+    if conflict.kind == "crossing":
+        return passing_time(path, conflict.clear, period)
+    return passing_time(path, vehicle.through, period) + other.type.headway
+
+
+def _commits(vehicle: Vehicle, entry: float) -> bool:
+    """It is on its way, and has no place left to wait at before `entry`."""
+    line = vehicle.course.waiting_point
+    return vehicle.moving and vehicle.rest > (line if entry >= line else 0.0)
+
+
+def _parts(vehicle: Vehicle, leader: Vehicle, shift: float) -> bool:
+    """Whether they part at the junction, or before it."""
+    return leader.p + shift < 0 and leader.course.link is not vehicle.course.link
+
+
+def warm_up(clock: Clock) -> None:
+    """Compile or load the planner now, so that no step of the run waits for it."""
+    task, start, controls = motion_task(clock, 1.0, 1.0, 1.0, []), np.zeros(2), np.zeros((2, 1))
+    planner.plan(task, start, controls, math.inf, MARGIN)
+    planner.follow(task, start, planner.replay(task, start, controls)[:-1, ACCELERATION:].copy())

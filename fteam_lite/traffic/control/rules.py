@@ -1,0 +1,67 @@
+"""The right of way and the signals, as SUMO's drivers obey them."""
+
+import heapq
+import math
+
+from fteam_lite.traffic.geometry.junction import Junction
+from fteam_lite.traffic.geometry.network import Light, Link
+from fteam_lite.traffic.simulation import Phase, Simulation
+
+# SUMO's letters for the state of a link
+RED, YELLOW, MAJOR, MINOR, STOP = "ru", "yY", "MGO", "mgo=", "sw"
+
+
+class Rules:
+    def __init__(self, simulation: Simulation, junction: Junction) -> None:
+        self.simulation, self.junction = simulation, junction
+        self._programs: dict[tuple[str, str], tuple[bool, list[Phase]]] = {}
+        self._lights: dict[str, str] = {}
+        self._greens: dict[Light, float] = {}
+
+    def update(self) -> None:
+        self._lights, self._greens = {}, {}
+
+    def state(self, link: Link) -> str:
+        return self._colour(link.light) if link.light else link.state
+
+    def is_open(self, link: Link | None) -> bool:
+        return link is not None and self.state(link) in MAJOR
+
+    def must_yield(self, link: Link, to: Link) -> bool:
+        """Whether a driver on `link` waits for a gap in the traffic on `to`."""
+        giving_way = self.state(link) in MINOR + "s" and self.state(to) in MAJOR + MINOR
+        return giving_way and (link, to) in self.junction.yields
+
+    def time_to_green(self, light: Light | None) -> float:
+        """The least time for which a light will go on showing red or yellow."""
+        if light is None or self._colour(light) not in RED + YELLOW:
+            return 0.0
+        if light not in self._greens:
+            self._greens[light] = self._search(*light)
+        return self._greens[light]
+
+    def _colour(self, light: Light) -> str:
+        signal, index = light
+        if signal not in self._lights:
+            self._lights[signal] = self.simulation.lights(signal)
+        return self._lights[signal][index]
+
+    def _search(self, signal: str, index: int) -> float:
+        """The shortest way through the program's phases to one that lets this light go."""
+        name, now, spent, left = self.simulation.phase(signal)
+        if (signal, name) not in self._programs:
+            self._programs[signal, name] = self.simulation.program(signal, name)
+        fixed, phases = self._programs[signal, name]
+        if not phases:
+            return 0.0
+        left = left if fixed else min(left, phases[now].shortest - spent)
+        queue, seen = sorted((max(left, 0.0), k) for k in phases[now].successors), {now}
+        while queue:
+            time, k = heapq.heappop(queue)
+            if phases[k].state[index] not in RED + YELLOW:
+                return time
+            if k not in seen:
+                seen.add(k)
+                for successor in phases[k].successors:
+                    heapq.heappush(queue, (time + phases[k].shortest, successor))
+        return math.inf

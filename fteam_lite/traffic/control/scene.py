@@ -1,0 +1,175 @@
+"""One period's view of the junction: who may be in whose way, and what those outside the plan may do."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from fteam_lite.safe.planner import Task, replay
+from fteam_lite.solver.problem import Array
+from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time, motion_task
+from fteam_lite.traffic.control.rules import STOP, Rules
+from fteam_lite.traffic.control.tracking import Tracker, Vehicle
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
+from fteam_lite.traffic.geometry.junction import Course
+from fteam_lite.traffic.geometry.network import Lane
+from fteam_lite.traffic.geometry.paths import turning_limits
+
+WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
+NETWORK_LIMIT = 1.5  # netconvert averages over a turn, so its limit is up to this many times ours
+STOP_LINE = 2.0  # m before the line within which a driver has stopped at it
+TOLERANCE = 1e-3  # m
+
+
+class Forecast(NamedTuple):
+    path: Array  # a trajectory
+    halt: float  # the p at which a queue, a light or a stop will bring it to rest; infinite if none is in sight
+
+
+class Limits:
+    """Each vehicle's planning problem, under the speed limits as they stand."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self.simulation, self.lanes = tracker.simulation, tracker.junction.lanes
+        self.names = [lane.name for lane in self.lanes]
+        self.speeds: dict[Lane, float] = {}
+        self.clock = Clock.of(self.simulation.step, False)
+        self.tasks: dict[Vehicle, tuple[Course, Lane, Task]] = {}
+
+    def update(self, clock: Clock, vehicles: list[Vehicle]) -> None:
+        speeds = dict(zip(self.lanes, self.simulation.speed_limits(self.names), strict=True))
+        same = speeds == self.speeds and clock == self.clock
+        self.tasks = {vehicle: self.tasks[vehicle] for vehicle in vehicles if same and vehicle in self.tasks}
+        self.speeds, self.clock = speeds, clock
+
+    def task(self, vehicle: Vehicle) -> Task:
+        known = self.tasks.get(vehicle)
+        if not known or known[0] is not vehicle.course or known[1] is not vehicle.lane:
+            known = self.tasks[vehicle] = vehicle.course, vehicle.lane, self._task(vehicle)
+        return known[2]
+
+    def cornering(self, vehicle: Vehicle, always: bool) -> Task:
+        """Only our junction's turning limits, and unless `always` only if the network has none of its own."""
+        link, kind = vehicle.course.link, vehicle.type
+        zones = turning_limits(link) if link else []
+        if link and zones and not always and link.inside[0].speed < NETWORK_LIMIT * min(limit for *_, limit in zones):
+            zones = []
+        return motion_task(self.clock, kind.accel, kind.decel, 1e3, zones)
+
+    def _task(self, vehicle: Vehicle) -> Task:
+        course, kind = vehicle.course, vehicle.type
+        factor = min(kind.speed_factor, 1.0) if vehicle.cav else kind.speed_factor
+        lanes = course.lanes[course.lanes.index(vehicle.lane) :]
+        limits = [min(self.speeds.get(lane, lane.speed) * factor, kind.top_speed) for lane in lanes]
+        # SUMO allows less than the lane's limit where the vehicle's class or type has one of its own.
+        allowed = self.simulation.allowed_speed(vehicle.name) * factor / kind.speed_factor
+        if allowed < limits[0] - 1e-6 and vehicle.cav:
+            limits = [min(limit, allowed) for limit in limits]
+        limits = [max(limit, 0.1) for limit in limits]
+        zones = [(course.starts[x], course.starts[x] + x.length, limit) for x, limit in zip(lanes, limits, strict=True)]
+        for link in course.links if vehicle.cav else ():
+            if link.inside and (link is course.link or link.direction != "s"):
+                start = course.starts[link.inside[0]]
+                zones += [(start + a, start + b, limit) for a, b, limit in turning_limits(link)]
+        return motion_task(self.clock, kind.accel, kind.decel, max(limits), zones)
+
+
+class Scene:
+    def __init__(
+        self, clock: Clock, tracker: Tracker, rules: Rules, limits: Limits, vehicles: list[Vehicle], team: set[Vehicle]
+    ) -> None:
+        """`team` are the CAVs that obey the guard. Everyone else is a driver."""
+        self.clock, self.rules, self.task, self.team = clock, rules, limits.task, team
+        self.junction, self.conflicts = tracker.junction, tracker.conflicts
+        self._forecasts: dict[Vehicle, Forecast] = {}
+        self._braking: dict[Vehicle, Array] = {}
+        self._unhindered: dict[Vehicle, Array] = {}
+        self._rivals: dict[Vehicle, list[tuple[Vehicle, Conflict, Conflict]]] = {}
+        # Those at the junction, and the drivers who are next to come. This stays short in a jam.
+        self.near: list[Vehicle] = []
+        seen: Counter[object] = Counter()
+        for vehicle in sorted((v for v in vehicles if v.course.link), key=lambda v: -v.p):
+            if vehicle.rest > 0:
+                if vehicle.trail[NOW // 2] < vehicle.through + OUTSKIRTS:
+                    self.near.append(vehicle)
+            elif vehicle.rest > -OUTSKIRTS or (vehicle not in team and seen[vehicle.course.link] < WATCHED):
+                seen[vehicle.course.link] += vehicle not in team
+                self.near.append(vehicle)
+
+    def meeting(self, vehicle: Vehicle, other: Vehicle) -> tuple[Conflict, Conflict] | None:
+        """Their conflict with `other` as the leader, and with `vehicle` as the leader."""
+        behind = self.conflicts.between(other.track, vehicle.track)
+        ahead = behind and self.conflicts.between(vehicle.track, other.track)
+        return (behind, ahead) if behind and ahead else None
+
+    def rivals(self, vehicle: Vehicle) -> list[tuple[Vehicle, Conflict, Conflict]]:
+        """Those near the junction whose way it has yet to leave, each with their `meeting`."""
+        if vehicle not in self._rivals:
+            found = self._rivals[vehicle] = []
+            for other in self.near:
+                if other is not vehicle and (pair := self.meeting(vehicle, other)) and vehicle.p < pair[1].clear:
+                    found.append((other, *pair))
+        return self._rivals[vehicle]
+
+    def braking(self, vehicle: Vehicle) -> Array:
+        """The least that it can be relied on to do."""
+        if vehicle not in self._braking:
+            clock, decel = self.clock, vehicle.type.decel
+            self._braking[vehicle] = braking(vehicle.trail, vehicle.v, decel, clock.period, clock.lead, clock.horizon)
+        return self._braking[vehicle]
+
+    def free_run(self, vehicle: Vehicle, acceleration: float) -> Array:
+        """Its trajectory at one acceleration, as far as its limits allow."""
+        z = replay(self.task(vehicle), np.array([vehicle.p, vehicle.v]), np.full((self.clock.horizon, 1), acceleration))
+        return np.concatenate([vehicle.trail[:-1], z[:, POSITION]])
+
+    def unhindered(self, vehicle: Vehicle) -> Array:
+        """Its trajectory at full acceleration."""
+        if vehicle not in self._unhindered:
+            self._unhindered[vehicle] = self.free_run(vehicle, vehicle.type.accel)
+        return self._unhindered[vehicle]
+
+    def soonest(self, vehicle: Vehicle, place: float) -> float:
+        """The least time in which it can reach `place`, if it stops for red."""
+        kind, top, lead = vehicle.type, self.task(vehicle).speed[1], self.clock.lead
+        time = least_time(place - vehicle.p, vehicle.v, kind.accel, top, lead)
+        if vehicle.rest <= 0 <= place and kind.vehicle_class != "emergency":
+            if red := self.rules.time_to_green(vehicle.track.link.light):
+                at_line = not vehicle.moving and vehicle.p > -STOP_LINE
+                time = max(time, red + (time if at_line else place / top))
+            elif self.rules.state(vehicle.track.link) in STOP and vehicle.p < -STOP_LINE:
+                arrival = least_time(-STOP_LINE - vehicle.p, vehicle.v, kind.accel, top, lead)
+                time = max(time, arrival + least_time(place, 0.0, kind.accel, top, lead))
+        return time
+
+    def gives_way(self, other: Vehicle, vehicle: Vehicle, entry: float) -> bool:
+        """Whether the rules make `other` wait for `vehicle` before `entry`, and it still can."""
+        line = other.course.waiting_point
+        return other.rest - TOLERANCE <= line <= entry and self.rules.must_yield(other.track.link, vehicle.track.link)
+
+    def own_halt(self, vehicle: Vehicle) -> float:
+        """Where its next stop, the end of its lane, or the next junction brings it to rest."""
+        course = vehicle.course
+        return min(vehicle.stop, math.inf if self.rules.is_open(course.next_link) else course.next_line)
+
+    def forecast(self, vehicle: Vehicle) -> Forecast:
+        """What a vehicle without a plan is likely to do, by Newell's model. No check relies on it."""
+        if vehicle not in self._forecasts:
+            kind, course, least = vehicle.type, vehicle.course, self.braking(vehicle)
+            self._forecasts[vehicle] = Forecast(least, vehicle.rest)  # in case its leaders go round a ring
+            halt, queued = self.own_halt(vehicle), False
+            if course.link and vehicle.rest <= course.waiting_point and not self.rules.is_open(course.link):
+                halt = min(halt, course.waiting_point if vehicle.rest > 0 else 0.0)
+            bound, lag = np.full(len(least), np.inf), min(round(kind.headway / self.clock.period), NOW)
+            for leader, shift in vehicle.leaders:
+                ahead, offset = self.forecast(leader), shift - leader.type.length - kind.min_gap
+                halt = min(halt, ahead.halt + offset)
+                queued |= leader.p + offset - vehicle.p < kind.length + vehicle.v * kind.headway
+                np.minimum(bound[lag:], ahead.path[: len(least) - lag] + offset, out=bound[lag:])
+            if not vehicle.moving and not queued:
+                halt = min(halt, vehicle.p)
+            keen = vehicle.a > 0.1 or queued or vehicle.p < vehicle.through
+            path = np.minimum(self.free_run(vehicle, kind.accel * keen), bound).clip(max=halt)
+            self._forecasts[vehicle] = Forecast(np.maximum(path, least), halt)
+        return self._forecasts[vehicle]

@@ -1,0 +1,175 @@
+"""The junction that the team coordinates, and the courses that vehicles take near it.
+
+Along a course, p is the position of the front bumper, and 0 at the junction's stop line.
+"""
+
+import difflib
+import itertools
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from fteam_lite.errors import InputError
+from fteam_lite.traffic.geometry.network import Lane, Link, Network, Node
+
+APPROACH = 150.0  # m before the stop line at which control begins, or
+APPROACH_TIME = 8.0  # s at the speed limit, if that is further
+RUN_OUT = 80.0  # m after the junction in which vehicles are still watched
+
+REFUSALS = {
+    "dead_end": "it is a dead end",
+    "unregulated": "SUMO reports no collisions at a junction of type 'unregulated', so safety cannot be measured",
+    "traffic_light_unregulated": "SUMO reports no collisions at an unregulated signal, so safety cannot be measured",
+    "rail_crossing": "it is a level crossing, and trains cannot yield",
+    "rail_signal": "it is a railway signal",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A chain of lanes. Without `link` it does not cross the junction, and p is 0 where it begins."""
+
+    lanes: tuple[Lane, ...]
+    starts: dict[Lane, float]  # the p at which each lane begins
+    links: tuple[Link, ...]
+    link: Link | None  # the one through the junction
+    exit: float  # where the junction ends
+    waiting_point: float  # where drivers wait inside it for oncoming traffic; 0 if they do not
+    lane_change: tuple[Lane, Lane] | None  # the first that is due before the junction: from, and to the next lane
+    open_from: float  # from here to the stop line, no other junction can hold a vehicle up
+    next_line: float  # the first place after the junction where one can, or where the lane does not lead on
+    next_link: Link | None  # the link that begins there, if this lane has one
+
+    def start_of(self, link: Link) -> float:
+        """The p of a link's stop line. It is one of `links`, the next link, or one that lies behind."""
+        if link in self.links:
+            return self.starts[(*link.inside, link.target)[0]]
+        return self.next_line if link is self.next_link else self.starts[self.lanes[0]] - link.length
+
+
+class Junction:
+    def __init__(self, network: Network, name: str) -> None:
+        if name not in network.nodes:
+            raise InputError(f"There is no junction '{name}'. Likely ones:\n{_likely(network, name)}")
+        self.network, self.node = network, network.nodes[name]
+        self.links = self.node.links
+        reason = REFUSALS.get(self.node.kind)
+        if not reason and not self.links:
+            reason = "no road leads through it"
+        if not reason and not all(link.inside for link in self.links):
+            reason = "it has no internal lanes. Build the network without --no-internal-links"
+        if reason:
+            raise InputError(f"Junction '{name}' cannot be coordinated: {reason}.")
+        self.foes, self.yields = network.right_of_way(self.node)
+        self.movements: dict[tuple[str, str], list[Link]] = {}
+        for link in self.links:
+            self.movements.setdefault((link.origin.edge, link.target.edge), []).append(link)
+        self.signal = next((link.light[0] for link in self.links if link.light), None)
+        self.reach = max(APPROACH, APPROACH_TIME * max(link.origin.speed for link in self.links))
+        lanes = self._within(self.reach, upstream=True) | self._within(RUN_OUT, upstream=False)
+        nodes = {name} | {lane.within.node for lane in lanes if lane.within}
+        self.nodes = [network.nodes[name] for name in sorted(nodes)]  # this one and its neighbours
+        lanes |= {lane for node in self.nodes for x in node.links for lane in (x.origin, *x.inside, x.target)}
+        self.lanes = sorted(lanes, key=lambda lane: lane.name)  # all that are watched
+        self._courses: dict[tuple[Lane | Link | float | None, ...], Course] = {}
+
+    def passed_by(self, route: Sequence[str]) -> bool:
+        return any(pair in self.movements for pair in itertools.pairwise(route))
+
+    def course(self, lane: Lane, route: Sequence[str], preferred: Collection[str], vehicle_class: str) -> Course:
+        """The course from `lane` along the edges `route`, by the lanes named in `preferred` where there is a choice."""
+        links = [lane.within] if lane.within else []
+        first = lane.within.origin if lane.within else lane
+        last = lane.within.target if lane.within else lane
+        # The distance that is left to find the junction in, and after the junction to watch.
+        coming = not (links and links[0] in self.links) and self._comes_soon(last, route)
+        left, blocked, next_link = RUN_OUT - last.length, False, None
+        for edge in route:
+            if not coming and left < 0:
+                break
+            choices = self.network.edges[last.edge] if coming else [last]
+            options = [link for choice in choices for link in choice.links if link.target.edge == edge]
+            link = min(options, key=lambda link: _detour(link, last, preferred, vehicle_class), default=None)
+            if link is None or (not coming and (not link.major or link in self.links or link in links)):
+                blocked, next_link = True, link
+                break
+            links.append(link)
+            last = link.target
+            left = RUN_OUT - last.length if coming else left - link.length - last.length
+            coming = coming and link not in self.links
+        key = first, *links, blocked, next_link
+        if key not in self._courses:
+            self._courses[key] = self._lay_out(first, links, blocked, next_link)
+        return self._courses[key]
+
+    def _comes_soon(self, lane: Lane, route: Sequence[str]) -> bool:
+        distance = 0.0
+        for pair in itertools.pairwise([lane.edge, *route]):
+            if pair in self.movements:
+                return True
+            distance += self.network.edges[pair[1]][0].length
+            if distance > self.reach:
+                break
+        return False
+
+    def _lay_out(self, first: Lane, links: list[Link], blocked: bool, next_link: Link | None) -> Course:
+        own = next((link for link in links if link in self.links), None)
+        starts, end, open_from, origin, before = {first: 0.0}, first.length, -math.inf, 0.0, own is not None
+        last, lane_change = first, None
+        for link in links:
+            if link.origin is not last and not lane_change:
+                lane_change = last, self.network.edges[last.edge][last.index + (1, -1)[link.origin.index < last.index]]
+            if before and link is not own and not link.major:
+                open_from = end + link.waiting_point
+            if link is own:
+                origin, before = end, False
+            for lane in (*link.inside, link.target):
+                starts.setdefault(lane, end)
+                end += lane.length
+            last = link.target
+        return Course(
+            lanes=tuple(starts),
+            starts={lane: start - origin for lane, start in starts.items()},
+            links=tuple(links),
+            link=own,
+            exit=own.length if own else -math.inf,
+            waiting_point=own.waiting_point if own else 0.0,
+            lane_change=lane_change,
+            open_from=open_from - origin,
+            next_line=end - origin if blocked else math.inf,
+            next_link=next_link,
+        )
+
+    def _within(self, reach: float, *, upstream: bool) -> set[Lane]:
+        """The junction's own lanes, and those within `reach` before or after it."""
+        found: set[Lane] = set()
+        nearest: dict[str, float] = {}
+        waiting = [(link, 0.0) for link in self.links]
+        while waiting:
+            link, distance = waiting.pop()
+            lane = link.origin if upstream else link.target
+            lanes = self.network.edges[lane.edge]
+            found.update(link.inside, lanes)
+            if distance < nearest.get(lane.edge, math.inf) and distance + lane.length < reach:
+                nearest[lane.edge] = distance
+                onward = [link for other in lanes for link in (other.feeders if upstream else other.links)]
+                waiting += [(link, distance + lane.length + link.length) for link in onward]
+        return found
+
+
+def _detour(link: Link, lane: Lane, preferred: Collection[str], vehicle_class: str) -> tuple[bool, int, bool]:
+    barred = vehicle_class != "ignoring" and not all(vehicle_class in x.classes for x in (link.origin, link.target))
+    return barred, abs(link.origin.index - lane.index), link.target.name not in preferred
+
+
+def _likely(network: Network, name: str) -> str:
+    """Junctions with a similar name or a signal of that name, then the busiest."""
+    nodes = [node for node in network.nodes.values() if node.kind not in REFUSALS]
+    similar = difflib.get_close_matches(name, [node.name for node in nodes], n=3)
+
+    def rank(node: Node) -> tuple[bool, int]:
+        signalled = any(link.light and link.light[0] == name for link in node.links)
+        return not (node.name in similar or name in node.name or signalled), -len(node.links)
+
+    rows = [f"  {node.name}  ({node.kind}, {len(node.links)} movements)" for node in sorted(nodes, key=rank)[:8]]
+    return "\n".join(rows) or "  none: this network has no junction that can be coordinated"

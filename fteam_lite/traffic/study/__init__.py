@@ -1,0 +1,1 @@
+"""Running a scenario with and without the team, and reporting it. Start at `runs`."""

@@ -1,0 +1,88 @@
+"""What happens in a run that SUMO's own outputs do not tell: who was due, and what the team had to do with a mishap."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fteam_lite.traffic.control.tracking import AUTOMATED, Tracker, is_cav
+from fteam_lite.traffic.simulation import Collision
+
+AFTERMATH = 1.0  # s after its last command for which a vehicle still counts as commanded
+WITH_PEDESTRIAN = ("crossing", "walkingarea", "sharedLane", "junctionPedestrian")  # SUMO's kinds of collision
+
+
+class Events:
+    def __init__(self, tracker: Tracker, *, discards: bool) -> None:
+        """With `discards`, SUMO drops vehicles that cannot get in, and writes nothing about them."""
+        self.tracker, self.simulation, self.discards = tracker, tracker.simulation, discards
+        self.passing: set[str] = set()  # the trips through the junction
+        self.classes: dict[str, str] = {}  # of the vehicles that cannot be CAVs
+        self.due: dict[str, float] = {}  # of those that had to wait to get in
+        self.commanded: dict[str, list[list[float]]] = {}  # from when to when
+        self.collisions: list[dict[str, Any]] = []
+        self.teleports = self.teleports_near = self.teleports_held = self.emergency_stops = 0
+        self._touching: set[tuple[str, str]] = set()
+
+    def note_commands(self, time: float, period: float, names: Iterable[str]) -> None:
+        for name in names:
+            spans = self.commanded.setdefault(name, [])
+            if spans and spans[-1][1] >= time:
+                spans[-1][1] = time + period + AFTERMATH
+            else:
+                spans.append([time, time + period + AFTERMATH])
+
+    def after_step(self, time: float, held: Iterable[str]) -> None:
+        """`time` is when the step began, as in SUMO's outputs. `held` are the vehicles that the team has kept standing."""
+        simulation = self.simulation
+        for name in simulation.departures():
+            self._note_trip(name)
+            self.due.pop(name, None)
+        for name in simulation.waiting_to_enter() if self.discards else ():
+            if name not in self.due:
+                self.due[name] = time + simulation.step - simulation.departure_delay(name)
+                self._note_trip(name)
+        touching, self._touching = self._touching, set()
+        for collision in simulation.collisions():
+            self._touching.add(collision[:2])
+            if collision[:2] not in touching:
+                self.collisions.append(self._describe(time, collision))
+        for name in simulation.teleports():
+            self.teleports += 1
+            self.teleports_near += name in self.tracker.vehicles
+            self.teleports_held += name in held
+        self.emergency_stops += len(simulation.emergency_stops())
+
+    def finish(self) -> dict[str, Any]:
+        for name in self.simulation.waiting_to_enter():
+            self._note_trip(name)
+        counts = "teleports", "teleports_near", "teleports_held", "emergency_stops"
+        records = {name: getattr(self, name) for name in (*counts, "classes", "due", "commanded", "collisions")}
+        return records | {"passing": sorted(self.passing)}
+
+    def _note_trip(self, name: str) -> None:
+        if self.tracker.junction.passed_by(self.simulation.route(name)):
+            self.passing.add(name)
+        if (kind := self.simulation.class_of(name)) and kind not in AUTOMATED:
+            self.classes[name] = kind
+
+    def _describe(self, time: float, collision: Collision) -> dict[str, Any]:
+        tracker = self.tracker
+        vehicles = [collision.collider] + [collision.victim] * (collision.kind not in WITH_PEDESTRIAN)
+        lane = tracker.junction.network.lanes[collision.lane]
+        along = np.append(0, np.linalg.norm(np.diff(lane.shape, axis=0), axis=1).cumsum())
+        x, y = (np.interp(collision.position / lane.length * along[-1], along, axis) for axis in lane.shape.T)
+        return {
+            "time_s": round(time, 3),
+            "collider": collision.collider,
+            "victim": collision.victim,
+            "kind": collision.kind,
+            "lane": collision.lane,
+            "position_m": round(collision.position, 2),
+            "x": round(float(x), 2),
+            "y": round(float(y), 2),
+            "from_junction_m": round(math.dist((x, y), tracker.junction.node.centre), 1),
+            "cav": any(name not in self.classes and is_cav(name, tracker.share, tracker.seed) for name in vehicles),
+            "commanded": any(name in self.commanded and time <= self.commanded[name][-1][1] for name in vehicles),
+        }

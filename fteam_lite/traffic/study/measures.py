@@ -1,0 +1,89 @@
+"""Measuring a run as it goes, in constant memory: the smallest margins, and a clip for the report."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from fteam_lite.traffic.control.motion import passing_time
+from fteam_lite.traffic.control.tracking import Tracker, Vehicle
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS
+from fteam_lite.traffic.simulation import Simulation
+
+CLIP = 120.0  # s shown in the report
+CLIP_END = 300.0  # s after the first vehicle appears
+
+
+class Margins:
+    """The least gap, headway and post-encroachment time, from positions alone."""
+
+    def __init__(self, tracker: Tracker, period: float) -> None:
+        self.conflicts, self.period = tracker.conflicts, period
+        self.least = dict.fromkeys(("post_encroachment_s", "cav_post_encroachment_s", "gap_m", "headway_s"), math.inf)
+
+    def update(self, vehicles: list[Vehicle]) -> None:
+        near = [v for v in vehicles if v.course.link and v.p > -OUTSKIRTS and v.trail[0] < v.through + OUTSKIRTS]
+        for vehicle in vehicles:
+            for leader, shift in vehicle.leaders[:1]:
+                if leader.lane is vehicle.lane:
+                    gap = leader.p + shift - leader.type.length - vehicle.p
+                    self._note("gap_m", gap)
+                    self._note("headway_s", gap / vehicle.v if vehicle.v > 1 else math.inf)
+        for vehicle in near:
+            for other in near if vehicle.moving and vehicle.trail[-2] < vehicle.through else ():
+                conflict = self.conflicts.between(other.track, vehicle.track)
+                if conflict and conflict.kind == "crossing" and vehicle.trail[-2] <= conflict.entry < vehicle.p:
+                    self._note_entry(vehicle, other, passing_time(vehicle.trail, conflict.entry, self.period))
+
+    def _note_entry(self, vehicle: Vehicle, other: Vehicle, entered: float) -> None:
+        behind = self.conflicts.between(other.track, vehicle.track)
+        ahead = self.conflicts.between(vehicle.track, other.track)
+        if behind and ahead and passing_time(other.trail, ahead.entry, self.period) <= entered:
+            time = max(entered - min(passing_time(other.trail, behind.clear, self.period), 0.0), 0.0)
+            self._note("post_encroachment_s", time)
+            self._note("cav_post_encroachment_s", time if vehicle.cav and other.cav else math.inf)
+
+    def _note(self, name: str, value: float) -> None:
+        self.least[name] = min(self.least[name], value)
+
+
+class Clip:
+    """The last CLIP seconds before CLIP_END, or before the run ends."""
+
+    def __init__(self, simulation: Simulation, period: float) -> None:
+        self.simulation, self.left = simulation, round(CLIP_END / period)
+        self.frames: deque[tuple[float, list[list[Any]], list[list[float]]]] = deque(maxlen=round(CLIP / period))
+
+    def update(self, time: float, vehicles: list[Vehicle]) -> None:
+        if self.left > 0 and (vehicles or self.frames):
+            self.left -= 1
+            people = np.round(self.simulation.pedestrians(), 2).tolist()
+            self.frames.append((time, [self._row(vehicle) for vehicle in vehicles], people))
+
+    def _row(self, vehicle: Vehicle) -> list[Any]:
+        """Name, approach, p, x, y, angle, length, width, whether a CAV."""
+        link, kind = vehicle.course.link, vehicle.type
+        numbers = vehicle.p, *self.simulation.pose(vehicle.name), kind.length, kind.width
+        return [vehicle.name, link.origin.edge if link else None, *(round(x, 2) for x in numbers), vehicle.cav]
+
+
+class Timings:
+    """Durations in bins 2 % wide."""
+
+    EDGES = np.geomspace(1e-6, 1e3, 1048)
+
+    def __init__(self) -> None:
+        self.counts = np.zeros(len(self.EDGES), dtype=int)
+
+    def add(self, seconds: float) -> None:
+        self.counts[min(int(np.searchsorted(self.EDGES, seconds)), len(self.EDGES) - 1)] += 1
+
+    def summary(self) -> dict[str, float] | None:
+        total = self.counts.cumsum()
+        shares = {"median": 0.5, "p99": 0.99, "max": 1.0}
+        return (
+            {key: float(self.EDGES[np.searchsorted(total, q * total[-1])]) for key, q in shares.items()}
+            if total[-1]
+            else None
+        )

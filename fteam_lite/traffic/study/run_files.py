@@ -1,0 +1,107 @@
+"""Keeping all that SUMO writes inside a run's folder, whichever option or input file names an output."""
+
+import gzip
+import os
+import re
+import shutil
+import zlib
+from pathlib import Path
+from xml.etree import ElementTree
+
+from fteam_lite.errors import InputError
+
+STREAMS = ("nul", "NUL", "null", "stdout", "STDOUT", "stderr", "STDERR", "-")  # as the last part of a name
+READ_THEIR_FILE = ("variableSpeedSign", "rerouter", "calibrator", "decal")  # other elements write theirs
+WRITING_PARAMETERS = ("device.ssm.file", "device.toc.file")
+NAMES_A_FILE = re.compile(rb"""\s(?:file|dest|output|href|edgesFile|imgFile)\s*=|file["']|\0""")  # or is UTF-16
+AWKWARD = re.compile(r"[,%$]")  # SUMO splits a name at a comma, and decodes the others
+
+
+class RunFiles:
+    """The names that one run uses, as SUMO sees them from inside `folder`."""
+
+    def __init__(self, folder: Path, replaced_signal: str | None = None) -> None:
+        """The programs of `replaced_signal` in additional files are left out."""
+        folder.mkdir()
+        self.folder, self.replaced_signal = folder, replaced_signal
+        self._names: dict[str, str] = {}  # by absolute path
+        self._taken = {"sumo.log", "progress", "result.json"}
+        self._reading: set[Path] = set()
+
+    def reserve(self, *names: str, owner: Path | None = None) -> None:
+        self._taken.update(names)
+        if owner:
+            self._names[os.path.abspath(owner)] = names[0]
+
+    def is_stream(self, name: str) -> bool:
+        return name in STREAMS
+
+    def output(self, path: Path) -> str:
+        """A relative name stays as it is. Any other keeps its last part, and its folder's too if two would clash."""
+        if path.name in STREAMS and (path.name != "null" or path == Path(os.devnull)):
+            return "NUL" if path.name == "null" else path.name
+        if (key := os.path.abspath(path)) not in self._names:
+            inside = not path.anchor and ".." not in path.parts
+            choices = [path if inside else Path(path.name), Path(Path(key).parent.name, Path(key).name)]
+            self._names[key] = name = self._claim([choice.as_posix().replace(":", "_") for choice in choices])
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        return self._names[key]
+
+    def input(self, path: Path) -> str:
+        """The file itself, or a copy in the folder if it names an output or SUMO could not be given its name."""
+        tree = self._redirected(path) if path.is_file() else None
+        if tree is None and not (AWKWARD.search(str(path)) and path.is_file()):
+            return str(path)  # if it is missing, SUMO will say so
+        name = AWKWARD.sub("_", path.name if tree is None else path.name.removesuffix(".gz"))
+        name = self._claim([f"input{len(self._taken)}.{name}"])
+        if tree is None:
+            shutil.copyfile(path, self.folder / name)
+        else:
+            tree.write(self.folder / name, encoding="utf-8")
+        return name
+
+    def _claim(self, choices: list[str]) -> str:
+        numbered = (f"{k}.{Path(choices[0]).name}" for k in range(2, len(self._taken) + 3))
+        taken = {name.lower() for name in self._taken}  # some file systems ignore case
+        name = next(name for name in (*choices, *numbered) if name.lower() not in taken)
+        self._taken.add(name)
+        return name
+
+    def _redirected(self, path: Path) -> "ElementTree.ElementTree[ElementTree.Element] | None":
+        try:
+            data = path.read_bytes()
+            data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+            programs = self.replaced_signal and b"<net" not in data and (b"<tlLogic" in data or b"<WAUT" in data)
+            if not (NAMES_A_FILE.search(data) or programs) or b"<" not in data[:1000]:
+                return None
+            root = ElementTree.fromstring(data)
+        except (OSError, EOFError, zlib.error, ElementTree.ParseError) as error:
+            raise InputError(f"{path} cannot be read: {error}") from None
+        if path.resolve() in self._reading:
+            raise InputError(f"{path} includes itself.")
+        self._reading.add(path.resolve())
+        changed = [self._redirect(element, path.parent) for element in root.iter()]
+        self._reading.remove(path.resolve())
+        if programs:
+            holder = ElementTree.Element("additional")
+            holder.extend([root] if root.tag == "tlLogic" else root)
+            root = self._without_programs(holder)
+        return ElementTree.ElementTree(root) if programs or any(changed) else None
+
+    def _redirect(self, element: ElementTree.Element, base: Path) -> bool:
+        before = dict(element.attrib)
+        for key, value in before.items():
+            if key in ("href", "imgFile", "edgesFile") or (key == "file" and element.tag in READ_THEIR_FILE):
+                element.set(key, str(base / value) if key == "imgFile" else self.input(base / value))
+            elif key in ("file", "dest", "output") or (key == "value" and element.get("key") in WRITING_PARAMETERS):
+                element.set(key, self.output(base / value))
+        parameters = element.findall("param[@key='file']") if element.tag == "tlLogic" else []
+        for parameter in parameters:
+            parameter.set("value", self.output(base / parameter.get("value", "NUL")))
+        named = before.keys() & {"href", "edgesFile", "file", "dest", "output"}
+        return bool(parameters or named or before.get("key") in WRITING_PARAMETERS)
+
+    def _without_programs(self, root: ElementTree.Element) -> ElementTree.Element:
+        named = {"tlLogic": "id", "wautJunction": "junctionID"}
+        root[:] = [x for x in root if x.tag not in named or x.get(named[x.tag]) != self.replaced_signal]
+        return root

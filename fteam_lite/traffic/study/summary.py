@@ -1,0 +1,93 @@
+"""The figures of summary.json, from SUMO's own tripinfo.xml and the events of each run."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+GROUPS = {"bicycle": "cyclists", "scooter": "cyclists", "tram": "trams"}  # by vehicle class
+COPIED = ("duration_s", "teleports", "emergency_stops", "smallest", "planning_s", "unsafe_steps")
+
+
+def elements(path: Path, *tags: str) -> Iterator[ElementTree.Element]:
+    """The elements of a large file, one at a time."""
+    events = ElementTree.iterparse(path, events=("start", "end"))
+    root = next(events)[1]
+    for event, element in events:
+        if event == "end" and element.tag in tags:
+            yield element
+            root.clear()
+
+
+class Trips:
+    """What one run's tripinfo.xml says."""
+
+    def __init__(self, path: Path, result: dict[str, Any]) -> None:
+        self.delays: dict[str, float] = {}
+        self.due: dict[str, float] = dict(result["due"])
+        self.waits: dict[str, list[float]] = defaultdict(list)
+        self.inserted = self.finished = self.stops = 0
+        self.fuel = 0.0
+        for trip in elements(path, "tripinfo", "personinfo"):
+            name, depart = trip.attrib["id"], float(trip.attrib["depart"])
+            if trip.tag == "personinfo":
+                if depart >= 0 and (walks := trip.findall("walk")):
+                    self.waits["pedestrians"].append(sum(max(float(x.get("waitingTime", 0)), 0) for x in walks))
+                continue
+            late = float(trip.attrib["departDelay"])
+            self.delays[name] = float(trip.attrib["timeLoss"]) + late
+            self.due[name] = (depart if depart >= 0 else result["end_s"]) - late
+            self.inserted += depart >= 0
+            self.finished += float(trip.attrib["arrival"]) >= 0 and not trip.get("vaporized")
+            self.stops += int(trip.attrib["waitingCount"])
+            self.fuel += sum(float(emissions.attrib["fuel_abs"]) for emissions in trip.iter("emissions")) / 1000
+            if group := GROUPS.get(result["classes"].get(name)):
+                self.waits[group].append(float(trip.attrib["waitingTime"]) + late)
+
+
+def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: bool) -> dict[str, dict[str, Any]]:
+    """Each run's figures. All count the same trips: with `discards`, also those that SUMO dropped from some."""
+    trips = {run: Trips(folder / run / "tripinfo.xml", result) for run, result in results.items()}
+    passing = {name for result in results.values() for name in result["passing"]}
+    due = {name: time for found in trips.values() for name, time in found.due.items()} if discards else {}
+    summaries = {}
+    for run, result in results.items():
+        found, collisions, duration = trips[run], result["collisions"], result["duration_s"]
+        delays = {name: max(result["end_s"] - time, 0.0) for name, time in due.items()} | found.delays
+        at_junction = [delay for name, delay in delays.items() if name in passing]
+        excess = result["teleports_near"] - results.get("baseline", {}).get("teleports_near", 0)
+        summaries[run] = {
+            "vehicles": len(delays),
+            "finished": found.finished,
+            "never_inserted": len(delays) - found.inserted,
+            "delay_s": _mean(delays.values()),
+            "delay_p95_s": float(np.percentile(list(delays.values()), 95)) if delays else None,
+            "junction_vehicles": len(at_junction),
+            "junction_delay_s": _mean(at_junction),
+            "waiting_s": {group: _mean(found.waits[group]) for group in ("pedestrians", "cyclists", "trams")},
+            "throughput_per_h": 3600 * found.finished / duration if duration else None,
+            "stops_per_vehicle": found.stops / found.inserted if found.inserted else None,
+            "fuel_g_per_vehicle": found.fuel / found.inserted if found.inserted else None,
+            "collisions": len(collisions),
+            "cav_collisions": sum(collision["cav"] for collision in collisions),
+            "team_collisions": sum(collision["commanded"] for collision in collisions),
+            "team_teleports": max(result["teleports_held"], excess) if result["commanded"] else 0,
+            **{key: result[key] for key in COPIED},
+            "collision_list": collisions,
+        }
+    return summaries
+
+
+def blame(run: dict[str, Any]) -> str:
+    """What the team caused in its run, as a sentence; empty if nothing."""
+    counts = {"collision": run["team_collisions"], "teleport": run["team_teleports"]}
+    caused = " and ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count)
+    return caused and f"The team caused {caused}. Do not rely on this run's delay."
+
+
+def _mean(values: Iterable[float]) -> float | None:
+    found = list(values)
+    return float(np.mean(found)) if found else None

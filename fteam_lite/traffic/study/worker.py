@@ -1,0 +1,107 @@
+"""One SUMO run, as `python -m fteam_lite.traffic.study.worker JOB`, in the run's folder.
+
+libsumo holds one simulation per process, and takes the process with it if it crashes. So each run
+gets its own, which also lets the runs share the cores.
+"""
+
+import contextlib
+import json
+import math
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fteam_lite.errors import InputError
+from fteam_lite.files import write_text
+from fteam_lite.traffic.control.motion import Clock
+from fteam_lite.traffic.control.planning import warm_up
+from fteam_lite.traffic.control.team import Team
+from fteam_lite.traffic.control.tracking import Tracker
+from fteam_lite.traffic.geometry.junction import Junction
+from fteam_lite.traffic.geometry.network import Network
+from fteam_lite.traffic.simulation import Simulation, start
+from fteam_lite.traffic.study.configuration import CONFIGURATION, REPEAT
+from fteam_lite.traffic.study.events import Events
+from fteam_lite.traffic.study.measures import Clip, Margins, Timings
+
+
+class Job(NamedTuple):
+    net: str
+    junction: str
+    share: float
+    seed: int
+    pet: float
+    optimise: bool
+    gui: bool
+    euler_demanded: bool
+    discards: bool
+
+
+def work(job: Job) -> dict[str, Any]:
+    """Do the run that is set up in the current folder."""
+    junction = Junction(Network(Path(job.net)), job.junction)
+    if Path(REPEAT).exists():
+        with start(REPEAT, gui=False, euler_demanded=job.euler_demanded) as simulation:
+            simulate(simulation, junction, job)
+    with start(CONFIGURATION, gui=job.gui, euler_demanded=job.euler_demanded) as simulation:
+        return simulate(simulation, junction, job)
+
+
+def simulate(simulation: Simulation, junction: Junction, job: Job) -> dict[str, Any]:
+    clock, parent = Clock.of(simulation.step, simulation.ballistic()), os.getppid()
+    tracker = Tracker(simulation, junction, job.share, job.seed)
+    team = Team(tracker, job.pet, optimise=job.optimise) if job.share else None
+    if team:
+        warm_up(clock)
+    margins, clip, timings = Margins(tracker, clock.period), Clip(simulation, clock.period), Timings()
+    events, begin = Events(tracker, discards=job.discards), simulation.time()
+    substeps, steps, reported = round(clock.period / clock.step), 0, 0.0
+
+    while simulation.running():
+        now = simulation.time()
+        if steps % substeps == 0:
+            clock, began = Clock.of(simulation.step, simulation.ballistic()), time.perf_counter()
+            vehicles = tracker.update(clock)
+            if team:
+                team.decide(now, clock, vehicles)
+                timings.add(time.perf_counter() - began)
+                events.note_commands(now, clock.period, (vehicle.name for vehicle in team.commands))
+            margins.update(vehicles)
+            clip.update(now, vehicles)
+            events.passing.update(vehicle.name for vehicle in vehicles if vehicle.course.link)
+            if began > reported + 0.5:
+                if os.getppid() != parent:  # the command was killed
+                    sys.exit(1)
+                reported = began
+                with contextlib.suppress(InputError):  # Windows cannot replace a file while it is being read
+                    write_text("progress", f"{now - begin:.0f} {max(simulation.end - begin, 0):.0f}")
+        if team:
+            team.command((steps % substeps + 1) * clock.step)
+        simulation.advance()
+        events.after_step(now, [vehicle.name for vehicle in team.held] if team else ())
+        steps += 1
+    return events.finish() | {
+        "step_s": clock.step,
+        "end_s": simulation.time(),
+        "duration_s": simulation.time() - begin,
+        "smallest": {key: value if value < math.inf else None for key, value in margins.least.items()},
+        "planning_s": timings.summary(),
+        "unsafe_steps": team.unsafe_steps if team else 0,
+        "clip": list(clip.frames),
+    }
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that a GUI is closed on the way out
+    try:
+        result = work(Job(*json.loads(sys.argv[1])))
+    except InputError as error:
+        result = {"error": str(error)}
+    write_text("result.json", json.dumps(result))
+
+
+if __name__ == "__main__":
+    main()
