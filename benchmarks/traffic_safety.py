@@ -15,7 +15,8 @@ from fteam_lite.traffic.geometry.network import Network
 from fteam_lite.traffic.study import worker
 from fteam_lite.traffic.study.runs import compare
 
-COUNTS = ("team_collisions", "team_overlaps", "team_teleports", "cav_collisions", "collisions", "overlaps", "teleports")
+FAULTS = ("team_collisions", "team_overlaps", "team_teleports")
+COUNTS = (*FAULTS, "team_brushes", "cav_collisions", "collisions", "overlaps", "teleports", "brushes")
 
 
 def in_this_process(jobs):
@@ -33,8 +34,9 @@ def audit(sumocfg, junction, folder, runs, share, seed, options=()):
     summary, results, _ = compare(sumocfg, junction, folder, runs, share, seed, options=options, work=in_this_process)
     for run in runs:
         found = trajectories.contacts(folder / run / "fcd.xml", trajectories.SIZES | random_scenarios.SIZES)
-        own = trajectories.while_commanded(found, results[run]["commanded"])
-        summary[run] |= {"overlaps": len(found), "team_overlaps": len(own), "overlap_list": own}
+        for name, events in zip(("overlaps", "brushes"), found, strict=True):  # with vehicles, and with pedestrians
+            own = trajectories.while_commanded(events, results[run]["commanded"])
+            summary[run] |= {name: len(events), f"team_{name}": len(own), f"team_{name}_list": own}
     return {run: summary[run] for run in runs}
 
 
@@ -61,7 +63,7 @@ def report_drawn(seeds):
     rows = []
     for name, row in joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(drawn), seeds)):
         rows.append(row)
-        if any(row["team"][key] for key in COUNTS[:3]):
+        if any(row["team"][key] for key in FAULTS):
             print(f"{name}: {counts([row['team']])}", flush=True)
     for run in ("team", "baseline"):
         print(f"{run}: {counts(row[run] for row in rows)}")

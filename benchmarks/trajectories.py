@@ -1,12 +1,13 @@
 """Checks of SUMO's trajectory output that share no code with the controller."""
 
 import itertools
-from collections import deque
+from collections import defaultdict, deque
 from xml.etree import ElementTree
 
 import numpy as np
 import shapely
 import sumolib
+from shapely.ops import substring
 
 FCD = ["--fcd-output", "fcd.xml", "--precision", "4"]
 SIZES = {"car": (5.0, 1.8), "bus": (12.0, 2.5), "pkw": (4.3, 1.8)}  # by vehicle type
@@ -46,13 +47,26 @@ def overlaps(path, lag_steps=0):
 
 
 def contacts(path, sizes=SIZES):
-    """Each time that a vehicle's body begins to overlap another's or a pedestrian's: the time, and the two names."""
-    found, touching = [], set()
+    """Each time that a vehicle's body begins to overlap another's, and each time that it moves into a pedestrian.
+
+    Two lists, of the time and the two names.
+    """
+    found, touching, rails = ([], []), set(), defaultdict(list)
     for time, movers in frames(path, people=True):
-        shapes, before = bodies(movers, sizes), touching
-        pairs = [(movers[i], movers[j]) for i, j in shapely.STRtree(shapes).query(shapes, "intersects").T if i < j]
-        touching = {tuple(sorted((a["id"], b["id"]))) for a, b in pairs if "lane" in a or "lane" in b}
-        found += [(time, *pair) for pair in sorted(touching - before)]
+        shapes, before, touching = bodies(movers, sizes), touching, set()
+        for k, tram in [(k, x) for k, x in enumerate(movers) if x["type"] == "tram"]:  # it bends along its own track
+            (length, width), fronts = sizes["tram"], rails[tram["id"]]
+            if fronts and fronts[-1][1] != tram["lane"] and fronts[-1][1][:-1] == tram["lane"][:-1]:
+                fronts.clear()  # SUMO changes lanes in one step
+            fronts.append(((float(tram["x"]), float(tram["y"])), tram["lane"]))
+            line = shapely.LineString([place for place, _ in fronts[::-1] + fronts[:1]])
+            shapes[k] = substring(line, 0, length).buffer(width / 2, cap_style="flat")
+        for i, j in shapely.STRtree(shapes).query(shapes, "intersects").T:
+            a, b = movers[i], movers[j]
+            if i < j and "lane" in a:  # vehicles come first
+                touching.add(pair := tuple(sorted((a["id"], b["id"]))))
+                if pair not in before and ("lane" in b or float(a["speed"]) > 0.1):
+                    found["lane" not in b].append((time, *pair))
     return found
 
 

@@ -61,13 +61,12 @@ class Exemptions(NamedTuple):
 
 
 class Simulation:
-    def __init__(self, api: Any, euler_demanded: bool) -> None:
-        self._api, self._vehicle, self._euler_demanded = api, api.vehicle, euler_demanded
+    def __init__(self, api: Any, ballistic: bool | None) -> None:
+        """`ballistic` is None if the scenario leaves that open."""
+        self._api, self._vehicle, self._ballistic, self._types = api, api.vehicle, ballistic, 0
         self._gone = api.TraCIException if hasattr(api, "TraCIException") else sys.modules["traci"].TraCIException
         self.step: float = api.simulation.getDeltaT()
         self.end: float = api.simulation.getEndTime()
-        self.teleport_time = float(api.simulation.getOption("time-to-teleport") or 0)
-        self._ballistic, self._types = api.simulation.getOption("step-method.ballistic") == "true", 0
         self._exempt: dict[str, tuple[Exemptions, tuple[int, int, str]]] = {}
         self._paced: set[str] = set()
         self._waved: dict[str, list[str]] = {}
@@ -84,10 +83,10 @@ class Simulation:
     def ballistic(self) -> bool:
         """SUMO turns to ballistic steps by itself when it meets an action step that is longer than its own."""
         types = self._api.vehicletype
-        if not self._ballistic and not self._euler_demanded and self._types != types.getIDCount():
+        if self._ballistic is None and self._types != types.getIDCount():
             self._types = types.getIDCount()
-            self._ballistic = any(types.getActionStepLength(name) > self.step + 1e-9 for name in types.getIDList())
-        return self._ballistic
+            self._ballistic = any(types.getActionStepLength(name) > self.step + 1e-9 for name in types.getIDList()) or None
+        return bool(self._ballistic)
 
     # Vehicles
 
@@ -101,6 +100,12 @@ class Simulation:
         body = get.getVehicleClass(name), get.getLength(name), get.getWidth(name)
         manners = get.getAccel(name), get.getDecel(name), get.getMinGap(name), get.getTau(name)
         return VehicleType(*body, *manners, get.getMaxSpeed(name), get.getSpeedFactor(name))
+
+    def declared_types(self) -> list[tuple[str, float, float]]:
+        """The class, length and width of the scenario's own vehicle types, as far as SUMO has read them."""
+        get = self._api.vehicletype
+        names = [name for name in get.getIDList() if not name.startswith("DEFAULT_")]
+        return [(get.getVehicleClass(name), get.getLength(name), get.getWidth(name)) for name in names]
 
     def class_of(self, name: str) -> str | None:
         with contextlib.suppress(self._gone):
@@ -230,17 +235,17 @@ class Simulation:
 
 
 @contextlib.contextmanager
-def start(configuration: str, *, gui: bool, euler_demanded: bool) -> Iterator[Simulation]:
+def start(configuration: str, *, gui: bool, ballistic: bool | None) -> Iterator[Simulation]:
     """libsumo holds one simulation in a process at a time. The GUI is reached through TraCI."""
     if gui:
         with launch.connect(["-c", configuration], gui=True) as connection:
-            yield Simulation(connection, euler_demanded)
+            yield Simulation(connection, ballistic)
         return
     import libsumo
 
     try:
         libsumo.start(["sumo", "-c", configuration])
-        yield Simulation(libsumo, euler_demanded)
+        yield Simulation(libsumo, ballistic)
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
         print(f"Error: {error}", flush=True)
         sys.exit(1)

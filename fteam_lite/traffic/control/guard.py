@@ -12,7 +12,7 @@ from fteam_lite.traffic.control.motion import NOW, passing_time
 from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.planning import CAUTION, following_offset, leaving_time
 from fteam_lite.traffic.control.rules import MINOR, RED
-from fteam_lite.traffic.control.scene import TOLERANCE, Scene
+from fteam_lite.traffic.control.scene import TOLERANCE, Scene, arrives_sooner
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 
@@ -72,7 +72,7 @@ class Guard:
         line, state = scene.conflicts.line(vehicle.track), scene.rules.state(link)
         if state in RED and vehicle.rest <= line + TOLERANCE < -1:
             return line
-        bay = scene.conflicts.bay(vehicle.track) if course.waiting_point else math.inf
+        bay = scene.conflicts.bay(vehicle.track)
         if vehicle.rest <= bay + TOLERANCE < course.waiting_point and (vehicle.rest > 0 or state in MINOR):
             for other, behind, ahead in scene.rivals(vehicle):
                 if other.moving and other.p < behind.clear and (link, other.track.link) in scene.junction.yields:
@@ -82,18 +82,11 @@ class Guard:
 
     def _yields(self, vehicle: Vehicle, other: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
         """Whether `other` goes first. For two CAVs of the team, it is never true both ways."""
-        if behind.kind == "diverge":
-            return other.p > max(vehicle.p, 0)
-        own, theirs = vehicle.rest > behind.entry + TOLERANCE, other.rest > ahead.entry + TOLERANCE
-        if own != theirs:  # only one of them can still stay out
-            return theirs
+        settled = self.scene.goes_first(other, vehicle, behind, ahead)
+        if settled is not None:
+            return settled
         if vehicle in self.rank and other in self.rank:
             return self.rank[other] < self.rank[vehicle]
-        if own and behind.kind == "merge":
-            return other.rest + behind.shift > vehicle.rest
-        sooner = (ahead.entry - other.p) / max(other.v, 0.1) < (behind.entry - vehicle.p) / max(vehicle.v, 0.1)
-        if own:
-            return sooner
         if other in self.rank:
             return vehicle not in self.clearances[other]
         if vehicle in self.rank and other in self.clearances[vehicle]:
@@ -101,7 +94,7 @@ class Guard:
         if not other.moving or not (self._unseen(other, vehicle, ahead) or self._runs_in(other, vehicle, ahead)):
             return False
         if other in self.scene.team:
-            return sooner and vehicle not in self.rank
+            return vehicle not in self.rank and arrives_sooner(other, vehicle, behind, ahead)
         return not self._outruns(vehicle, other, ahead)
 
     def _unseen(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
@@ -135,6 +128,6 @@ class Guard:
         if vehicle in self.rank:
             return entry
         conflicts, track = self.scene.conflicts, vehicle.track
-        bay = conflicts.bay(track) if vehicle.course.waiting_point else math.inf
-        places = [bay] if bay <= entry else [conflicts.line(track), 0.0]
+        bay = conflicts.bay(track)
+        places = [bay, vehicle.course.waiting_point] if bay <= entry else [conflicts.line(track), 0.0]
         return next((x for x in places if vehicle.rest - TOLERANCE <= x <= entry), entry)

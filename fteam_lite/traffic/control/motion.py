@@ -12,7 +12,6 @@ from numba import njit
 from fteam_lite.safe.planner import Task
 from fteam_lite.scenario.cost import Proximity
 from fteam_lite.solver.problem import Array
-from fteam_lite.traffic.geometry.paths import Zone
 
 NOW = 15  # the present's index in a trajectory
 LOOK_AHEAD = 30.0  # s
@@ -20,6 +19,7 @@ PERIOD = 0.5  # s between decisions, unless SUMO's step is longer
 EFFORT = 0.01  # s of delay that one (m/s²)² is worth, per second
 EAGERNESS = 0.001  # s of delay that being one metre further back is worth, per second
 
+Zone = tuple[float, float, float]  # from p, to p, speed limit
 POSITION, SPEED, ACCELERATION = range(3)  # the columns of the planner's z
 NO_PAIRS = Proximity(np.zeros((0, 6)), np.zeros((0, 2), dtype=np.int64), 0.0, 1.0, 0.0)
 

@@ -16,12 +16,14 @@ def entangled(vehicles: list[Vehicle], conflicts: Conflicts, people: People) -> 
     present: dict[str, list[tuple[Vehicle, Link]]] = defaultdict(list)
     for vehicle in vehicles:
         for link in _at(vehicle):
-            present[link.node].append((vehicle, link))
+            if link.node != conflicts.junction.node.name:
+                present[link.node].append((vehicle, link))
     found = set()
     for node, visitors in present.items():
         tracks = {vehicle.track_on(link) for vehicle, link in visitors}
         for vehicle, link in visitors:
-            if vehicle.cav and vehicle.course.link and vehicle.course.start_of(link) < vehicle.through + OUTSKIRTS:
+            matters = vehicle.p >= vehicle.through or vehicle.course.start_of(link) < vehicle.through + OUTSKIRTS / 2
+            if vehicle.cav and vehicle.course.link and matters:
                 own = vehicle.track_on(link)
                 if people.are_at(node) or any(x.link is not link and conflicts.between(x, own) for x in tracks):
                     found.add(vehicle)
@@ -29,13 +31,13 @@ def entangled(vehicles: list[Vehicle], conflicts: Conflicts, people: People) -> 
 
 
 def _at(vehicle: Vehicle) -> Iterator[Link]:
-    course, front = vehicle.course, vehicle.rest + NOTICE * vehicle.v + OUTSKIRTS
+    """The links that it is on, is about to reach, or has just left."""
+    course, lane = vehicle.course, vehicle.lane
+    front, rear = vehicle.rest + NOTICE * vehicle.v + OUTSKIRTS, vehicle.p - vehicle.type.length - OUTSKIRTS / 2
     for link in course.links:
-        if link is not course.link and link.inside:
-            start = course.start_of(link)
-            if start < front and vehicle.p - vehicle.type.length < start + link.length + OUTSKIRTS / 2:
-                yield link
-    if course.next_link and course.next_link.inside and course.next_line < front:
-        yield course.next_link
-    if vehicle.came_by and vehicle.p - course.starts[vehicle.lane] < vehicle.type.length + OUTSKIRTS / 2:
-        yield vehicle.came_by
+        if link.inside and rear - link.length < course.start_of(link) < front:
+            yield link
+    if course.next_line < front:  # in the wrong lane, it may take any link from its road
+        yield from [course.next_link] if course.next_link else course.lanes[-1].links
+    if rear < course.starts[lane] and not lane.within:
+        yield from [vehicle.came_by] if vehicle.came_by else lane.feeders

@@ -23,7 +23,7 @@ from fteam_lite.traffic.control.motion import (
     passing_time,
 )
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.scene import TOLERANCE, Forecast, Scene
+from fteam_lite.traffic.control.scene import Forecast, Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import Conflict
 
@@ -63,25 +63,21 @@ class Planner:
             constraints.follow(ahead.path, offset, clear=clear)
             if ahead.halt < clear:
                 halt = min(halt, ahead.halt + offset)
-        others = [(other, *pair) for other in earlier if (pair := scene.meeting(vehicle, other))]
-        for other, behind, ahead_of in scene.rivals(vehicle):
-            if other in earlier or (other in later and not other.rest > ahead_of.entry + TOLERANCE > -math.inf):
-                continue
-            if behind.kind == "diverge":
-                if other.p > max(vehicle.p, 0):
-                    others.append((other, behind, ahead_of))
-            elif behind.kind == "merge" and other.p + behind.shift < vehicle.p > behind.entry:
-                continue
-            elif other in self.cleared or other.rest > ahead_of.entry + TOLERANCE or _commits(other, ahead_of.entry):
-                others.append((other, behind, ahead_of))
-            elif other not in scene.team:
-                drivers.append((other, ahead_of))
+        others = []
+        meetings = [(other, *pair) for other in earlier if (pair := scene.meeting(vehicle, other))]
+        for other, behind, ahead_of in meetings + [rival for rival in scene.rivals(vehicle) if rival[0] not in earlier]:
+            first = scene.goes_first(other, vehicle, behind, ahead_of)
+            if first is None and other not in later:
+                first = other in earlier or other in self.cleared or _commits(other, ahead_of.entry)
+                if not first and other not in scene.team:
+                    drivers.append((other, ahead_of))
+            if vehicle.p < ahead_of.clear and (first or (other in earlier and behind.kind == "diverge" and other.p > vehicle.p)):
+                others.append((other, behind))
         if not old and not self._first(vehicle, scene.unhindered(vehicle), drivers):
             return None
-        for other, behind, ahead_of in others:
-            if vehicle.p < ahead_of.clear and (behind.kind != "diverge" or other.p > vehicle.p):
-                halt = min(halt, self._go_behind(vehicle, other, behind, earlier.get(other), constraints))
-                after += [other] * (behind.kind != "diverge")
+        for other, behind in others:
+            halt = min(halt, self._go_behind(vehicle, other, behind, earlier.get(other), constraints))
+            after += [other] * (behind.kind != "diverge")
         if halt < vehicle.through:
             return None
         plan = self._solve(vehicle, constraints, halt, old, after)

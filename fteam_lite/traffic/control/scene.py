@@ -10,14 +10,13 @@ from fteam_lite.safe.planner import Task, replay
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time, motion_task
 from fteam_lite.traffic.control.rules import STOP, Rules
-from fteam_lite.traffic.control.tracking import Tracker, Vehicle
+from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 from fteam_lite.traffic.geometry.junction import Course
 from fteam_lite.traffic.geometry.network import Lane
-from fteam_lite.traffic.geometry.paths import turning_limits
+from fteam_lite.traffic.geometry.paths import turning_limit
 
 WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
-NETWORK_LIMIT = 1.5  # netconvert averages over a turn, so its limit is up to this many times ours
 STOP_LINE = 2.0  # m before the line within which a driver has stopped at it
 TOLERANCE = 1e-3  # m
 
@@ -49,12 +48,10 @@ class Limits:
             known = self.tasks[vehicle] = vehicle.course, vehicle.lane, self._task(vehicle)
         return known[2]
 
-    def cornering(self, vehicle: Vehicle, always: bool) -> Task:
-        """Only our junction's turning limits, and unless `always` only if the network has none of its own."""
+    def cornering(self, vehicle: Vehicle) -> Task:
+        """With our junction's turning limit alone. SUMO keeps the others."""
         link, kind = vehicle.course.link, vehicle.type
-        zones = turning_limits(link) if link else []
-        if link and zones and not always and link.inside[0].speed < NETWORK_LIMIT * min(limit for *_, limit in zones):
-            zones = []
+        zones = [(0.0, link.length, turning_limit(link))] if link else []
         return motion_task(self.clock, kind.accel, kind.decel, 1e3, zones)
 
     def _task(self, vehicle: Vehicle) -> Task:
@@ -69,9 +66,7 @@ class Limits:
         limits = [max(limit, 0.1) for limit in limits]
         zones = [(course.starts[x], course.starts[x] + x.length, limit) for x, limit in zip(lanes, limits, strict=True)]
         for link in course.links if vehicle.cav else ():
-            if link.inside and (link is course.link or link.direction != "s"):
-                start = course.starts[link.inside[0]]
-                zones += [(start + a, start + b, limit) for a, b, limit in turning_limits(link)]
+            zones.append((course.start_of(link), course.start_of(link) + link.length, turning_limit(link)))
         return motion_task(self.clock, kind.accel, kind.decel, max(limits), zones)
 
 
@@ -111,6 +106,17 @@ class Scene:
                 if other is not vehicle and (pair := self.meeting(vehicle, other)) and vehicle.p < pair[1].clear:
                     found.append((other, *pair))
         return self._rivals[vehicle]
+
+    def goes_first(self, other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict) -> bool | None:
+        """Whether `other` goes before `vehicle`, as far as their motion has settled that. None if both can still wait."""
+        if behind.kind == "diverge":
+            return other.p > max(vehicle.p, 0)
+        own, theirs = vehicle.rest > behind.entry + TOLERANCE, other.rest > ahead.entry + TOLERANCE
+        if not (own and theirs):
+            return theirs if own or theirs else None
+        if behind.kind == "merge":
+            return other.rest + behind.shift > vehicle.rest
+        return arrives_sooner(other, vehicle, behind, ahead)
 
     def braking(self, vehicle: Vehicle) -> Array:
         """The least that it can be relied on to do."""
@@ -173,3 +179,8 @@ class Scene:
             path = np.minimum(self.free_run(vehicle, kind.accel * keen), bound).clip(max=halt)
             self._forecasts[vehicle] = Forecast(np.maximum(path, least), halt)
         return self._forecasts[vehicle]
+
+
+def arrives_sooner(other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
+    """Whether at their present speeds `other` is the first to reach their conflict zone."""
+    return (ahead.entry - other.p) / max(other.v, STANDING) < (behind.entry - vehicle.p) / max(vehicle.v, STANDING)

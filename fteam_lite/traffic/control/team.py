@@ -24,6 +24,7 @@ from fteam_lite.traffic.simulation import NEEDED_CHANGES, RED_LIGHT, RIGHT_OF_WA
 import os
 X = os.environ.get("X", "")
 
+RUN_OUT = float(os.environ.get("RO",35))  # m after the junction for which a CAV is still paced
 NOTICE = 3.0  # m before the stop line at which SUMO's driver may aim to stop
 STALL = 2.0  # s for which SUMO may hold a planned CAV still before it loses its plan
 PAUSE = 4.0  # s for which it then gets no other
@@ -67,7 +68,8 @@ class Team:
         self.plans = self.ordering.update(time, planner, [v for v in members if self._plannable(v) and v not in holds], old)
         self._clear()
         guard, verdicts, self.commands = Guard(scene, self.people, self.clearances, self.pet), {}, {}
-        for vehicle in dict.fromkeys([*cavs, *holds]):
+        leaving = [v for v in vehicles if v.cav and v.course.link and 0 <= v.p - v.through < RUN_OUT and v not in aside]
+        for vehicle in dict.fromkeys([*cavs, *leaving, *holds]):
             paced = self._paced(vehicle)
             wish = self._wish(vehicle, paced)
             verdicts[vehicle] = verdict = guard.check(vehicle, wish, holds[vehicle].line if vehicle in holds else math.inf)
@@ -114,7 +116,7 @@ class Team:
             if vehicle in due or (plan.rests[NOW + 2] > line - NOTICE and plan.z[2, SPEED] > STANDING):
                 due.update([vehicle], plan.after, (leader for leader, _ in vehicle.leaders))
         for vehicle, plan in self.plans.items():
-            if (vehicle in due and not vehicle.course.lane_change) or vehicle in self.clearances:
+            if (vehicle in due and vehicle.course.in_lane) or vehicle in self.clearances:
                 self.clearances[vehicle] = {other for other in plan.after if other not in self.plans}
         place = {vehicle: k for k, vehicle in enumerate(self.ordering.order)}
         self.clearances = dict(sorted(self.clearances.items(), key=lambda item: place.get(item[0], -1)))
@@ -123,13 +125,15 @@ class Team:
         """A command ends the dawdling of SUMO's driver, but also its help in lane changes and its emergency braking."""
         if vehicle in self.plans or vehicle in self.clearances:
             return True
-        calm = not vehicle.merging and not vehicle.course.lane_change and vehicle.a > -0.99 * vehicle.type.decel
-        return calm and vehicle in self.scene.team and vehicle.moving and vehicle.p < 0 and "free" not in X
+        calm = vehicle.moving and not vehicle.merging and vehicle.a > -0.99 * vehicle.type.decel
+        if vehicle.p >= vehicle.through:
+            return calm and not vehicle.course.lane_change and vehicle not in self.aside and vehicle.p < vehicle.through + RUN_OUT
+        return calm and vehicle in self.scene.team and vehicle.p < 0 and vehicle.course.in_lane and "free" not in X
 
     def _wish(self, vehicle: Vehicle, paced: bool) -> float:
         if plan := self.plans.get(vehicle):
             return float(plan.z[0, ACCELERATION])
-        task = self.limits.task(vehicle) if paced else self.limits.cornering(vehicle, vehicle in self.scene.team)
+        task = self.limits.task(vehicle) if paced else self.limits.cornering(vehicle)
         return float(replay(task, np.array([vehicle.p, vehicle.v]), np.full((1, 1), vehicle.type.accel))[0, ACCELERATION])
 
     def _brakes(self, vehicle: Vehicle, acceleration: float, clock: Clock) -> bool:

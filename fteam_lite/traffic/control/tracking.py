@@ -2,13 +2,14 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.motion import NOW, Clock, braking_distance, commanded_stop
-from fteam_lite.traffic.geometry.conflicts import Conflicts, Track
+from fteam_lite.traffic.geometry.conflicts import Body, Conflicts, Track
 from fteam_lite.traffic.geometry.junction import RUN_OUT, Course, Junction
 from fteam_lite.traffic.geometry.network import Lane, Link
 from fteam_lite.traffic.simulation import Simulation, VehicleType
@@ -27,6 +28,7 @@ class Vehicle:
     name: str
     cav: bool
     type: VehicleType
+    body: Body
     lane: Lane = field(init=False)
     course: Course = field(init=False)
     track: Track = field(init=False)  # only if its course crosses the junction
@@ -50,8 +52,7 @@ class Vehicle:
         return self.v >= STANDING
 
     def track_on(self, link: Link) -> Track:
-        """Sizes are rounded up, so that a fleet of all sizes needs only so many conflicts."""
-        return Track(link, math.ceil(self.type.length * 4) / 4, math.ceil(self.type.width * 10 - 1e-6) / 10)
+        return Track(link, *self.body)
 
 
 def is_cav(name: str, share: float, seed: int) -> bool:
@@ -64,6 +65,8 @@ class Tracker:
         self.simulation, self.junction, self.share, self.seed = simulation, junction, share, seed
         self.conflicts = Conflicts(junction)
         self.vehicles: dict[str, Vehicle] = {}
+        for size in simulation.declared_types():
+            self.conflicts.admit(*size)
 
     def update(self, clock: Clock) -> list[Vehicle]:
         known, self.vehicles, queues = self.vehicles, {}, {}
@@ -79,12 +82,13 @@ class Tracker:
                 vehicle.leaders, vehicle.merging = _leaders(vehicle, queue[k + 1 :], queues), False
         for vehicle in self.vehicles.values():
             if (change := vehicle.course.lane_change) and change[0] is vehicle.lane:
-                _merge_into(vehicle, queues.get(change[1], []))
+                _merge_into(vehicle, change[1], self.vehicles.values())
         return list(self.vehicles.values())
 
     def _meet(self, name: str) -> Vehicle:
         kind = self.simulation.type_of(name)
-        return Vehicle(name, kind.vehicle_class in AUTOMATED and is_cav(name, self.share, self.seed), kind)
+        cav = kind.vehicle_class in AUTOMATED and is_cav(name, self.share, self.seed)
+        return Vehicle(name, cav, kind, self.conflicts.admit(kind.vehicle_class, kind.length, kind.width))
 
     def _locate(self, vehicle: Vehicle, lane: Lane, position: float, speed: float, clock: Clock) -> None:
         route, new = self.simulation.route_name(vehicle.name), not vehicle.route
@@ -103,7 +107,7 @@ class Tracker:
         elif vehicle.stop < math.inf:
             self._find_stop(vehicle)
         p = vehicle.p = vehicle.course.starts[lane] + position
-        if old and (old is vehicle.course or (old.link and vehicle.course.link)):
+        if old and (old is vehicle.course or (old.link and vehicle.course.link and p > vehicle.trail[-1] - 5)):
             vehicle.trail[:-1] = vehicle.trail[1:]
             vehicle.trail[-1] = p
         else:
@@ -146,15 +150,16 @@ def _leaders(vehicle: Vehicle, ahead: list[Vehicle], queues: dict[Lane, list[Veh
     return found
 
 
-def _merge_into(vehicle: Vehicle, queue: list[Vehicle]) -> None:
-    """Give a vehicle that must change lanes its place in that lane's queue, as if it were there already."""
-    vehicle.merging = True
-    for other in queue:
-        shift = vehicle.course.starts[vehicle.lane] - other.course.starts[other.lane]
-        if other.p + shift > vehicle.p:
-            vehicle.leaders.append((other, shift))
-            return
-        beside = other.p + shift > vehicle.p - vehicle.type.length - other.type.min_gap / 2
-        if other.rest + shift < vehicle.rest and (vehicle.moving or not beside) and vehicle.p - other.p - shift < MERGING:
-            other.leaders.append((vehicle, -shift))
-            other.merging = True
+def _merge_into(vehicle: Vehicle, lane: Lane, others: Iterable[Vehicle]) -> None:
+    """Give a vehicle that must change to `lane` its place among those who use that lane, as if it were there."""
+    vehicle.merging, ahead = True, []
+    for other in (other for other in others if lane in other.course.starts):
+        shift = vehicle.course.starts[vehicle.lane] - other.course.starts[lane]
+        lead = vehicle.p - other.p - shift
+        if lead < 0:
+            ahead += [(other, shift)] * (other.lane is lane)
+        elif lead < MERGING and other.rest + shift < vehicle.rest:
+            if vehicle.moving or lead > vehicle.type.length + other.type.min_gap / 2:  # or else it had better pass
+                other.leaders.append((vehicle, -shift))
+                other.merging = True
+    vehicle.leaders += sorted(ahead, key=lambda pair: pair[0].p + pair[1])[:1]

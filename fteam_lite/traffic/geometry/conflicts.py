@@ -1,5 +1,6 @@
 """Where two vehicles in the junction get in each other's way, from the lanes' shapes and their sizes."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -15,7 +16,10 @@ from fteam_lite.traffic.geometry.paths import poses
 GRID = 0.2  # m between the positions at which bodies are compared
 PADDING = (0.2, 0.1)  # m added to a body's length and width
 OUTSKIRTS = 10.0  # m before and after the junction in which a body can be touched by one inside it
-CAR = (5.0, 1.8)  # m, SUMO's default length and width
+CARRIAGE = 6.0  # m of a train that stay straight
+RAIL = ("tram", "rail_urban", "rail", "rail_electric", "rail_fast", "subway")
+
+Body = tuple[float, float, bool]  # length, width, and whether it bends
 
 
 class Track(NamedTuple):
@@ -24,6 +28,7 @@ class Track(NamedTuple):
     link: Link
     length: float
     width: float
+    bends: bool = False
 
 
 class Conflict(NamedTuple):
@@ -49,61 +54,73 @@ class Conflicts:
     def __init__(self, junction: Junction) -> None:
         self.junction = junction
         self._known: dict[tuple[Track, Track], Conflict | None] = {}
-        self._sweeps: dict[Track, tuple[Array, Array]] = {}
-        self._lines: dict[Track, float] = {}
-        self._bays: dict[Track, float] = {}
+        self._sweeps: dict[tuple[Link, float], tuple[Array, Array]] = {}
+        self._largest: dict[Link, Track] = {}
+        self._admitted: set[tuple[str, Body]] = set()
+        self._places: dict[Track, tuple[float, float]] = {}
+
+    def admit(self, vehicle_class: str, length: float, width: float) -> Body:
+        """Allow for such a vehicle. Sizes are rounded up, so that a fleet of all sizes needs only so many conflicts."""
+        body = math.ceil(length * 4) / 4, math.ceil(width * 10 - 1e-6) / 10, vehicle_class in RAIL
+        if (vehicle_class, body) not in self._admitted and vehicle_class != "pedestrian":
+            self._admitted.add((vehicle_class, body))
+            for link in self.junction.links:
+                old = self._largest.get(link, Track(link, 0.0, 0.0))
+                new = Track(link, max(old.length, body[0]), max(old.width, body[1]), old.bends or body[2])
+                if new != old and (vehicle_class == "ignoring" or vehicle_class in link.inside[0].classes):
+                    self._largest[link], self._places = new, {}
+        return body
 
     def between(self, leader: Track, follower: Track) -> Conflict | None:
         try:
             return self._known[leader, follower]
         except KeyError:
             first, second = self._contacts(leader, follower)
-            self._learn(leader, follower, first, second)
-            self._learn(follower, leader, second, first)
+            self._known[follower, leader] = _conflict(follower.link, leader.link, second, first)
+            self._known[leader, follower] = _conflict(leader.link, follower.link, first, second)
             return self._known[leader, follower]
 
     def line(self, track: Track) -> float:
-        """Where to wait outside: at the stop line, or before it if a turning body that we know sweeps over it."""
-        return self._lines.get(track, -0.1)
+        """Where to wait outside: at the stop line, or before it if a turning body can sweep over it."""
+        return self._waiting_places(track)[0]
 
     def bay(self, track: Track) -> float:
-        """Where to wait inside: at SUMO's waiting point, or before it if that juts into a lane with right of way."""
-        if track not in self._bays:
-            self._bays[track] = track.link.waiting_point
-            others = [Track(link, *CAR) for link in self.junction.links] + list(self._sweeps)
-            for other in others:
-                if (track.link, other.link) in self.junction.yields:
-                    self._narrow(other, track, self.between(other, track))
-        return self._bays[track]
+        """Where to wait for oncoming traffic: at SUMO's waiting point, or before it if that juts into their way."""
+        return self._waiting_places(track)[1]
 
-    def _learn(self, leader: Track, follower: Track, first: Array, second: Array) -> None:
-        conflict = self._known[leader, follower] = _conflict(leader.link, follower.link, first, second)
-        if conflict and conflict.kind != "diverge":
-            self._lines[follower] = min(self.line(follower), conflict.entry)
-        if follower in self._bays and (follower.link, leader.link) in self.junction.yields:
-            self._narrow(leader, follower, conflict)
+    def _waiting_places(self, track: Track) -> tuple[float, float]:
+        if track not in self._places:
+            line, bay = -0.1, track.link.waiting_point or math.inf
+            for link, other in self._largest.items():
+                if link.origin is not track.link.origin:
+                    own = self._contacts(other, track, until=track.link.waiting_point)[1] - GRID / 2
+                    line = min(line, own.min(initial=line))
+                    if (track.link, link) in self.junction.yields and own.max(initial=-math.inf) > bay - 2 * GRID:
+                        bay = min(bay, own.min())
+            self._places[track] = float(line), float(bay)
+        return self._places[track]
 
-    def _narrow(self, leader: Track, follower: Track, conflict: Conflict | None) -> None:
-        """Only the conflicts that reach past the waiting point are waited for there."""
-        reverse = self._known[follower, leader] if (follower, leader) in self._known else None
-        if conflict and reverse and conflict.kind != "diverge":
-            if reverse.clear > follower.link.waiting_point + follower.length:
-                self._bays[follower] = min(self._bays[follower], conflict.entry)
+    def _contacts(self, a: Track, b: Track, until: float = math.inf) -> tuple[Array, Array]:
+        """The pairs of positions at which the two bodies touch, with b's up to `until`."""
+        found = []
+        for (length_a, tail_a), (length_b, tail_b) in itertools.product(_parts(a), _parts(b)):
+            (p_a, poses_a), (p_b, poses_b) = self._sweep(a.link, length_a), self._sweep(b.link, length_b)
+            sizes = np.add([length_a, a.width, length_b, b.width], PADDING * 2)
+            rows, columns = np.nonzero(_touching(poses_a, poses_b[p_b <= until + GRID], *sizes))
+            found += [(p_a[rows] + x, p_b[columns] + y) for x in {0.0, tail_a} for y in {0.0, tail_b}]
+        first, second = map(np.concatenate, zip(*found, strict=True))
+        return first, second
 
-    def _contacts(self, a: Track, b: Track) -> tuple[Array, Array]:
-        """The pairs of positions at which the two bodies touch, while one of them at least is in the junction."""
-        (p_a, poses_a), (p_b, poses_b) = self._sweep(a), self._sweep(b)
-        sizes = [size + pad for track in (a, b) for size, pad in zip(track[1:], PADDING, strict=True)]
-        rows, columns = np.nonzero(_touching(poses_a, poses_b, *sizes))
-        first, second = p_a[rows], p_b[columns]
-        inside = [(p > 0) & (p < track.link.length + track.length) for p, track in ((first, a), (second, b))]
-        return first[inside[0] | inside[1]], second[inside[0] | inside[1]]
+    def _sweep(self, link: Link, length: float) -> tuple[Array, Array]:
+        if (link, length) not in self._sweeps:
+            p = np.arange(-OUTSKIRTS, link.length + length + OUTSKIRTS, GRID)
+            self._sweeps[link, length] = p, poses(link, p, length)
+        return self._sweeps[link, length]
 
-    def _sweep(self, track: Track) -> tuple[Array, Array]:
-        if track not in self._sweeps:
-            p = np.arange(-OUTSKIRTS, track.link.length + track.length + OUTSKIRTS, GRID)
-            self._sweeps[track] = p, poses(track.link, p, track.length)
-        return self._sweeps[track]
+
+def _parts(track: Track) -> list[tuple[float, float]]:
+    """The rigid bodies that stand for it, each with how far behind the front it may be."""
+    return [(track.length, 0.0)] + [(CARRIAGE, track.length - CARRIAGE)] * (track.bends and track.length > CARRIAGE)
 
 
 def _conflict(leader: Link, follower: Link, first: Array, second: Array) -> Conflict | None:
@@ -121,9 +138,11 @@ def _conflict(leader: Link, follower: Link, first: Array, second: Array) -> Conf
 
 @njit("b1[:, ::1](f8[:, ::1], f8[:, ::1], f8, f8, f8, f8)", cache=True)
 def _touching(a: Array, b: Array, length_a: float, width_a: float, length_b: float, width_b: float) -> Array:
-    out = np.empty((len(a), len(b)), dtype=np.bool_)
+    out = np.zeros((len(a), len(b)), dtype=np.bool_)
+    reach = (math.hypot(length_a, width_a) + math.hypot(length_b, width_b)) / 2
     for i in range(len(a)):
         for j in range(len(b)):
-            first, second = (a[i, 0], a[i, 1], a[i, 2], a[i, 3]), (b[j, 0], b[j, 1], b[j, 2], b[j, 3])
-            out[i, j] = separation(first, length_a, width_a, second, length_b, width_b) < 0
+            if abs(a[i, 0] - b[j, 0]) < reach and abs(a[i, 1] - b[j, 1]) < reach:
+                first, second = (a[i, 0], a[i, 1], a[i, 2], a[i, 3]), (b[j, 0], b[j, 1], b[j, 2], b[j, 3])
+                out[i, j] = separation(first, length_a, width_a, second, length_b, width_b) < 0
     return out

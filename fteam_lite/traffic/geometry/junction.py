@@ -35,10 +35,15 @@ class Course:
     link: Link | None  # the one through the junction
     exit: float  # where the junction ends
     waiting_point: float  # where drivers wait inside it for oncoming traffic; 0 if they do not
-    lane_change: tuple[Lane, Lane] | None  # the first that is due before the junction: from, and to the next lane
+    lane_change: tuple[Lane, Lane] | None  # the first that is due: from one lane, to the one beside it
     open_from: float  # from here to the stop line, no other junction can hold a vehicle up
     next_line: float  # the first place after the junction where one can, or where the lane does not lead on
     next_link: Link | None  # the link that begins there, if this lane has one
+
+    @property
+    def in_lane(self) -> bool:
+        """No lane change is due before the junction."""
+        return not self.lane_change or self.starts[self.lane_change[0]] >= 0
 
     def start_of(self, link: Link) -> float:
         """The p of a link's stop line. It is one of `links`, the next link, or one that lies behind."""
@@ -83,7 +88,7 @@ class Junction:
         last = lane.within.target if lane.within else lane
         # The distance that is left to find the junction in, and after the junction to watch.
         coming = not (links and links[0] in self.links) and self._comes_soon(last, route)
-        left, blocked, next_link = RUN_OUT - last.length, False, None
+        left, blocked, next_link, wanted = RUN_OUT - last.length, False, None, None
         for edge in route:
             if not coming and left < 0:
                 break
@@ -92,14 +97,16 @@ class Junction:
             link = min(options, key=lambda link: _detour(link, last, preferred, vehicle_class), default=None)
             if link is None or (not coming and (not link.major or link in self.links or link in links)):
                 blocked, next_link = True, link
+                onward = [x for x in self.network.edges[last.edge] if any(y.target.edge == edge for y in x.links)]
+                wanted = None if link else min(onward, key=lambda x: abs(x.index - last.index), default=None)
                 break
             links.append(link)
             last = link.target
             left = RUN_OUT - last.length if coming else left - link.length - last.length
             coming = coming and link not in self.links
-        key = first, *links, blocked, next_link
+        key = first, *links, blocked, next_link, wanted
         if key not in self._courses:
-            self._courses[key] = self._lay_out(first, links, blocked, next_link)
+            self._courses[key] = self._lay_out(first, links, blocked, next_link, wanted)
         return self._courses[key]
 
     def _comes_soon(self, lane: Lane, route: Sequence[str]) -> bool:
@@ -112,13 +119,14 @@ class Junction:
                 break
         return False
 
-    def _lay_out(self, first: Lane, links: list[Link], blocked: bool, next_link: Link | None) -> Course:
+    def _lay_out(self, first: Lane, links: list[Link], blocked: bool, next_link: Link | None, wanted: Lane | None) -> Course:
+        """If `blocked`, the course ends before `next_link`, or where the vehicle must be in the lane `wanted`."""
         own = next((link for link in links if link in self.links), None)
         starts, end, open_from, origin, before = {first: 0.0}, first.length, -math.inf, 0.0, own is not None
         last, lane_change = first, None
         for link in links:
             if link.origin is not last and not lane_change:
-                lane_change = last, self.network.edges[last.edge][last.index + (1, -1)[link.origin.index < last.index]]
+                lane_change = self._change(last, link.origin)
             if before and link is not own and not link.major:
                 open_from = end + link.waiting_point
             if link is own:
@@ -134,11 +142,14 @@ class Junction:
             link=own,
             exit=own.length if own else -math.inf,
             waiting_point=own.waiting_point if own else 0.0,
-            lane_change=lane_change,
+            lane_change=lane_change or (self._change(last, wanted) if wanted else None),
             open_from=open_from - origin,
             next_line=end - origin if blocked else math.inf,
             next_link=next_link,
         )
+
+    def _change(self, lane: Lane, towards: Lane) -> tuple[Lane, Lane]:
+        return lane, self.network.edges[lane.edge][lane.index + (1 if towards.index > lane.index else -1)]
 
     def _within(self, reach: float, *, upstream: bool) -> set[Lane]:
         """The junction's own lanes, and those within `reach` before or after it."""

@@ -9,12 +9,9 @@ from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.geometry.network import Crossing, Lane, Link, Node
 
 LATERAL = 5.5  # m/s², as netconvert's default turning limit
-WHEELBASE = 4.0  # m over which a heading is measured, since lanes are drawn with corners
-CELL = 3  # m of a turn that share one speed limit
+SLIGHT = math.radians(15)  # netconvert takes this much off every turn
 SIDE = 1.0  # m to either side of a link that a vehicle covers
 SURROUNDINGS = 25.0  # m for which a path is followed before and after its link, however short the lanes are
-
-Zone = tuple[float, float, float]  # from p, to p, speed limit
 
 
 def points(link: Link, positions: Array) -> Array:
@@ -33,12 +30,14 @@ def poses(link: Link, positions: Array, length: float) -> Array:
 
 
 @cache
-def turning_limits(link: Link) -> list[Zone]:
-    """The speeds at which v² times the curvature is LATERAL."""
-    p = np.arange(CELL * math.ceil((link.length + WHEELBASE) / CELL) + 1.0)
-    heading = poses(link, p, WHEELBASE)[:, 2:]
-    curvatures = np.abs(np.diff(np.unwrap(np.arctan2(heading[:, 1], heading[:, 0])))).reshape(-1, CELL).max(axis=1)
-    return [(CELL * k, CELL * (k + 1), math.sqrt(LATERAL / x)) for k, x in enumerate(curvatures) if x > 1e-3]
+def turning_limit(link: Link) -> float:
+    """The speed at which v² times the turn's mean curvature is LATERAL; infinite if the network has such a limit."""
+    (ax, ay), (bx, by) = np.diff(link.origin.shape[-2:], axis=0)[0], np.diff(link.target.shape[:2], axis=0)[0]
+    angle = abs(math.atan2(ax * by - ay * bx, ax * bx + ay * by))
+    if angle <= SLIGHT or link.length <= 1:
+        return math.inf
+    netconverts = math.sqrt(LATERAL * (link.length / (angle - SLIGHT) + link.origin.width / 4))
+    return math.inf if link.inside[0].speed < 1.02 * netconverts else math.sqrt(LATERAL * link.length / angle)
 
 
 @cache

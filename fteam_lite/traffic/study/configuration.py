@@ -76,7 +76,10 @@ class Configuration:
         if len(self.inputs.get("net-file", ())) != 1:
             raise InputError(f"{sumocfg} must name one network. Give a .sumocfg file with a single net-file.")
         self.net = self.inputs["net-file"][0]
-        self.euler_demanded = not _is_on(self.values.get("step-method.ballistic", "true"))
+        ballistic = self.values.get("step-method.ballistic")
+        if ballistic is None and "default.action-step-length" in self.values:  # SUMO then switches by itself
+            ballistic = "true"
+        self.ballistic = None if ballistic is None else _is_on(ballistic)
         self.discards = not self.values.get("max-depart-delay", "-1").startswith("-")
 
     def write(self, files: RunFiles, seed: int, inputs: Mapping[str, list[Path]]) -> None:

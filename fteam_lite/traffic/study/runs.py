@@ -101,7 +101,7 @@ def compare(
                 continue
         configuration.write(own, seed, {"net-file": [net]})
         control = float(share) * (run in ("team", "fcfs")), seed, float(pet), run == "team", gui and run == "team"
-        jobs[own.folder] = Job(str(net), junction, *control, configuration.euler_demanded, configuration.discards)
+        jobs[own.folder] = Job(str(net), junction, *control, configuration.ballistic, configuration.discards)
     done = work(jobs) if work else _work(jobs, progress)
     failures |= {place.name: result["error"] for place, result in done.items() if "error" in result}
     results = {place.name: done[place] for place in jobs if place.name not in failures}

@@ -36,7 +36,7 @@ class Job(NamedTuple):
     pet: float
     optimise: bool
     gui: bool
-    euler_demanded: bool
+    ballistic: bool | None
     discards: bool
 
 
@@ -44,9 +44,9 @@ def work(job: Job) -> dict[str, Any]:
     """Do the run that is set up in the current folder."""
     junction = Junction(Network(Path(job.net)), job.junction)
     if Path(REPEAT).exists():
-        with start(REPEAT, gui=False, euler_demanded=job.euler_demanded) as simulation:
+        with start(REPEAT, gui=False, ballistic=job.ballistic) as simulation:
             simulate(simulation, junction, job)
-    with start(CONFIGURATION, gui=job.gui, euler_demanded=job.euler_demanded) as simulation:
+    with start(CONFIGURATION, gui=job.gui, ballistic=job.ballistic) as simulation:
         return simulate(simulation, junction, job)
 
 
