@@ -7,6 +7,7 @@ pedestrians fewer gaps than a signal did. So CAVs stop at their line for them, a
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fteam_lite.traffic.control.guard import KERB
 from fteam_lite.traffic.control.ordering import PATIENCE
 from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.scene import TOLERANCE, Scene
@@ -56,7 +57,7 @@ class Courtesy:
             for link in [*course.links, *filter(None, [course.next_link])]:
                 on_way = crossings_on(link, self.scene.junction.network.nodes[node]) if link.node == node else ()
                 if any(found is crossing for found, _, _ in on_way) and _in_sight(vehicle, course.start_of(link)):
-                    lines[vehicle] = course.start_of(link) - 0.1
+                    lines[vehicle] = course.start_of(link) - KERB
         held = {vehicle: line for vehicle, line in lines.items() if self._can_hold(vehicle, line)}
         return [] if any(self._unhindered(vehicle, set(held)) for vehicle in lines) else list(held.items())
 

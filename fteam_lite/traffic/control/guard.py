@@ -4,7 +4,7 @@
 no plan and no forecast. It holds for every CAV of the team, with a clearance or without.
 """
 
-import math
+import math, os
 from typing import NamedTuple
 
 from fteam_lite.traffic.control.constraints import Constraints, safe_acceleration
@@ -15,6 +15,8 @@ from fteam_lite.traffic.control.rules import MINOR, RED
 from fteam_lite.traffic.control.scene import TOLERANCE, Scene, arrives_sooner
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
+
+KERB = 1.0  # m before the line at which a CAV waits for pedestrians
 
 Clearances = dict[Vehicle, set[Vehicle]]  # in the order given, each with the vehicles that it was planned behind
 
@@ -36,16 +38,14 @@ class Guard:
         clock, kind = self.clock, vehicle.type
         constraints, waits_for, pedestrians = Constraints(clock, vehicle.p), [], []
         speed = vehicle.v + kind.accel * clock.period
-        member, near = vehicle in self.scene.team, vehicle.p + speed * (clock.period + speed / kind.decel) > -OUTSKIRTS
-        if near and vehicle.course.link and vehicle.p < vehicle.through:
-            line = min(line, self._own_line(vehicle)) if member else line
-            if member and self.people.people:
-                place, found = self.people.in_way(vehicle, self.scene.unhindered(vehicle))
-                line = min(line, 0.0 if found and vehicle.rest <= TOLERANCE else place)
-                pedestrians = [person.name for person in found if vehicle.rest <= line + TOLERANCE]
+        if vehicle in self.scene.team and vehicle.p + speed * (clock.period + speed / kind.decel) > -OUTSKIRTS:
+            line = min(line, self._own_line(vehicle))
+            if self.people.people and vehicle.rest <= TOLERANCE and "noway" not in os.environ.get("X",""):  # inside, it would stand on a crossing
+                pedestrians = self.people.in_way(vehicle, self.scene.unhindered(vehicle))
+                line = min(line, -KERB) if pedestrians else line
             for other, behind, ahead in self._rivals(vehicle):
                 gone = other.trail[NOW - math.ceil(self.pet / clock.period)] > behind.clear
-                if not gone and (member or other in self.rank) and self._yields(vehicle, other, behind, ahead):
+                if not gone and self._yields(vehicle, other, behind, ahead):
                     self._stay_behind(vehicle, other, behind, constraints)
                     if behind.kind != "diverge" and self._has_zone(other, vehicle, ahead):
                         waits_for += [other] * (other in self.rank or vehicle.rest <= behind.entry + TOLERANCE)

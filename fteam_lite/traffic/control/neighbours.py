@@ -8,11 +8,12 @@ from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflicts
 from fteam_lite.traffic.geometry.network import Link
 
-NOTICE = 2.0  # s at its speed, beyond where it could stop, from which a vehicle counts as being at a junction
+NOTICE = 2.5  # s at its speed, beyond where it could stop, from which a vehicle counts as being at a junction
+SHORT_EXIT = 5.0  # m that a CAV must have to spare between our junction and one where it turns or may have to wait
 
 
 def entangled(vehicles: list[Vehicle], conflicts: Conflicts, people: People) -> set[Vehicle]:
-    """The CAVs at another junction, where they may meet a vehicle on another link or a pedestrian."""
+    """The CAVs at another junction, but for those that go straight on with right of way and meet nobody."""
     present: dict[str, list[tuple[Vehicle, Link]]] = defaultdict(list)
     for vehicle in vehicles:
         for link in _at(vehicle):
@@ -22,8 +23,12 @@ def entangled(vehicles: list[Vehicle], conflicts: Conflicts, people: People) -> 
     for node, visitors in present.items():
         tracks = {vehicle.track_on(link) for vehicle, link in visitors}
         for vehicle, link in visitors:
-            matters = vehicle.p >= vehicle.through or vehicle.course.start_of(link) < vehicle.through + OUTSKIRTS / 2
-            if vehicle.cav and vehicle.course.link and matters:
+            if not (vehicle.cav and vehicle.course.link):
+                continue
+            spare = vehicle.course.start_of(link) - vehicle.through if vehicle.p < vehicle.through else 0.0
+            if spare < SHORT_EXIT and not (link.major and link.direction == "s"):
+                found.add(vehicle)
+            elif spare < SHORT_EXIT + OUTSKIRTS:
                 own = vehicle.track_on(link)
                 if people.are_at(node) or any(x.link is not link and conflicts.between(x, own) for x in tracks):
                     found.add(vehicle)
@@ -33,7 +38,7 @@ def entangled(vehicles: list[Vehicle], conflicts: Conflicts, people: People) -> 
 def _at(vehicle: Vehicle) -> Iterator[Link]:
     """The links that it is on, is about to reach, or has just left."""
     course, lane = vehicle.course, vehicle.lane
-    front, rear = vehicle.rest + NOTICE * vehicle.v + OUTSKIRTS, vehicle.p - vehicle.type.length - OUTSKIRTS / 2
+    front, rear = vehicle.rest + NOTICE * vehicle.v + OUTSKIRTS, vehicle.p - vehicle.type.length - vehicle.v - OUTSKIRTS / 2
     for link in course.links:
         if link.inside and rear - link.length < course.start_of(link) < front:
             yield link

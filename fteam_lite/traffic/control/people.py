@@ -14,7 +14,8 @@ from fteam_lite.traffic.geometry.paths import crossings_on, poses
 from fteam_lite.traffic.simulation import Person
 
 GAP = 2.0  # s by which a CAV with a clearance has left a crossing before anyone can step onto it
-PATIENCE = 5.0  # s for which a pedestrian waits for a gap before CAVs make one
+import os
+PATIENCE = float(os.environ.get("PP",5))  # s for which a pedestrian waits for a gap before CAVs make one
 BRISK = 2.0  # m/s, the fastest walk that is allowed for, unless someone walks faster
 NEAR = 25.0  # m, and
 NEAR_TIME = 3.0  # s at its speed, within which a CAV gets no plan if someone walks on the carriageway
@@ -63,15 +64,13 @@ class People:
                 return False
         return True
 
-    def in_way(self, vehicle: Vehicle, path: Array) -> tuple[float, list[Person]]:
-        """Those whom it would touch in the junction on `path`, if they walk straight on, and the first p of that."""
-        if not self.people:
-            return math.inf, []
-        kind, p = vehicle.type, np.arange(max(vehicle.p, 0.0) + 0.25, vehicle.through + 2, 0.5)
+    def in_way(self, vehicle: Vehicle, path: Array) -> list[str]:
+        """Those whom it would touch in the junction on `path`, if they walk straight on."""
+        kind, p = vehicle.type, np.arange(0.5, vehicle.through + 2, 0.5)
         bodies = poses(vehicle.track.link, p, kind.length)
         times = np.interp(p, path[NOW:], self.period * np.arange(len(path) - NOW))[:, None] + LATE
-        first, found = math.inf, []
-        for person in self.people if len(p) else ():
+        found = []
+        for person in self.people:
             if math.dist((person.x, person.y), bodies[0, :2]) > vehicle.through + kind.length + 10:
                 continue
             walk, angle = (person.speed * times).clip(max=self._room(person)), math.radians(person.angle)
@@ -79,10 +78,9 @@ class People:
             dy = person.y + walk * math.cos(angle) - bodies[:, 1:2]
             along, across = dx * bodies[:, 2:3] + dy * bodies[:, 3:], dy * bodies[:, 2:3] - dx * bodies[:, 3:]
             touch = (abs(along) < kind.length / 2 + ELBOW_ROOM) & (abs(across) < kind.width / 2 + ELBOW_ROOM)
-            if touch.any() and along[0, 0] > 0:
-                first = min(first, p[touch.any(axis=1)][0] - 0.5)
-                found.append(person)
-        return first, found
+            if touch.any():
+                found.append(person.name)
+        return found
 
     def _room(self, person: Person) -> float:
         """How far it can be taken to walk straight on: at a kerb it may turn or stop."""

@@ -65,8 +65,8 @@ class Limits:
             limits = [min(limit, allowed) for limit in limits]
         limits = [max(limit, 0.1) for limit in limits]
         zones = [(course.starts[x], course.starts[x] + x.length, limit) for x, limit in zip(lanes, limits, strict=True)]
-        for link in course.links if vehicle.cav else ():
-            zones.append((course.start_of(link), course.start_of(link) + link.length, turning_limit(link)))
+        if vehicle.cav and course.link:
+            zones.append((0.0, course.exit, turning_limit(course.link)))
         return motion_task(self.clock, kind.accel, kind.decel, max(limits), zones)
 
 

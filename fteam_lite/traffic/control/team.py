@@ -44,6 +44,7 @@ class Team:
         self.stalled: dict[Vehicle, float] = {}  # s for which SUMO has kept it standing against its plan
         self.paused: dict[Vehicle, float] = {}  # until when it gets no plan
         self.held: dict[Vehicle, float] = {}  # s for which the team has kept it standing
+        self.relied_on: set[Vehicle] = set()  # those that wait for a CAV with a clearance
         self.unsafe_steps = 0
 
     def decide(self, time: float, clock: Clock, vehicles: list[Vehicle]) -> None:
@@ -56,7 +57,8 @@ class Team:
         self._watch_progress(time, clock, cavs)
         given_up = {vehicle for vehicle, seconds in self.held.items() if seconds == math.inf}
         doubtful = entangled(vehicles, self.tracker.conflicts, self.people) | set(filter(self.people.share_road_with, cavs))
-        self.aside = aside = given_up | {v for v in doubtful if v not in self.clearances or v.rest <= 0}
+        self.doubtful = doubtful
+        self.aside = aside = given_up | {v for v in doubtful if (v not in self.clearances or v.rest <= 0) and v not in self.relied_on}
         members = [vehicle for vehicle in cavs if vehicle not in aside]
         scene = self.scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, set(members))
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in scene.team}
@@ -65,7 +67,7 @@ class Team:
 
         planner = Planner(scene, self.people, set(self.clearances), self.pet)
         old = {vehicle: _shifted(plan, vehicle) for vehicle, plan in self.plans.items() if vehicle in scene.team}
-        self.plans = self.ordering.update(time, planner, [v for v in members if self._plannable(v) and v not in holds], old)
+        self.plans = self.ordering.update(time, planner, [v for v in members if self._plannable(v) and v not in holds and (v not in doubtful or v in self.clearances)], old)
         self._clear()
         guard, verdicts, self.commands = Guard(scene, self.people, self.clearances, self.pet), {}, {}
         leaving = [v for v in vehicles if v.cav and v.course.link and 0 <= v.p - v.through < RUN_OUT and v not in aside]
@@ -76,6 +78,7 @@ class Team:
             if paced or self._brakes(vehicle, verdict.acceleration, clock):
                 self.commands[vehicle] = verdict.acceleration
         self.unsafe_steps += any(verdict.unsafe for verdict in verdicts.values())
+        self.relied_on = {v for v, verdict in verdicts.items() if not self.clearances.keys().isdisjoint(verdict.waits_for)}
         self._exempt(verdicts)
 
     def command(self, elapsed: float) -> None:
@@ -123,15 +126,15 @@ class Team:
 
     def _paced(self, vehicle: Vehicle) -> bool:
         """A command ends the dawdling of SUMO's driver, but also its help in lane changes and its emergency braking."""
-        if vehicle in self.plans or vehicle in self.clearances:
-            return True
+        if vehicle in self.doubtful or vehicle in self.plans:
+            return vehicle not in self.doubtful
         calm = vehicle.moving and not vehicle.merging and vehicle.a > -0.99 * vehicle.type.decel
         if vehicle.p >= vehicle.through:
             return calm and not vehicle.course.lane_change and vehicle not in self.aside and vehicle.p < vehicle.through + RUN_OUT
-        return calm and vehicle in self.scene.team and vehicle.p < 0 and vehicle.course.in_lane and "free" not in X
+        return calm and vehicle in self.scene.team and vehicle.course.open_from < vehicle.p < 0 and vehicle.course.in_lane and "free" not in X
 
     def _wish(self, vehicle: Vehicle, paced: bool) -> float:
-        if plan := self.plans.get(vehicle):
+        if paced and (plan := self.plans.get(vehicle)):
             return float(plan.z[0, ACCELERATION])
         task = self.limits.task(vehicle) if paced else self.limits.cornering(vehicle)
         return float(replay(task, np.array([vehicle.p, vehicle.v]), np.full((1, 1), vehicle.type.accel))[0, ACCELERATION])
