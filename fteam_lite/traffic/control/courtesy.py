@@ -34,16 +34,19 @@ class Courtesy:
         self.holds: dict[Vehicle, Hold] = {}
         self.began: float | None = None
 
-    def update(self, time: float, scene: Scene, people: People, vehicles: list[Vehicle], busy: set[Vehicle]) -> None:
-        """The CAVs in `busy` cannot be held."""
+    def update(
+        self, time: float, scene: Scene, people: People, vehicles: list[Vehicle], planned: set[Vehicle], busy: set[Vehicle]
+    ) -> dict[Vehicle, Hold]:
+        """The CAVs that are `planned` need no gap made for them, and those that are `busy` cannot be held."""
         self.scene, self.busy = scene, busy
-        holds = self._for_drivers(time, vehicles)
+        holds = self._for_drivers(time, vehicles, planned)
         for crossing, waiting in people.waiting.items():
             names = [person.name for person in waiting]
             for vehicle, line in self._before(crossing, people.node_of[crossing.lane.edge], vehicles):
                 old = holds.get(vehicle, Hold(line, [], []))
                 holds[vehicle] = Hold(min(line, old.line), old.drivers, old.pedestrians + names)
         self.holds = holds
+        return holds
 
     def _can_hold(self, vehicle: Vehicle, line: float) -> bool:
         gentle = vehicle in self.holds or vehicle.p + (vehicle.rest - vehicle.p) / GENTLE <= line + TOLERANCE
@@ -61,20 +64,20 @@ class Courtesy:
         held = {vehicle: line for vehicle, line in lines.items() if self._can_hold(vehicle, line)}
         return [] if any(self._unhindered(vehicle, set(held)) for vehicle in lines) else list(held.items())
 
-    def _for_drivers(self, time: float, vehicles: list[Vehicle]) -> dict[Vehicle, Hold]:
-        scene, served, held = self.scene, set(), {}
+    def _for_drivers(self, time: float, vehicles: list[Vehicle], planned: set[Vehicle]) -> dict[Vehicle, Hold]:
+        scene, served = self.scene, set()
+        held: dict[Vehicle, Hold] = {}
         coming = [v for v in vehicles if v.course.link and _in_sight(v, 0.0)]
-        for driver in scene.near:
-            waits = driver.waited or driver.leaders and driver.leaders[0][0].waited
-            if driver in scene.team or not waits or not -15 < driver.p <= driver.course.waiting_point:
+        for driver in sorted(scene.near, key=lambda vehicle: -vehicle.waited):
+            waits = driver.waited or (driver.leaders and driver.leaders[0][0].waited)
+            if driver in planned or driver in held or not waits or not -15 < driver.p <= driver.course.waiting_point:
                 continue
             major = [v for v in coming if scene.rules.must_yield(driver.track.link, v.track.link)]
-            able = {v for v in major if v in scene.team and self._can_hold(v, self._line(v))}
+            able = {v for v in major if v in scene.team and v not in served and self._can_hold(v, self._line(v))}
             if able and not any(self._unhindered(vehicle, able) for vehicle in major):
                 served.add(driver)
                 for vehicle in able:
                     held.setdefault(vehicle, Hold(self._line(vehicle), [], [])).drivers.append(driver)
-        # One that is itself being let through cannot be held.
         queued = [v for v in vehicles if v.course.link and v.p <= v.course.waiting_point]
         theirs, own = (sum(_weight(v) for v in queued if not group.isdisjoint(_ahead(v))) for group in (served, set(held)))
         if held and theirs > own * (RELUCTANCE if self.began is None else 1):

@@ -4,7 +4,7 @@
 no plan and no forecast. It holds for every CAV of the team, with a clearance or without.
 """
 
-import math, os
+import math
 from typing import NamedTuple
 
 from fteam_lite.traffic.control.constraints import Constraints, safe_acceleration
@@ -33,14 +33,14 @@ class Guard:
         self.scene, self.people, self.clearances, self.pet, self.clock = scene, people, clearances, pet, scene.clock
         self.rank = {vehicle: k for k, vehicle in enumerate(clearances)}
 
-    def check(self, vehicle: Vehicle, wanted: float, line: float = math.inf) -> Verdict:
-        """Lower the acceleration `wanted` as far as the rule demands, and to stay before `line`."""
-        clock, kind = self.clock, vehicle.type
+    def check(self, vehicle: Vehicle, wanted: float) -> Verdict:
+        """Lower the acceleration `wanted` as far as the rule demands."""
+        clock, kind, line = self.clock, vehicle.type, self.scene.holds.get(vehicle, math.inf)
         constraints, waits_for, pedestrians = Constraints(clock, vehicle.p), [], []
         speed = vehicle.v + kind.accel * clock.period
         if vehicle in self.scene.team and vehicle.p + speed * (clock.period + speed / kind.decel) > -OUTSKIRTS:
             line = min(line, self._own_line(vehicle))
-            if self.people.people and vehicle.rest <= TOLERANCE and "noway" not in os.environ.get("X",""):  # inside, it would stand on a crossing
+            if self.people.people and vehicle.rest <= TOLERANCE:  # inside, it would stand on a crossing
                 pedestrians = self.people.in_way(vehicle, self.scene.unhindered(vehicle))
                 line = min(line, -KERB) if pedestrians else line
             for other, behind, ahead in self._rivals(vehicle):

@@ -14,8 +14,7 @@ from fteam_lite.traffic.geometry.paths import crossings_on, poses
 from fteam_lite.traffic.simulation import Person
 
 GAP = 2.0  # s by which a CAV with a clearance has left a crossing before anyone can step onto it
-import os
-PATIENCE = float(os.environ.get("PP",5))  # s for which a pedestrian waits for a gap before CAVs make one
+PATIENCE = 5.0  # s for which a pedestrian waits for a gap before CAVs make one
 BRISK = 2.0  # m/s, the fastest walk that is allowed for, unless someone walks faster
 NEAR = 25.0  # m, and
 NEAR_TIME = 3.0  # s at its speed, within which a CAV gets no plan if someone walks on the carriageway

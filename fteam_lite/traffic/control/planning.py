@@ -29,6 +29,7 @@ from fteam_lite.traffic.geometry.conflicts import Conflict
 
 MARGIN = 0.15  # m that plans keep from every bound
 CAUTION = 0.5  # s added to the post-encroachment time in front of a driver
+STALE = 10**6  # more active constraints than any plan has
 CREEP = 2.0  # m/s at which a plan reaches the place where it will have to halt
 
 
@@ -135,6 +136,13 @@ class Planner:
         rests = path.copy()
         rests[NOW:] += (z[:, SPEED] * (z[:, SPEED] / vehicle.type.decel - clock.lead) / 2).clip(min=0)
         return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after)
+
+
+def shifted(plan: Plan, vehicle: Vehicle) -> Plan:
+    """The same accelerations, a period later. If the vehicle did not keep to them, the plan will be made anew."""
+    z = np.vstack([plan.z[1:], plan.z[-1:]])
+    z[-2, ACCELERATION] = vehicle.type.accel
+    return plan._replace(z=z, active=STALE if abs(z[0, SPEED] - vehicle.v) > 0.01 else plan.active)
 
 
 def following_offset(vehicle: Vehicle, leader: Vehicle, conflict: Conflict) -> float:

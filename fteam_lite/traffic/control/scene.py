@@ -8,6 +8,7 @@ import numpy as np
 
 from fteam_lite.safe.planner import Task, replay
 from fteam_lite.solver.problem import Array
+from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time, motion_task
 from fteam_lite.traffic.control.rules import STOP, Rules
 from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
@@ -26,50 +27,6 @@ class Forecast(NamedTuple):
     halt: float  # the p at which a queue, a light or a stop will bring it to rest; infinite if none is in sight
 
 
-class Limits:
-    """Each vehicle's planning problem, under the speed limits as they stand."""
-
-    def __init__(self, tracker: Tracker) -> None:
-        self.simulation, self.lanes = tracker.simulation, tracker.junction.lanes
-        self.names = [lane.name for lane in self.lanes]
-        self.speeds: dict[Lane, float] = {}
-        self.clock = Clock.of(self.simulation.step, False)
-        self.tasks: dict[Vehicle, tuple[Course, Lane, Task]] = {}
-
-    def update(self, clock: Clock, vehicles: list[Vehicle]) -> None:
-        speeds = dict(zip(self.lanes, self.simulation.speed_limits(self.names), strict=True))
-        same = speeds == self.speeds and clock == self.clock
-        self.tasks = {vehicle: self.tasks[vehicle] for vehicle in vehicles if same and vehicle in self.tasks}
-        self.speeds, self.clock = speeds, clock
-
-    def task(self, vehicle: Vehicle) -> Task:
-        known = self.tasks.get(vehicle)
-        if not known or known[0] is not vehicle.course or known[1] is not vehicle.lane:
-            known = self.tasks[vehicle] = vehicle.course, vehicle.lane, self._task(vehicle)
-        return known[2]
-
-    def cornering(self, vehicle: Vehicle) -> Task:
-        """With our junction's turning limit alone. SUMO keeps the others."""
-        link, kind = vehicle.course.link, vehicle.type
-        zones = [(0.0, link.length, turning_limit(link))] if link else []
-        return motion_task(self.clock, kind.accel, kind.decel, 1e3, zones)
-
-    def _task(self, vehicle: Vehicle) -> Task:
-        course, kind = vehicle.course, vehicle.type
-        factor = min(kind.speed_factor, 1.0) if vehicle.cav else kind.speed_factor
-        lanes = course.lanes[course.lanes.index(vehicle.lane) :]
-        limits = [min(self.speeds.get(lane, lane.speed) * factor, kind.top_speed) for lane in lanes]
-        # SUMO allows less than the lane's limit where the vehicle's class or type has one of its own.
-        allowed = self.simulation.allowed_speed(vehicle.name) * factor / kind.speed_factor
-        if allowed < limits[0] - 1e-6 and vehicle.cav:
-            limits = [min(limit, allowed) for limit in limits]
-        limits = [max(limit, 0.1) for limit in limits]
-        zones = [(course.starts[x], course.starts[x] + x.length, limit) for x, limit in zip(lanes, limits, strict=True)]
-        if vehicle.cav and course.link:
-            zones.append((0.0, course.exit, turning_limit(course.link)))
-        return motion_task(self.clock, kind.accel, kind.decel, max(limits), zones)
-
-
 class Scene:
     def __init__(
         self, clock: Clock, tracker: Tracker, rules: Rules, limits: Limits, vehicles: list[Vehicle], team: set[Vehicle]
@@ -77,6 +34,7 @@ class Scene:
         """`team` are the CAVs that obey the guard. Everyone else is a driver."""
         self.clock, self.rules, self.task, self.team = clock, rules, limits.task, team
         self.junction, self.conflicts = tracker.junction, tracker.conflicts
+        self.holds: dict[Vehicle, float] = {}  # where CAVs wait out of courtesy
         self._forecasts: dict[Vehicle, Forecast] = {}
         self._braking: dict[Vehicle, Array] = {}
         self._unhindered: dict[Vehicle, Array] = {}
@@ -155,9 +113,9 @@ class Scene:
         return other.rest - TOLERANCE <= line <= entry and self.rules.must_yield(other.track.link, vehicle.track.link)
 
     def own_halt(self, vehicle: Vehicle) -> float:
-        """Where its next stop, the end of its lane, or the next junction brings it to rest."""
-        course = vehicle.course
-        return min(vehicle.stop, math.inf if self.rules.is_open(course.next_link) else course.next_line)
+        """Where its next stop, the end of its lane, the next junction or courtesy brings it to rest."""
+        line = math.inf if self.rules.is_open(vehicle.course.next_link) else vehicle.course.next_line
+        return min(vehicle.stop, line, self.holds.get(vehicle, math.inf))
 
     def forecast(self, vehicle: Vehicle) -> Forecast:
         """What a vehicle without a plan is likely to do, by Newell's model. No check relies on it."""

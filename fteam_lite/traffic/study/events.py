@@ -22,7 +22,7 @@ class Events:
         self.due: dict[str, float] = {}  # of those that had to wait to get in
         self.commanded: dict[str, list[list[float]]] = {}  # from when to when
         self.collisions: list[dict[str, Any]] = []
-        self.teleports = self.teleports_near = self.teleports_held = self.emergency_stops = 0
+        self.teleports = self.teleports_near = self.emergency_stops = 0
         self._touching: set[tuple[str, str]] = set()
 
     def note_commands(self, time: float, period: float, names: Iterable[str]) -> None:
@@ -33,8 +33,8 @@ class Events:
             else:
                 spans.append([time, time + period + AFTERMATH])
 
-    def after_step(self, time: float, held: Iterable[str]) -> None:
-        """`time` is when the step began, as in SUMO's outputs. `held` are the vehicles that the team has kept standing."""
+    def after_step(self, time: float) -> None:
+        """`time` is when the step began, as in SUMO's outputs."""
         simulation = self.simulation
         for name in simulation.departures():
             self._note_trip(name)
@@ -51,13 +51,12 @@ class Events:
         for name in simulation.teleports():
             self.teleports += 1
             self.teleports_near += name in self.tracker.vehicles
-            self.teleports_held += name in held
         self.emergency_stops += len(simulation.emergency_stops())
 
     def finish(self) -> dict[str, Any]:
         for name in self.simulation.waiting_to_enter():
             self._note_trip(name)
-        counts = "teleports", "teleports_near", "teleports_held", "emergency_stops"
+        counts = "teleports", "teleports_near", "emergency_stops"
         records = {name: getattr(self, name) for name in (*counts, "classes", "due", "commanded", "collisions")}
         return records | {"passing": sorted(self.passing)}
 

@@ -58,7 +58,8 @@ def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: boo
         found, collisions, duration = trips[run], result["collisions"], result["duration_s"]
         delays = {name: max(result["end_s"] - time, 0.0) for name, time in due.items()} | found.delays
         at_junction = [delay for name, delay in delays.items() if name in passing]
-        excess = result["teleports_near"] - results.get("baseline", {}).get("teleports_near", 0)
+        # A scenario that jams without the team does so chaotically, so some more teleports than there prove nothing.
+        excess = result["teleports_near"] - 2 * results.get("baseline", {}).get("teleports_near", 0)
         summaries[run] = {
             "vehicles": len(delays),
             "finished": found.finished,
@@ -74,7 +75,7 @@ def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: boo
             "collisions": len(collisions),
             "cav_collisions": sum(collision["cav"] for collision in collisions),
             "team_collisions": sum(collision["commanded"] for collision in collisions),
-            "team_teleports": max(result["teleports_held"], excess) if result["commanded"] else 0,
+            "team_teleports": max(excess, 0) if result["commanded"] else 0,
             **{key: result[key] for key in COPIED},
             "collision_list": collisions,
         }

@@ -81,7 +81,7 @@ def simulate(simulation: Simulation, junction: Junction, job: Job) -> dict[str, 
         if team:
             team.command((steps % substeps + 1) * clock.step)
         simulation.advance()
-        events.after_step(now, [vehicle.name for vehicle in team.held] if team else ())
+        events.after_step(now)
         steps += 1
     return events.finish() | {
         "step_s": clock.step,
