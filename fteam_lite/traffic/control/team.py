@@ -24,7 +24,8 @@ from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.simulation import NEEDED_CHANGES, RED_LIGHT, RIGHT_OF_WAY, WANTED_CHANGES, Exemptions
 
 NOTICE = 3.0  # m before the stop line at which SUMO's driver may aim to stop
-RUN_OUT = 20.0  # m after the junction for which a CAV is still paced
+import os
+RUN_OUT = float(os.environ.get("RO",20))  # m after the junction for which a CAV is still paced
 
 
 class Team:
@@ -48,10 +49,10 @@ class Team:
         reach = self.tracker.junction.reach
         cavs = [v for v in vehicles if v.cav and v.course.link and -reach < v.p < v.through + RUN_OUT]
         self.progress.update(clock.period, cavs, self.commands, self.plans)
-        # These are where the team does not understand all that goes on.
+        # Where the team does not understand all that goes on, it paces nobody. If that is at our junction, it leaves.
         doubtful = entangled(vehicles, self.tracker.conflicts, self.people)
-        doubtful |= {v for v in cavs if v in self.progress.given_up or self.people.share_road_with(v)}
-        members = [vehicle for vehicle in cavs if self._is_member(vehicle, vehicle in doubtful)]
+        doubtful |= {v: True for v in cavs if v in self.progress.given_up or self.people.share_road_with(v)}
+        members = [vehicle for vehicle in cavs if self._is_member(vehicle, doubtful.get(vehicle, False))]
         self.members = set(members)
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
 
@@ -59,7 +60,7 @@ class Team:
         busy = self.progress.given_up | {vehicle for vehicle in self.clearances if vehicle.moving}
         holds = self.courtesy.update(time, scene, self.people, vehicles, set(self.plans), busy)
         scene.holds = {vehicle: hold.line for vehicle, hold in holds.items()}
-        candidates = [v for v in members if self._plannable(v) and (v in self.clearances or v not in doubtful)]
+        candidates = [v for v in members if self._plannable(v) and (v in self.clearances or not doubtful.get(v))]
         old = {vehicle: shifted(plan, vehicle) for vehicle, plan in self.plans.items() if vehicle in self.members}
         planner = Planner(scene, self.people, set(self.clearances), self.pet)
         self.plans = self.ordering.update(time, planner, candidates, old)
