@@ -43,7 +43,11 @@ def draw(seed, folder):
     _write_demand(rng, folder / "a.rou.xml", net, node, people != "none")
     step, share = rng.choice([0.1, 0.2, 0.25, 0.5, 0.5, 1, 1]), float(rng.choice([0.1, 0.25, 0.5, 0.75, 0.9, 1, 1]))
     settings = {"net-file": "a.net.xml", "route-files": "a.rou.xml", "end": SECONDS, "step-length": step}
-    settings |= {"time-to-teleport": TELEPORT, "step-method.ballistic": rng.random() < 0.25, "ignore-route-errors": True}
+    settings |= {
+        "time-to-teleport": TELEPORT,
+        "step-method.ballistic": rng.random() < 0.25,
+        "ignore-route-errors": True,
+    }
     write_xml(folder / "a.sumocfg", "configuration", [(name, {"value": value}) for name, value in settings.items()])
     words = f"{kind}, {node.getType()}, {lanes} lanes, people: {people}, step {step:g}, share {share:g}"
     return folder / "a.sumocfg", node.getID(), share, words
@@ -59,7 +63,9 @@ def _streets(rng, kind, lanes, seed):
         f"--spider.space-radius {block} --spider.attach-length 80",
     }
     controls = ["priority", "traffic_light", "right_before_left", "allway_stop", "priority_stop"]
-    words = f"{shapes[kind]} --seed {seed} -L {lanes} -j {rng.choice(controls, p=[0.35, 0.4, 0.09, 0.08, 0.08])}".split()
+    words = (
+        f"{shapes[kind]} --seed {seed} -L {lanes} -j {rng.choice(controls, p=[0.35, 0.4, 0.09, 0.08, 0.08])}".split()
+    )
     words += ["--tls.default-type", rng.choice(["static", "static", "actuated"])]
     words += ["--tls.join", "--tls.join-dist", 50] * (rng.random() < 0.15)
     words += ["--random-lanenumber", "--random-priority", "--default.priority", 3] * (rng.random() < 0.4)

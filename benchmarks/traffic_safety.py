@@ -71,7 +71,9 @@ def report_drawn(seeds):
         means = {group: [x[group] for x in waits if x[group] is not None] for group in waits[0]}
         print("  waiting:", ", ".join(f"{group} {np.mean(x):.1f} s" for group, x in means.items() if x))
     ratios = [row["team"]["delay_s"] / row["baseline"]["delay_s"] for row in rows]
-    print("Delay over the baseline's, at the 5th, 50th and 95th percentile:", np.percentile(ratios, [5, 50, 95]).round(2))
+    print(
+        "Delay over the baseline's, at the 5th, 50th and 95th percentile:", np.percentile(ratios, [5, 50, 95]).round(2)
+    )
 
 
 def report_own(sumocfg, net, shares, seeds, options):

@@ -85,7 +85,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--junction", required=True, metavar="ID")
     add("--out", type=Path, required=True, metavar="DIR")
     add("--cav-share", type=float, default=1.0, metavar="X", help="from 0 to 1 (default: 1)")
-    add("--seed", type=int, default=0, metavar="N", help="for SUMO and the choice of CAVs (default: 0)")
+    add("--seed", type=int, metavar="N", help="for SUMO and the choice of CAVs (default: the scenario's, or 0)")
     add("--pet", type=float, default=0.5, metavar="S", help="least post-encroachment time (default: 0.5 s)")
     add("--gui", action="store_true", help="watch the team's run in sumo-gui")
     return parser
@@ -122,18 +122,24 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
 
 def _traffic(arguments: argparse.Namespace) -> int:
-    from fteam_lite.traffic.study import RUNS, run_traffic
+    from fteam_lite.traffic import run_traffic
+    from fteam_lite.traffic.study.summary import blame, shown_runs
 
     names = "junction", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
     summary = run_traffic(
         arguments.sumocfg, **{name: getattr(arguments, name) for name in names}, progress=sys.stderr.isatty()
     )
-    for name in RUNS:
+    for name in shown_runs(summary):
         run = summary[name]
         delay = "no delay" if run["delay_s"] is None else f"delay {run['delay_s']:.1f} s"
-        print(
-            f"{name:9} {delay}, {run['finished']} of {run['vehicles']} trips finished, {run['collisions']} collisions"
-        )
+        if run["junction_delay_s"] is not None:
+            delay += f" ({run['junction_delay_s']:.1f} s through the junction)"
+        trips = f"{run['finished']} of {run['vehicles']} trips finished"
+        print(f"{name:11} {delay}, {trips}, {run['collisions']} collisions, {run['teleports']} teleports")
+    for name, error in summary["failed_runs"].items():
+        warnings.warn(f"The {name} run is missing. {error}", stacklevel=1)
+    if caused := blame(summary["team"]):
+        print(caused)
     print(f"Open {arguments.out / 'report.html'}")
     return 0
 

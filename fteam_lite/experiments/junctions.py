@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fteam_lite.traffic.generate import CONTROLS, write_scenario
-from fteam_lite.traffic.study import compare
+from fteam_lite.traffic.study.runs import compare
 
 ORDERINGS = {"team": "team", "first come, first served": "fcfs"}  # both on the priority junction
 MEASURES = ("delay_s", "delay_p95_s", "vehicles", "finished", "collisions", "cav_collisions", "teleports")
@@ -33,7 +33,7 @@ def run_case(
     run, control = ORDERINGS.get(case.control, "baseline"), case.control if case.control in CONTROLS else "priority"
     with tempfile.TemporaryDirectory() as scratch:
         sumocfg = write_scenario(Path(scratch), case.demand, control=control, seconds=seconds, seed=case.seed)
-        summary = compare(sumocfg, "centre", Path(scratch), [run], case.share, case.seed, options=options)[0][run]
+        summary = compare(sumocfg, "centre", Path(scratch), [run], case.share, case.seed, options=options).summary[run]
         return case._asdict() | {key: summary[key] for key in MEASURES} | inspect(Path(scratch, run))
 
 

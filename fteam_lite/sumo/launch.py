@@ -51,7 +51,9 @@ def failure(name: str, output: str) -> SumoError:
 def run(name: str, arguments: Sequence[str], folder: Path | None = None) -> str:
     """Run one of SUMO's programs to its end. Returns what it printed."""
     command = [program(name), *arguments]
-    done = subprocess.run(command, cwd=folder, env=environment(), capture_output=True, encoding="utf-8", errors="replace")
+    done = subprocess.run(
+        command, cwd=folder, env=environment(), capture_output=True, encoding="utf-8", errors="replace"
+    )
     if done.returncode:
         raise failure(name, done.stdout + done.stderr)
     return done.stdout

@@ -85,7 +85,9 @@ class Simulation:
         types = self._api.vehicletype
         if self._ballistic is None and self._types != types.getIDCount():
             self._types = types.getIDCount()
-            self._ballistic = any(types.getActionStepLength(name) > self.step + 1e-9 for name in types.getIDList()) or None
+            self._ballistic = (
+                any(types.getActionStepLength(name) > self.step + 1e-9 for name in types.getIDList()) or None
+            )
         return bool(self._ballistic)
 
     # Vehicles

@@ -15,11 +15,10 @@ from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.network import Crossing
 from fteam_lite.traffic.geometry.paths import crossings_on
 
-import os
 GENTLE = 0.6  # of its deceleration, the most that a CAV uses to be courteous
 SIGHT = 8.0  # s before the line within which a vehicle keeps others waiting
-LONGEST = float(os.environ.get("L",30.0))  # s for which a gap is held
-RELUCTANCE = float(os.environ.get("R",2.5))  # how many times heavier the other queue must be before a gap is made
+LONGEST = 30.0  # s for which a gap is held
+RELUCTANCE = 2.5  # how many times heavier the other queue must be before a gap is made
 RIDER = 3.0  # the weight of a cyclist or a tram, where a car's is 1
 
 
@@ -35,7 +34,13 @@ class Courtesy:
         self.began: float | None = None
 
     def update(
-        self, time: float, scene: Scene, people: People, vehicles: list[Vehicle], planned: set[Vehicle], busy: set[Vehicle]
+        self,
+        time: float,
+        scene: Scene,
+        people: People,
+        vehicles: list[Vehicle],
+        planned: set[Vehicle],
+        busy: set[Vehicle],
     ) -> dict[Vehicle, Hold]:
         """The CAVs that are `planned` need no gap made for them, and those that are `busy` cannot be held."""
         self.scene, self.busy = scene, busy
@@ -79,7 +84,9 @@ class Courtesy:
                 for vehicle in able:
                     held.setdefault(vehicle, Hold(self._line(vehicle), [], [])).drivers.append(driver)
         queued = [v for v in vehicles if v.course.link and v.p <= v.course.waiting_point]
-        theirs, own = (sum(_weight(v) for v in queued if not group.isdisjoint(_ahead(v))) for group in (served, set(held)))
+        theirs, own = (
+            sum(_weight(v) for v in queued if not group.isdisjoint(_ahead(v))) for group in (served, set(held))
+        )
         if held and theirs > own * (RELUCTANCE if self.began is None else 1):
             self.began = time if self.began is None else self.began
             return held if time < self.began + LONGEST else {}

@@ -44,8 +44,8 @@ class Clock(NamedTuple):
 def motion_task(clock: Clock, accel: float, decel: float, top: float, zones: list[Zone]) -> Task:
     """The planner's problem for one vehicle: least time loss and effort."""
     dt = clock.period
-    # The planner keeps a limit at the ends of periods. A wider zone makes it hold in between too.
-    wider = [(a - v * (dt - clock.lead), b + v * dt / 2, v) for a, b, v in zones if v < top]
+    # The planner keeps a limit at the ends of periods. A wider zone makes it hold at SUMO's steps in between too.
+    wider = [(a - v * (dt - clock.step), b + v * (dt - clock.step), v) for a, b, v in zones if v < top]
     return Task(
         dynamics=np.array([[1, dt, clock.reach, 0], [0, 1, dt, 0]]),
         weights=np.array([[0, 0, EFFORT * dt], [0, 0, 0]]),

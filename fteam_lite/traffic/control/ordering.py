@@ -32,7 +32,9 @@ class Ordering:
         for vehicle in candidates:
             self.due.setdefault(vehicle, self._arrival(vehicle))
         chosen = set(sorted(candidates, key=lambda vehicle: (vehicle not in old, -vehicle.p))[:MOST_PLANNED])
-        kept = [vehicle for vehicle in self.order if vehicle in chosen and (vehicle in old or vehicle in planner.cleared)]
+        kept = [
+            vehicle for vehicle in self.order if vehicle in chosen and (vehicle in old or vehicle in planner.cleared)
+        ]
         order = sorted(kept, key=lambda vehicle: vehicle not in planner.cleared)
         for vehicle in sorted((v for v in candidates if v in chosen and v not in kept), key=lambda v: -v.p):
             sooner = (k for k, x in enumerate(order, 1) if x in planner.cleared or self.due[x] <= self.due[vehicle])

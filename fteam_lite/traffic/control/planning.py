@@ -72,7 +72,9 @@ class Planner:
                 first = other in earlier or other in self.cleared or _commits(other, ahead_of.entry)
                 if not first and other not in scene.team:
                     drivers.append((other, ahead_of))
-            if vehicle.p < ahead_of.clear and (first or (other in earlier and behind.kind == "diverge" and other.p > vehicle.p)):
+            if vehicle.p < ahead_of.clear and (
+                first or (other in earlier and behind.kind == "diverge" and other.p > vehicle.p)
+            ):
                 others.append((other, behind))
         if not old and not self._first(vehicle, scene.unhindered(vehicle), drivers):
             return None

@@ -6,16 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fteam_lite.safe.planner import Task, replay
+from fteam_lite.safe.planner import replay
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.limits import Limits
-from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time, motion_task
+from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time
 from fteam_lite.traffic.control.rules import STOP, Rules
 from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
-from fteam_lite.traffic.geometry.junction import Course
-from fteam_lite.traffic.geometry.network import Lane
-from fteam_lite.traffic.geometry.paths import turning_limit
 
 WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
 STOP_LINE = 2.0  # m before the line within which a driver has stopped at it

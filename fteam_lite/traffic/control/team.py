@@ -24,8 +24,7 @@ from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.simulation import NEEDED_CHANGES, RED_LIGHT, RIGHT_OF_WAY, WANTED_CHANGES, Exemptions
 
 NOTICE = 3.0  # m before the stop line at which SUMO's driver may aim to stop
-import os
-RUN_OUT = float(os.environ.get("RO",20))  # m after the junction for which a CAV is still paced
+RUN_OUT = 20.0  # m after the junction for which a CAV is still paced
 
 
 class Team:

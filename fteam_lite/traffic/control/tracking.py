@@ -43,7 +43,9 @@ class Vehicle:
     trail: Array = field(init=False)  # its last positions, the present one included
     standing: float = 0.0  # s for which it has stood still
     waited: float = 0.0  # s in all
-    leaders: list[tuple["Vehicle", float]] = field(default_factory=list)  # each is at its p + the number, on this course
+    leaders: list[tuple["Vehicle", float]] = field(
+        default_factory=list
+    )  # each is at its p + the number, on this course
 
     merging: bool = False  # it must change lanes, or someone must change into the lane just ahead of it
 
@@ -98,7 +100,9 @@ class Tracker:
             crossed = old and old.link and 0 <= old.starts.get(lane, -1) < old.exit + RUN_OUT / 2
             links = [link for link in old.links if link is not old.link] if old else []
             same_road = old and lane.edge == vehicle.lane.edge
-            vehicle.came_by = vehicle.came_by if same_road else next((x for x in links if x.target.edge == lane.edge), None)
+            vehicle.came_by = (
+                vehicle.came_by if same_road else next((x for x in links if x.target.edge == lane.edge), None)
+            )
             vehicle.lane = lane
             if not crossed or route != vehicle.route:
                 self._set_course(vehicle)
@@ -134,7 +138,9 @@ class Tracker:
         if stop := self.simulation.next_stop(vehicle.name):
             edge = stop[0].rpartition("_")[0]
             ahead = [x for lane, x in vehicle.course.starts.items() if lane.edge == edge]
-            vehicle.stop = min((x + stop[1] for x in ahead if x >= vehicle.course.starts[vehicle.lane]), default=math.inf)
+            vehicle.stop = min(
+                (x + stop[1] for x in ahead if x >= vehicle.course.starts[vehicle.lane]), default=math.inf
+            )
 
 
 def _leaders(vehicle: Vehicle, ahead: list[Vehicle], queues: dict[Lane, list[Vehicle]]) -> list[tuple[Vehicle, float]]:

@@ -119,7 +119,9 @@ class Junction:
                 break
         return False
 
-    def _lay_out(self, first: Lane, links: list[Link], blocked: bool, next_link: Link | None, wanted: Lane | None) -> Course:
+    def _lay_out(
+        self, first: Lane, links: list[Link], blocked: bool, next_link: Link | None, wanted: Lane | None
+    ) -> Course:
         """If `blocked`, the course ends before `next_link`, or where the vehicle must be in the lane `wanted`."""
         own = next((link for link in links if link in self.links), None)
         starts, end, open_from, origin, before = {first: 0.0}, first.length, -math.inf, 0.0, own is not None

@@ -59,7 +59,10 @@ class Configuration:
         self.inputs: dict[str, list[Path]] = {}
         self.outputs: dict[str, list[Path]] = {}  # a relative name from the command line stays as typed
         folder = sumocfg.absolute().parent  # as in SUMO, that of a link and not of what it points to
-        for base, given in ((folder, _read([f"--configuration-file={sumocfg.name}"], folder)), (Path(), _read(extra, Path()))):
+        for base, given in (
+            (folder, _read([f"--configuration-file={sumocfg.name}"], folder)),
+            (Path(), _read(extra, Path())),
+        ):
             for name, value in given.items():
                 parts = [part.strip() for part in _expanded(value).split(",") if part.strip()]
                 if name in written or name in OTHER_OUTPUTS:
@@ -107,7 +110,9 @@ class Configuration:
 
     def is_xml(self, name: str) -> bool:
         suffix = Path(name.removesuffix(".gz")).suffix
-        return suffix == ".xml" or (suffix not in (".csv", ".parquet") and self.values.get("output.format", "xml") == "xml")
+        return suffix == ".xml" or (
+            suffix not in (".csv", ".parquet") and self.values.get("output.format", "xml") == "xml"
+        )
 
 
 def _read(words: Sequence[str], folder: Path) -> dict[str, str]:

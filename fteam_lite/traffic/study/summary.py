@@ -82,6 +82,11 @@ def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: boo
     return summaries
 
 
+def shown_runs(summary: dict[str, Any]) -> list[str]:
+    """Of the adaptive signals, only the better."""
+    return ["team", "fcfs", "baseline", *filter(None, [summary["best_adaptive"]])]
+
+
 def blame(run: dict[str, Any]) -> str:
     """What the team caused in its run, as a sentence; empty if nothing."""
     counts = {"collision": run["team_collisions"], "teleport": run["team_teleports"]}
