@@ -79,18 +79,6 @@ def while_commanded(found, commanded):
     ]
 
 
-def lateral_accelerations(path):
-    """Speed times the rate of turn, at each step inside a junction: the value, the vehicle and the lane."""
-    before = {}
-    for time, vehicles in frames(path):
-        for own in vehicles:
-            then, earlier = before.get(own["id"], (None, None))
-            if earlier and own["lane"].startswith(":"):
-                turn = (float(own["angle"]) - float(earlier["angle"]) + 180) % 360 - 180
-                yield float(own["speed"]) * abs(np.radians(turn)) / (time - then), own["id"], own["lane"]
-            before[own["id"]] = time, own
-
-
 def excesses(path, net_file, settled=3.0):
     """The most by which any vehicle exceeds each limit of its type and lane, with who did it, when and where.
 

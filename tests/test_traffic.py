@@ -1,22 +1,23 @@
-"""Continuous traffic in real SUMO, checked on SUMO's own outputs."""
+"""The team at a junction in real SUMO, checked on SUMO's own outputs."""
 
-import json
-import os
-import signal
-import subprocess
 from xml.etree import ElementTree
 
+import libsumo
 import numpy as np
-import psutil
 import pytest
-from conftest import FTEAM, alive, contents, program, wait_for
+import sumolib
+from traffic_helpers import both, case, edit
+from traffic_safety import FAULTS, audit, drawn
 from trajectories import FCD, excesses, frames, overlaps
 
 from fteam_lite.sumo import launch as sumo
-from fteam_lite.traffic import run_traffic
+from fteam_lite.traffic.control import planning
+from fteam_lite.traffic.control.guard import Guard, Verdict
+from fteam_lite.traffic.control.ordering import MOST_PLANNED
+from fteam_lite.traffic.control.team import Team
+from fteam_lite.traffic.control.tracking import is_cav
 from fteam_lite.traffic.generate import write_scenario
-from fteam_lite.traffic.study import compare
-from fteam_lite.traffic.tracking import is_cav
+from fteam_lite.traffic.study.runs import compare
 
 JUNCTIONS = {
     "four legs": {"demand": 600},
@@ -28,33 +29,15 @@ JUNCTIONS = {
 }
 
 
-def edit(path, old, new):
-    text = path.read_text()
-    assert old in text
-    path.write_text(text.replace(old, new))
-
-
-def both(sumocfg, share=1.0, options=(), **more):
-    summary = compare(sumocfg, "centre", sumocfg.parent, ("team", "baseline"), share, options=[*FCD, *options], **more)[
-        0
-    ]
-    team, pairs = summary["team"], overlaps(sumocfg.parent / "team" / "fcd.xml")
-    assert not [pair for pair in pairs if any(is_cav(name, share, 0) for name in pair)]
-    assert team["cav_collisions"] == team["teleports"] == 0
-    return team, summary["baseline"]
-
-
-@pytest.fixture
-def small(tmp_path):
-    return write_scenario(tmp_path / "in", 400, seconds=60)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", JUNCTIONS)
 def test_junctions(tmp_path, name):
     team, baseline = both(write_scenario(tmp_path, seconds=240, **JUNCTIONS[name]))
     assert team["delay_s"] < baseline["delay_s"] and team["finished"] >= baseline["finished"] > 40
-    assert team["unsafe_steps"] == 0 and team["smallest"]["post_encroachment_s"] >= 0.5 - 1e-3
+    assert (
+        team["collisions"] == team["overlaps"] == team["unsafe_steps"] == 0
+        and team["smallest"]["post_encroachment_s"] >= 0.5 - 1e-3
+    )
     worst = excesses(tmp_path / "team" / "fcd.xml", tmp_path / "junction.net.xml")
     if name in ("two lanes with buses", "short legs, short steps"):  # SUMO cuts in, or inserts, closer than a headway
         del worst["headway"]
@@ -73,19 +56,18 @@ def test_among_sumos_drivers(tmp_path, control, share):
 def test_drivers_who_stand_inside_the_junction(tmp_path, demand, share, seed, seconds):
     """Such a driver may set off at any time, so a CAV that waits at the edge of its way must stay there."""
     sumocfg = write_scenario(tmp_path, demand, seconds=seconds, seed=seed)
-    team = compare(sumocfg, "centre", tmp_path, ["team"], share, seed)[0]["team"]
-    assert team["cav_collisions"] == team["teleports"] == 0
+    assert both(sumocfg, share, seed=seed)[0]["cav_collisions"] == 0
 
 
-def test_the_overlap_check_can_fail(tmp_path):
+def test_the_checks_fail_among_drivers_who_ignore_everyone(tmp_path):
     small = write_scenario(tmp_path, 700, seconds=300)
     edit(
         small.with_name("junction.rou.xml"),
         'id="car"',
         'id="car" jmIgnoreFoeProb="1" jmIgnoreFoeSpeed="99" jmIgnoreJunctionFoeProb="1"',
     )
-    baseline = compare(small, "centre", tmp_path, ["baseline"], options=FCD)[0]["baseline"]
-    assert baseline["collisions"] and overlaps(tmp_path / "baseline" / "fcd.xml")
+    team = audit(small, "centre", tmp_path, ["team"], 0.4, 0)["team"]
+    assert 0 < team["team_collisions"] <= team["collisions"] and 0 < team["team_overlaps"] <= team["overlaps"]
 
 
 @pytest.mark.slow
@@ -148,7 +130,7 @@ def test_control_begins_on_earlier_edges(tmp_path):
 
 def test_delay_counts_those_who_never_got_in(tmp_path):
     sumocfg = write_scenario(tmp_path, 1500, seconds=120, leg=40)
-    baseline = compare(sumocfg, "centre", tmp_path, ["baseline"])[0]["baseline"]
+    baseline = compare(sumocfg, "centre", tmp_path, ["baseline"]).summary["baseline"]
     due = {t.get("id"): float(t.get("depart")) for t in ElementTree.parse(tmp_path / "junction.rou.xml").iter("trip")}
     trips = [
         t for t in ElementTree.parse(tmp_path / "baseline" / "tripinfo.xml").getroot() if float(t.get("depart")) >= 0
@@ -160,90 +142,89 @@ def test_delay_counts_those_who_never_got_in(tmp_path):
     )
 
 
-def test_outputs_land_in_the_run_folders(fteam, small, tmp_path, monkeypatch):
-    monkeypatch.setenv("SUMO_HOME", str(tmp_path / "another-version"))
-    detector = '<additional><inductionLoop id="d" lane="west_in_0" pos="50" period="60" file="loop.xml"/></additional>'
-    small.with_name("loop.add.xml").write_text(detector)
-    edit(small, "<end ", '<additional-files value="loop.add.xml"/><summary-output value="steps.xml"/><end ')
-    before = contents(small.parent)
-    options = "--", "--fcd-output", "fcd.xml", "--tripinfo-output", "trips.xml", "--end", 50
-    assert fteam("traffic", small, "--junction", "centre", "--out", "out", *options).status == 0
-    assert contents(small.parent) == before and sorted(os.listdir()) == ["in", "out"]
-    for run in ("team", "baseline"):
-        assert {"tripinfo.xml", "collisions.xml", "fcd.xml", "trips.xml", "loop.xml", "steps.xml"} <= set(
-            os.listdir(f"out/{run}")
+def after_each(monkeypatch, method, look):
+    original = getattr(Team, method)
+    monkeypatch.setattr(Team, method, lambda team, *arguments: (original(team, *arguments), look(team)))
+
+
+def test_sumo_keeps_every_check_but_right_of_way_at_our_junction(tmp_path, monkeypatch):
+    modes = set()
+
+    def look(_):
+        get = libsumo.vehicle
+        modes.update(
+            (get.getSpeedMode(name), get.getRoadID(name).rpartition("_")[0] or get.getRoadID(name))
+            for name in get.getIDList()
         )
-    assert json.loads((tmp_path / "out" / "summary.json").read_text())["team"]["duration_s"] == 50
+
+    after_each(monkeypatch, "decide", look)
+    sumocfg = case("side_street", tmp_path)
+    edit(tmp_path / "a.nod.xml", 'y="0" type="priority"', 'y="0" type="traffic_light"')
+    sumo.run("netconvert", ["-c", "a.netccfg"], tmp_path)
+    both(sumocfg, junction="C")
+    assert {mode for mode, _ in modes} == {31, 7}
+    assert {"UC", "EC"} <= {road for mode, road in modes if mode == 7} <= {"UC", "EC", ":U", ":C"}
 
 
-def test_the_same_seed_gives_the_same_run(small, tmp_path):
-    for out in "ab":
-        (tmp_path / out).mkdir()
-        compare(small, "centre", tmp_path / out, ["team"], 0.6, 5, options=FCD)
-    assert list(frames(tmp_path / "a/team/fcd.xml")) == list(frames(tmp_path / "b/team/fcd.xml"))
+@pytest.mark.parametrize("guarded", [True, False])
+def test_any_vehicle_may_brake_at_any_time(tmp_path, monkeypatch, guarded):
+    """Cleared CAVs stop dead at random, against their plans. Without the guard, others then run into them."""
+    rng, stopping = np.random.default_rng(0), {}
 
+    def stop_some(team):
+        now = libsumo.simulation.getTime()
+        stopping.update({vehicle: now + 4 for vehicle in team.clearances if rng.random() < 0.02})
+        team.commands |= {v: -v.type.decel for v, until in stopping.items() if until > now and v in team.commands}
 
-def test_the_report_moves_and_keeps_names_as_text(small, tmp_path, page):
-    hostile = small.rename(small.with_name("<img src=x onerror=alert(1)>.sumocfg"))
-    for name in ("junction.net.xml", "junction.rou.xml"):
-        edit(small.with_name(name), "west_in", "$west^$")
-    summary, errors = run_traffic(hostile, junction="centre", out=tmp_path / "out"), []
-    page.on("pageerror", errors.append)
-    page.goto((tmp_path / "out" / "report.html").as_uri())
-    text = page.inner_text("body")
-    assert hostile.name in text and page.locator("img").count() == 1
-    assert f"{summary['team']['delay_s']:.1f} s" in text
-    page.click("#play")
-
-    def picture(time):
-        page.evaluate("t => { document.getElementById('time').value = t; }", time)
-        page.wait_for_function("t => document.getElementById('clock').textContent == t + '.0 s'", arg=time)
-        return page.evaluate("document.getElementById('team').toDataURL()")
-
-    assert picture(20) != picture(40) and not errors
-
-
-@pytest.mark.parametrize(
-    ("words", "spoil", "message"),
-    [
-        ("--junction center", None, "Likely ones:\n  centre"),
-        ("--junction west", None, "dead end"),
-        ("--junction centre", ("net", 'type="priority"', 'type="unregulated"'), "reports no collisions"),
-        ("--junction centre", ("rou", '"west_in"', '"nowhere"'), "'nowhere'"),
-        ("--junction centre", ("net", "</net>", ""), "cannot be read"),
-        ("--junction centre --cav-share 2", None, "cav_share must be"),
-        ("--junction centre -- --no-such-option", None, "no-such-option"),
-        ("--junction centre -- --mesosim", None, "mesoscopic"),
-    ],
-)
-def test_refusals(fteam, small, words, spoil, message):
-    if spoil:
-        edit(small.with_name(f"junction.{spoil[0]}.xml"), *spoil[1:])
-    result = fteam("traffic", small, "--out", "out", *words.split())
-    assert result.status == 2 and message in result.err, result.err
-    assert not os.path.exists("out")
+    after_each(monkeypatch, "decide", stop_some)
+    check = Guard.check
+    if not guarded:
+        monkeypatch.setattr(Guard, "check", lambda *a: Verdict(a[2], False, check(*a).waits_for, []))
+    team = audit(write_scenario(tmp_path, 500, seconds=300), "centre", tmp_path, ["team"], 1, 0)["team"]
+    assert team["finished"] > 100 and (team["collisions"] + team["overlaps"] == 0) == guarded
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("blow", ["Ctrl-C", "terminate", "kill", "SUMO dies"])
-def test_no_process_is_left(launch, tmp_path, blow):
-    sumocfg = write_scenario(tmp_path / "in", 600, seconds=20_000)
-    process = launch([*FTEAM, "traffic", sumocfg, "--junction", "centre", "--out", tmp_path / "out"])
-    wait_for(lambda: len(list(tmp_path.glob("out/*/*/progress"))) == 3)
-    workers = psutil.Process(process.pid).children(recursive=True)
-    if blow == "Ctrl-C":
-        os.killpg(process.pid, signal.SIGINT)
-    else:
-        {"terminate": process.terminate, "kill": process.kill, "SUMO dies": workers[0].kill}[blow]()
-    output = process.communicate(timeout=60)[0]
-    wait_for(lambda: not alive(workers), 30)
-    assert process.returncode and "Traceback" not in output
-    assert blow == "kill" or not (tmp_path / "out").exists()
+def test_planning_stays_bounded_in_a_jam(tmp_path, monkeypatch):
+    calls, sizes, plan = [0], [], planning.Planner.plan
+
+    def counted(*arguments):
+        calls[-1] += 1
+        return plan(*arguments)
+
+    monkeypatch.setattr(planning.Planner, "plan", counted)
+    after_each(monkeypatch, "decide", lambda team: (calls.append(0), sizes.append(len(team.members))))
+    team, baseline = both(write_scenario(tmp_path, 3500, lanes=3, seconds=150))
+    assert max(sizes) > 2 * MOST_PLANNED and max(calls) <= 4 * MOST_PLANNED
+    assert team["finished"] > baseline["finished"]
 
 
 @pytest.mark.slow
-def test_the_gui_gives_the_same_run(small, tmp_path):
-    words = "traffic", small, "--junction", "centre", "--gui", "--out", tmp_path / "gui"
-    subprocess.run([program("xvfb-run"), "-a", *FTEAM, *words], check=True, timeout=300)
-    seen = json.loads((tmp_path / "gui" / "summary.json").read_text())["team"]
-    assert seen["delay_s"] == compare(small, "centre", tmp_path, ["team"])[0]["team"]["delay_s"]
+@pytest.mark.parametrize("seed", range(8))
+def test_drawn_scenarios(seed):
+    _, runs = drawn(seed)
+    assert not any(runs["team"][fault] for fault in FAULTS) and runs["team"]["finished"] > 20
+
+
+@pytest.mark.parametrize(("share", "step"), [(1, 1), (0.5, 0.2)])
+def test_cavs_corner_within_the_limit_where_the_network_has_none(tmp_path, share, step):
+    sumocfg, net = write_scenario(tmp_path, 400, seconds=200, step=step), tmp_path / "junction.net.xml"
+    sumo.run(
+        "netconvert", ["-s", net.name, "-o", net.name, "--junctions.limit-turn-speed=-1", "--no-turnarounds"], tmp_path
+    )
+    both(sumocfg, share)
+    radii, network = {}, sumolib.net.readNet(str(net), withInternal=True)  # of a quarter circle as long as the turn
+    for edge in network.getNode("centre").getIncoming():
+        for link in (x for links in edge.getOutgoing().values() for x in links if not edge.getFunction()):
+            lanes, via = [], link
+            while via.getViaLaneID():
+                lanes.append(network.getLane(via.getViaLaneID()))
+                via = lanes[-1].getOutgoing()[0]
+            if link.getDirection() != "s":
+                radii |= {lane.getID(): sum(x.getLength() for x in lanes) / (np.pi / 2) for lane in lanes}
+    worst = {True: 0.0, False: 0.0}
+    for _, vehicles in frames(tmp_path / "team" / "fcd.xml"):
+        for v in (v for v in vehicles if v["lane"] in radii):
+            cav = is_cav(v["id"], share, 0)
+            worst[cav] = max(worst[cav], float(v["speed"]) ** 2 / radii[v["lane"]])
+    assert 5 < worst[True] < 5.51 and (share == 1 or worst[False] > 10)

@@ -1,12 +1,12 @@
-"""The team. In each control period it goes through these, in order:
+"""The team. In each control period, `team` goes through these:
 
-tracking   where every vehicle near the junction is, and whom it follows
-rules      the right of way and the signal, as SUMO's drivers obey them
-scene      what the others are likely to do, and the soonest that they can arrive
-planning   one CAV's plan behind those who go before it
-ordering   the crossing order of the least team cost
-guard      the safety rule, which has the last word on every speed
-team       clearances, and the commands to SUMO
+tracking    where every vehicle near the junction is, and whom it follows
+neighbours  which CAVs are left to SUMO, because the team does not understand all around them
+progress    which have stood for too long
+scene       what the others are likely to do, and the soonest that they can arrive, by `rules` and `limits`
+courtesy    which CAVs stop to make a gap, for drivers or for `people`
+ordering    the crossing order of the least team cost, with each CAV's plan from `planning`
+guard       the safety rule, which has the last word on every speed
 
-`motion` and `constraints` hold the arithmetic. `people` watches pedestrians, and `courtesy` makes gaps for drivers.
+`motion`, `constraints` and `precedence` hold the arithmetic.
 """

@@ -4,18 +4,20 @@ Drivers on a minor road wait however long their queue grows, and a team that kee
 pedestrians fewer gaps than a signal did. So CAVs stop at their line for them, and they are told not to wait for those.
 """
 
-from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from fteam_lite.traffic.control.guard import KERB
 from fteam_lite.traffic.control.ordering import PATIENCE
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.scene import TOLERANCE, Scene
-from fteam_lite.traffic.control.tracking import Vehicle
+from fteam_lite.traffic.control.precedence import TOLERANCE
+from fteam_lite.traffic.control.scene import Scene
+from fteam_lite.traffic.control.tracking import RIDERS, Vehicle
 from fteam_lite.traffic.geometry.network import Crossing
 from fteam_lite.traffic.geometry.paths import crossings_on
 
 GENTLE = 0.6  # of its deceleration, the most that a CAV uses to be courteous
+FRONT = 15.0  # m before the line that count as the front of a queue
 SIGHT = 8.0  # s before the line within which a vehicle keeps others waiting
 LONGEST = 30.0  # s for which a gap is held
 RELUCTANCE = 2.5  # how many times heavier the other queue must be before a gap is made
@@ -74,8 +76,7 @@ class Courtesy:
         held: dict[Vehicle, Hold] = {}
         coming = [v for v in vehicles if v.course.link and _in_sight(v, 0.0)]
         for driver in sorted(scene.near, key=lambda vehicle: -vehicle.waited):
-            waits = driver.waited or (driver.leaders and driver.leaders[0][0].waited)
-            if driver in planned or driver in held or not waits or not -15 < driver.p <= driver.course.waiting_point:
+            if driver in planned or driver in held or not self._needs_gap(driver):
                 continue
             major = [v for v in coming if scene.rules.must_yield(driver.track.link, v.track.link)]
             able = {v for v in major if v in scene.team and v not in served and self._can_hold(v, self._line(v))}
@@ -85,7 +86,7 @@ class Courtesy:
                     held.setdefault(vehicle, Hold(self._line(vehicle), [], [])).drivers.append(driver)
         queued = [v for v in vehicles if v.course.link and v.p <= v.course.waiting_point]
         theirs, own = (
-            sum(_weight(v) for v in queued if not group.isdisjoint(_ahead(v))) for group in (served, set(held))
+            sum(_weight(v) for v in queued if not group.isdisjoint(v.queue())) for group in (served, set(held))
         )
         if held and theirs > own * (RELUCTANCE if self.began is None else 1):
             self.began = time if self.began is None else self.began
@@ -93,26 +94,24 @@ class Courtesy:
         self.began = None
         return {}
 
+    def _needs_gap(self, driver: Vehicle) -> bool:
+        """It is at the front of a queue, and has room on its exit."""
+        if not (-FRONT < driver.p <= driver.course.waiting_point and any(x.waited for x in islice(driver.queue(), 2))):
+            return False
+        beyond = [(x, shift) for x, shift in driver.leaders if x.p + shift > driver.course.exit]
+        return all(self.scene.forecast(x).halt + shift - x.type.length > driver.through for x, shift in beyond)
+
     def _line(self, vehicle: Vehicle) -> float:
         return self.scene.conflicts.line(vehicle.track)
 
     def _unhindered(self, vehicle: Vehicle, held: set[Vehicle]) -> bool:
         """Whether it is a driver who is on the way, with none of `held` in front."""
-        return not vehicle.cav and vehicle.moving and held.isdisjoint(_ahead(vehicle))
+        return not vehicle.cav and vehicle.moving and held.isdisjoint(vehicle.queue())
 
 
 def _in_sight(vehicle: Vehicle, line: float) -> bool:
-    return line - 20 - SIGHT * vehicle.v < vehicle.p <= line
-
-
-def _ahead(vehicle: Vehicle) -> Iterator[Vehicle]:
-    """Itself and the queue in front of it."""
-    for _ in range(40):
-        yield vehicle
-        if not vehicle.leaders:
-            return
-        vehicle = vehicle.leaders[0][0]
+    return line - FRONT - SIGHT * vehicle.v < vehicle.p <= line
 
 
 def _weight(vehicle: Vehicle) -> float:
-    return (RIDER if vehicle.type.vehicle_class in ("bicycle", "tram") else 1) * (1 + vehicle.waited / PATIENCE)
+    return (RIDER if vehicle.type.vehicle_class in RIDERS else 1) * (1 + vehicle.waited / PATIENCE)

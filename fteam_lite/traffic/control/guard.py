@@ -1,7 +1,7 @@
 """The safety rule: a CAV stays able to stop short of a conflict zone until whoever has it is sure to leave it.
 
 "Sure" means even if that vehicle brakes at once, because SUMO may slow any vehicle at any time. So the rule relies on
-no plan and no forecast. It holds for every CAV of the team, with a clearance or without.
+nobody keeping to a plan. It holds for every CAV of the team, with a clearance or without.
 """
 
 import math
@@ -10,9 +10,17 @@ from typing import NamedTuple
 from fteam_lite.traffic.control.constraints import Constraints, safe_acceleration
 from fteam_lite.traffic.control.motion import NOW, passing_time
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.planning import CAUTION, following_offset, leaving_time
+from fteam_lite.traffic.control.precedence import (
+    CAUTION,
+    TOLERANCE,
+    arrives_sooner,
+    following_offset,
+    goes_first,
+    is_committed,
+    leaving_time,
+)
 from fteam_lite.traffic.control.rules import MINOR, RED
-from fteam_lite.traffic.control.scene import TOLERANCE, Scene, arrives_sooner
+from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 
@@ -47,7 +55,7 @@ class Guard:
                 gone = other.trail[NOW - math.ceil(self.pet / clock.period)] > behind.clear
                 if not gone and self._yields(vehicle, other, behind, ahead):
                     self._stay_behind(vehicle, other, behind, constraints)
-                    if behind.kind != "diverge" and self._has_zone(other, vehicle, ahead):
+                    if behind.kind != "diverge" and self._keeps_precedence(other, vehicle, ahead):
                         waits_for += [other] * (other in self.rank or vehicle.rest <= behind.entry + TOLERANCE)
         if line < math.inf:
             constraints.wait(max(line, vehicle.rest), math.inf)
@@ -75,14 +83,14 @@ class Guard:
         bay = scene.conflicts.bay(vehicle.track)
         if vehicle.rest <= bay + TOLERANCE < course.waiting_point and (vehicle.rest > 0 or state in MINOR):
             for other, behind, ahead in scene.rivals(vehicle):
-                if other.moving and other.p < behind.clear and (link, other.track.link) in scene.junction.yields:
-                    if not self._outruns(vehicle, other, ahead):
-                        return bay
+                oncoming = other.moving and other.p < behind.clear and (link, other.track.link) in scene.junction.yields
+                if oncoming and not self._outruns(vehicle, other, ahead):
+                    return bay
         return math.inf
 
     def _yields(self, vehicle: Vehicle, other: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
         """Whether `other` goes first. For two CAVs of the team, it is never true both ways."""
-        settled = self.scene.goes_first(other, vehicle, behind, ahead)
+        settled = goes_first(other, vehicle, behind, ahead)
         if settled is not None:
             return settled
         if vehicle in self.rank and other in self.rank:
@@ -91,11 +99,12 @@ class Guard:
             return vehicle not in self.clearances[other]
         if vehicle in self.rank and other in self.clearances[vehicle]:
             return True
-        if not other.moving or not (self._unseen(other, vehicle, ahead) or self._runs_in(other, vehicle, ahead)):
-            return False
-        if other in self.scene.team:
-            return vehicle not in self.rank and arrives_sooner(other, vehicle, behind, ahead)
-        return not self._outruns(vehicle, other, ahead)
+        # Neither has a clearance over the other, so SUMO's rules decide. The guard only adds what they miss.
+        unseen = other.moving and self._unseen(other, vehicle, ahead)
+        if other not in self.scene.team and (unseen or self._runs_in(other, vehicle, ahead)):
+            return not self._outruns(vehicle, other, ahead)
+        contested = vehicle not in self.rank and (unseen or is_committed(other, ahead.entry))
+        return contested and arrives_sooner(other, vehicle, behind, ahead)
 
     def _unseen(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
         """SUMO does not know of this conflict, or lets the other into it before it looks."""
@@ -104,15 +113,16 @@ class Guard:
 
     def _runs_in(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
         """The other is entering the junction, and SUMO has not looked at that on this vehicle's behalf."""
-        return vehicle in self.rank and other.rest > 0 and not self.scene.gives_way(other, vehicle, ahead.entry)
+        entering = vehicle in self.rank and other.moving and other.rest > 0
+        return entering and not self.scene.gives_way(other, vehicle, ahead.entry)
 
     def _outruns(self, vehicle: Vehicle, other: Vehicle, ahead: Conflict) -> bool:
         scene = self.scene
         leaving = leaving_time(vehicle, scene.unhindered(vehicle), other, ahead, self.clock.period)
         return leaving + CAUTION <= scene.soonest(other, ahead.entry)
 
-    def _has_zone(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
-        """Its precedence will last until it has passed."""
+    def _keeps_precedence(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
+        """Whether it will go first whatever happens, so that it may be told not to wait for `vehicle`."""
         return other in self.rank or other.rest > ahead.entry + TOLERANCE or other in self.clearances.get(vehicle, ())
 
     def _stay_behind(self, vehicle: Vehicle, other: Vehicle, conflict: Conflict, constraints: Constraints) -> None:

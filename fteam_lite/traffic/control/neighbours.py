@@ -1,41 +1,79 @@
-"""Other junctions near ours. Who goes first there is SUMO's business, so the team keeps out of it."""
+"""Where the team does not understand all that goes on: at other junctions, and on lanes that lie too close together.
+
+Who goes first there is SUMO's business, so the team keeps out of it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from enum import IntEnum
 
 from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.tracking import Vehicle
-from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflicts
-from fteam_lite.traffic.geometry.network import Link
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflicts, Track
+from fteam_lite.traffic.geometry.network import Lane, Link
+from fteam_lite.traffic.geometry.paths import crowded_lanes
 
 NOTICE = 2.5  # s at its speed, beyond where it could stop, from which a vehicle counts as being at a junction
+LONG = 7.0  # m from which a vehicle cuts into the next lane on a tight bend
 SPARE = 5.0  # m beyond its own length that a vehicle needs to be clear of a junction
 
 
-def entangled(vehicles: list[Vehicle], conflicts: Conflicts, people: People) -> dict[Vehicle, bool]:
-    """The CAVs at another junction, but for those that go straight on with right of way and meet nobody.
+class Doubt(IntEnum):
+    """How far the team lets go of a CAV."""
 
-    Each comes with whether that junction is so close that the CAV could not wait for ours, or leave ours, outside it.
-    """
-    present: dict[str, list[tuple[Vehicle, Link]]] = defaultdict(list)
-    for vehicle in vehicles:
-        for link in _at(vehicle):
-            if link.node != conflicts.junction.node.name:
-                present[link.node].append((vehicle, link))
-    found: dict[Vehicle, bool] = {}
-    for node, visitors in present.items():
-        tracks = {vehicle.track_on(link) for vehicle, link in visitors}
-        for vehicle, link in visitors:
-            if not (vehicle.cav and vehicle.course.link):
-                continue
-            start, own = vehicle.course.start_of(link), vehicle.track_on(link)
-            spare = start - vehicle.through if vehicle.p < vehicle.through else 0.0
-            plain = spare >= SPARE or (link.major and link.direction == "s")
-            meets = people.are_at(node) or any(x.link is not link and conflicts.between(x, own) for x in tracks)
-            if not plain or (meets and spare < SPARE + OUTSKIRTS):
-                close = start + link.length + vehicle.type.length + SPARE > -OUTSKIRTS
-                found[vehicle] = close or found.get(vehicle, False)
-    return found
+    NONE = 0
+    UNPACED = 1  # SUMO chooses its speed, but the team can still hold it at our junction
+    HANDED_BACK = (
+        2  # it could not wait for our junction, or leave it, clear of the other. Only its turning limit stays.
+    )
+    UNTOUCHED = 3  # it gets no command at all
+
+
+class Neighbours:
+    def __init__(self, conflicts: Conflicts, people: People) -> None:
+        self.conflicts, self.people, self.node = conflicts, people, conflicts.junction.node.name
+        self.overlapping, self.bends = crowded_lanes(conflicts.junction.lanes)
+
+    def doubts(self, vehicles: list[Vehicle]) -> dict[Vehicle, Doubt]:
+        """Of the CAVs on their way through our junction."""
+        present: dict[str, set[Track]] = defaultdict(set)
+        visits = {vehicle: [link for link in _at(vehicle) if link.node != self.node] for vehicle in vehicles}
+        longest: dict[Lane, float] = defaultdict(float)
+        for vehicle, links in visits.items():
+            longest[vehicle.lane] = max(longest[vehicle.lane], vehicle.type.length)
+            for link in links:
+                present[link.node].add(vehicle.track_on(link))
+        found = {}
+        for vehicle in (vehicle for vehicle in vehicles if vehicle.cav and vehicle.course.link):
+            doubts = [self._at_junction(vehicle, link, present[link.node]) for link in visits[vehicle]]
+            doubts += [Doubt.UNPACED] * self._is_crowded(vehicle, longest)
+            doubts += [Doubt.UNTOUCHED] * self.people.share_road_with(vehicle)
+            found[vehicle] = max(doubts, default=Doubt.NONE)
+        return found
+
+    def _at_junction(self, vehicle: Vehicle, link: Link, present: set[Track]) -> Doubt:
+        """There is none about a CAV that goes straight on with right of way, and meets nobody."""
+        start, own = vehicle.course.start_of(link), vehicle.track_on(link)
+        spare = start - vehicle.through if vehicle.p < vehicle.through else 0.0
+        if spare >= SPARE + OUTSKIRTS:
+            return Doubt.NONE
+        meets = self.people.are_at(link.node) or any(
+            x.link is not link and self.conflicts.between(x, own) for x in present
+        )
+        if not meets and (spare >= SPARE or (link.major and link.direction == "s")):
+            return Doubt.NONE
+        if start + link.length + vehicle.type.length + SPARE < -OUTSKIRTS:
+            return Doubt.UNPACED
+        return Doubt.UNTOUCHED if meets and vehicle.p < start + link.length < 0 else Doubt.HANDED_BACK
+
+    def _is_crowded(self, vehicle: Vehicle, longest: dict[Lane, float]) -> bool:
+        course, lane = vehicle.course, vehicle.lane
+        for own in [lane, *(x for x in course.lanes if 0 < course.starts[x] - vehicle.p < NOTICE * vehicle.v)]:
+            if any(longest[other] for other in self.overlapping.get(own, ())):
+                return True
+            if any(longest[x] and max(longest[x], vehicle.type.length) > LONG for x in self.bends.get(own, ())):
+                return True
+        return False
 
 
 def _at(vehicle: Vehicle) -> Iterator[Link]:

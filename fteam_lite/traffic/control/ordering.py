@@ -1,7 +1,7 @@
 """The crossing order: first come, first served, and then swaps that lower the team cost.
 
 The team cost is the planned vehicles' time loss and effort. Each is weighted by how long the vehicle has been held up,
-so that no approach starves, and by the drivers who follow it.
+so that no approach starves.
 """
 
 import math
@@ -72,9 +72,9 @@ class Ordering:
             order = _in_lanes(order)
             same = next((k for k, (a, b) in enumerate(zip(order, plans, strict=True)) if a is not b), len(order))
             found = self._schedule(order[same:], {x: plans[x] for x in order[:same]}, plans)
-            if len(found) == len(plans) and all(found[x].violation <= plans[x].violation + 0.05 for x in plans):
-                if sum(weights[x] * (found[x].cost - plans[x].cost) for x in plans) < -WORTH:
-                    plans = found
+            feasible = all(x in found and found[x].violation <= plans[x].violation + 0.05 for x in plans)
+            if feasible and sum(weights[x] * (found[x].cost - plans[x].cost) for x in plans) < -WORTH:
+                plans = found
         return plans
 
     def _swaps(self, plans: Plans) -> Iterator[tuple[Vehicle, Vehicle]]:
@@ -83,7 +83,8 @@ class Ordering:
         for vehicle, plan in plans.items():
             if vehicle in cleared or not plan.active:
                 continue
-            leaders, rivals = {leader for leader, _ in vehicle.leaders}, []
+            leaders = {leader for leader, _ in vehicle.leaders}
+            rivals: list[Vehicle] = []
             for other in plans:
                 if other is vehicle:
                     break

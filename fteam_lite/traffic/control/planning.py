@@ -23,12 +23,12 @@ from fteam_lite.traffic.control.motion import (
     passing_time,
 )
 from fteam_lite.traffic.control.people import People
+from fteam_lite.traffic.control.precedence import CAUTION, following_offset, goes_first, is_committed, leaving_time
 from fteam_lite.traffic.control.scene import Forecast, Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import Conflict
 
 MARGIN = 0.15  # m that plans keep from every bound
-CAUTION = 0.5  # s added to the post-encroachment time in front of a driver
 STALE = 10**6  # more active constraints than any plan has
 CREEP = 2.0  # m/s at which a plan reaches the place where it will have to halt
 
@@ -44,6 +44,7 @@ class Plan(NamedTuple):
 
 
 Plans = dict[Vehicle, Plan]  # in crossing order
+Rivals = list[tuple[Vehicle, Conflict]]
 
 
 class Planner:
@@ -52,40 +53,47 @@ class Planner:
 
     def plan(self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]) -> Plan | None:
         """Keep `old`, which begins now, while it fits. The CAVs in `later` will be planned behind this one."""
-        scene, kind = self.scene, vehicle.type
-        constraints = Constraints(self.clock, vehicle.p, kind.headway, MARGIN)
-        halt, after, drivers = scene.own_halt(vehicle), [], []
-        for leader, shift in vehicle.leaders:
-            if leader not in earlier and leader.course.link and leader.rest <= 0 and leader.p + shift < 0:
-                return None
-            ahead = earlier[leader].forecast if leader in earlier else scene.forecast(leader)
-            offset = shift - leader.type.length - kind.min_gap
-            clear = leader.type.length - shift if _parts(vehicle, leader, shift) else math.inf
-            constraints.follow(ahead.path, offset, clear=clear)
-            if ahead.halt < clear:
-                halt = min(halt, ahead.halt + offset)
-        others = []
-        meetings = [(other, *pair) for other in earlier if (pair := scene.meeting(vehicle, other))]
-        for other, behind, ahead_of in meetings + [rival for rival in scene.rivals(vehicle) if rival[0] not in earlier]:
-            first = scene.goes_first(other, vehicle, behind, ahead_of)
-            if first is None and other not in later:
-                first = other in earlier or other in self.cleared or _commits(other, ahead_of.entry)
-                if not first and other not in scene.team:
-                    drivers.append((other, ahead_of))
-            if vehicle.p < ahead_of.clear and (
-                first or (other in earlier and behind.kind == "diverge" and other.p > vehicle.p)
-            ):
-                others.append((other, behind))
-        if not old and not self._first(vehicle, scene.unhindered(vehicle), drivers):
+        if any(x not in earlier and x.course.link and x.rest <= 0 and x.p + shift < 0 for x, shift in vehicle.leaders):
             return None
-        for other, behind in others:
-            halt = min(halt, self._go_behind(vehicle, other, behind, earlier.get(other), constraints))
-            after += [other] * (behind.kind != "diverge")
+        before, drivers = self._sort_rivals(vehicle, earlier, later)
+        if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), drivers):
+            return None
+        constraints = Constraints(self.clock, vehicle.p, vehicle.type.headway, MARGIN)
+        halts = [self._follow(vehicle, x, shift, earlier.get(x), constraints) for x, shift in vehicle.leaders]
+        halts += [self._go_behind(vehicle, x, conflict, earlier.get(x), constraints) for x, conflict in before]
+        halt = min([self.scene.own_halt(vehicle), *halts])
         if halt < vehicle.through:
             return None
-        plan = self._solve(vehicle, constraints, halt, old, after)
+        plan = self._solve(vehicle, constraints, halt, old, [x for x, conflict in before if conflict.kind != "diverge"])
         path = plan.forecast.path
-        return plan if path[-1] >= vehicle.through and self._first(vehicle, path, drivers) else None
+        return plan if path[-1] >= vehicle.through and self._is_first(vehicle, path, drivers) else None
+
+    def _sort_rivals(self, vehicle: Vehicle, earlier: Plans, later: set[Vehicle]) -> tuple[Rivals, Rivals]:
+        """Those who go before it, and the drivers whom it would go before."""
+        scene, before, drivers = self.scene, [], []
+        meetings = [(other, *pair) for other in earlier if (pair := scene.meeting(vehicle, other))]
+        for other, behind, ahead in meetings + [rival for rival in scene.rivals(vehicle) if rival[0] not in earlier]:
+            first = goes_first(other, vehicle, behind, ahead)
+            if other in earlier and behind.kind == "diverge":
+                first = other.p > vehicle.p
+            elif first is None and other not in later:
+                first = other in earlier or other in self.cleared or is_committed(other, ahead.entry)
+                if not first and other not in scene.team:
+                    drivers.append((other, ahead))
+            if first and vehicle.p < ahead.clear:
+                before.append((other, behind))
+        return before, drivers
+
+    def _follow(
+        self, vehicle: Vehicle, leader: Vehicle, shift: float, plan: Plan | None, constraints: Constraints
+    ) -> float:
+        """Keep a headway behind `leader`, until they part. Returns where that one will make it halt."""
+        path, halt = plan.forecast if plan else self.scene.forecast(leader)
+        offset = shift - leader.type.length - vehicle.type.min_gap
+        parts = leader.p + shift < 0 and leader.course.link is not vehicle.course.link
+        clear = leader.type.length - shift if parts else math.inf
+        constraints.follow(path, offset, clear=clear)
+        return halt + offset if halt < clear else math.inf
 
     def _go_behind(
         self, vehicle: Vehicle, other: Vehicle, conflict: Conflict, plan: Plan | None, constraints: Constraints
@@ -102,20 +110,20 @@ class Planner:
         constraints.wait(conflict.entry, until)
         # The guard will keep it able to stop, until the other could no longer stop inside the conflict zone.
         rests = plan.rests if plan else path + (other.rest - other.p)
-        if (doubt := passing_time(rests, conflict.clear, clock.period)) > 0:
+        if (unsure := passing_time(rests, conflict.clear, clock.period)) > 0:
             top = self.scene.task(vehicle).speed[1]
             lag = commanded_stop(top, vehicle.type.decel, clock.period, clock.lead) / top
-            constraints.single.append((min(math.ceil(doubt / clock.period), clock.horizon), lag, conflict.entry))
+            constraints.single.append((min(math.ceil(unsure / clock.period), clock.horizon), lag, conflict.entry))
         return math.inf
 
-    def _first(self, vehicle: Vehicle, path: Array, drivers: list[tuple[Vehicle, Conflict]]) -> bool:
+    def _is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
         """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
         scene, period, gap = self.scene, self.clock.period, self.pet + CAUTION
-        for driver, conflict in drivers:
-            if not scene.gives_way(driver, vehicle, conflict.entry):
-                if leaving_time(vehicle, path, driver, conflict, period) + gap > scene.soonest(driver, conflict.entry):
-                    return False
-        return self.people.let_pass(vehicle, path)
+        return self.people.let_pass(vehicle, path) and all(
+            scene.gives_way(driver, vehicle, ahead.entry)
+            or leaving_time(vehicle, path, driver, ahead, period) + gap <= scene.soonest(driver, ahead.entry)
+            for driver, ahead in drivers
+        )
 
     def _solve(
         self, vehicle: Vehicle, constraints: Constraints, halt: float, old: Plan | None, after: list[Vehicle]
@@ -145,29 +153,6 @@ def shifted(plan: Plan, vehicle: Vehicle) -> Plan:
     z = np.vstack([plan.z[1:], plan.z[-1:]])
     z[-2, ACCELERATION] = vehicle.type.accel
     return plan._replace(z=z, active=STALE if abs(z[0, SPEED] - vehicle.v) > 0.01 else plan.active)
-
-
-def following_offset(vehicle: Vehicle, leader: Vehicle, conflict: Conflict) -> float:
-    """The furthest p of `vehicle`, less that of a leader with whom it merges or from whom it diverges."""
-    return conflict.shift - max(conflict.room, leader.type.length + vehicle.type.min_gap)
-
-
-def leaving_time(vehicle: Vehicle, path: Array, other: Vehicle, conflict: Conflict, period: float) -> float:
-    """When on `path` it no longer hinders `other`, whom it leads in `conflict`."""
-    if conflict.kind == "crossing":
-        return passing_time(path, conflict.clear, period)
-    return passing_time(path, vehicle.through, period) + other.type.headway
-
-
-def _commits(vehicle: Vehicle, entry: float) -> bool:
-    """It is on its way, and has no place left to wait at before `entry`."""
-    line = vehicle.course.waiting_point
-    return vehicle.moving and vehicle.rest > (line if entry >= line else 0.0)
-
-
-def _parts(vehicle: Vehicle, leader: Vehicle, shift: float) -> bool:
-    """Whether they part at the junction, or before it."""
-    return leader.p + shift < 0 and leader.course.link is not vehicle.course.link
 
 
 def warm_up(clock: Clock) -> None:

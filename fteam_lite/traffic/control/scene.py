@@ -10,13 +10,13 @@ from fteam_lite.safe.planner import replay
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time
+from fteam_lite.traffic.control.precedence import TOLERANCE
 from fteam_lite.traffic.control.rules import STOP, Rules
-from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
+from fteam_lite.traffic.control.tracking import Tracker, Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 
 WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
 STOP_LINE = 2.0  # m before the line within which a driver has stopped at it
-TOLERANCE = 1e-3  # m
 
 
 class Forecast(NamedTuple):
@@ -61,17 +61,6 @@ class Scene:
                 if other is not vehicle and (pair := self.meeting(vehicle, other)) and vehicle.p < pair[1].clear:
                     found.append((other, *pair))
         return self._rivals[vehicle]
-
-    def goes_first(self, other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict) -> bool | None:
-        """Whether `other` goes before `vehicle`, as far as their motion has settled that. None if both can still wait."""
-        if behind.kind == "diverge":
-            return other.p > max(vehicle.p, 0)
-        own, theirs = vehicle.rest > behind.entry + TOLERANCE, other.rest > ahead.entry + TOLERANCE
-        if not (own and theirs):
-            return theirs if own or theirs else None
-        if behind.kind == "merge":
-            return other.rest + behind.shift > vehicle.rest
-        return arrives_sooner(other, vehicle, behind, ahead)
 
     def braking(self, vehicle: Vehicle) -> Array:
         """The least that it can be relied on to do."""
@@ -134,8 +123,3 @@ class Scene:
             path = np.minimum(self.free_run(vehicle, kind.accel * keen), bound).clip(max=halt)
             self._forecasts[vehicle] = Forecast(np.maximum(path, least), halt)
         return self._forecasts[vehicle]
-
-
-def arrives_sooner(other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
-    """Whether at their present speeds `other` is the first to reach their conflict zone."""
-    return (ahead.entry - other.p) / max(other.v, STANDING) < (behind.entry - vehicle.p) / max(vehicle.v, STANDING)

@@ -13,13 +13,14 @@ from fteam_lite.traffic.control.courtesy import Courtesy
 from fteam_lite.traffic.control.guard import Clearances, Guard, Verdict
 from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import ACCELERATION, NOW, SPEED, Clock
-from fteam_lite.traffic.control.neighbours import entangled
+from fteam_lite.traffic.control.neighbours import Doubt, Neighbours
 from fteam_lite.traffic.control.ordering import Ordering
 from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.planning import Planner, Plans, shifted
+from fteam_lite.traffic.control.precedence import TOLERANCE
 from fteam_lite.traffic.control.progress import Progress
 from fteam_lite.traffic.control.rules import Rules
-from fteam_lite.traffic.control.scene import TOLERANCE, Scene
+from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.simulation import NEEDED_CHANGES, RED_LIGHT, RIGHT_OF_WAY, WANTED_CHANGES, Exemptions
 
@@ -32,6 +33,7 @@ class Team:
         self.tracker, self.simulation, self.pet = tracker, tracker.simulation, pet
         self.rules = Rules(self.simulation, tracker.junction)
         self.limits, self.people = Limits(tracker), People(tracker, self.rules)
+        self.neighbours = Neighbours(tracker.conflicts, self.people)
         self.ordering, self.courtesy, self.progress = Ordering(optimise=optimise), Courtesy(), Progress(self.rules)
         self.members: set[Vehicle] = set()
         self.plans: Plans = {}
@@ -48,10 +50,8 @@ class Team:
         reach = self.tracker.junction.reach
         cavs = [v for v in vehicles if v.cav and v.course.link and -reach < v.p < v.through + RUN_OUT]
         self.progress.update(clock.period, cavs, self.commands, self.plans)
-        # Where the team does not understand all that goes on, it paces nobody. If that is at our junction, it leaves.
-        doubtful = entangled(vehicles, self.tracker.conflicts, self.people)
-        doubtful |= {v: True for v in cavs if v in self.progress.given_up or self.people.share_road_with(v)}
-        members = [vehicle for vehicle in cavs if self._is_member(vehicle, doubtful.get(vehicle, False))]
+        doubts = self.neighbours.doubts(vehicles) | dict.fromkeys(self.progress.given_up, Doubt.HANDED_BACK)
+        members = [vehicle for vehicle in cavs if self._is_member(vehicle, doubts[vehicle] >= Doubt.HANDED_BACK)]
         self.members = set(members)
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
 
@@ -59,7 +59,9 @@ class Team:
         busy = self.progress.given_up | {vehicle for vehicle in self.clearances if vehicle.moving}
         holds = self.courtesy.update(time, scene, self.people, vehicles, set(self.plans), busy)
         scene.holds = {vehicle: hold.line for vehicle, hold in holds.items()}
-        candidates = [v for v in members if self._plannable(v) and (v in self.clearances or not doubtful.get(v))]
+        candidates = [
+            v for v in members if self._plannable(v) and (v in self.clearances or doubts[v] < Doubt.HANDED_BACK)
+        ]
         old = {vehicle: shifted(plan, vehicle) for vehicle, plan in self.plans.items() if vehicle in self.members}
         planner = Planner(scene, self.people, set(self.clearances), self.pet)
         self.plans = self.ordering.update(time, planner, candidates, old)
@@ -67,7 +69,9 @@ class Team:
 
         guard, self.verdicts, self.commands = Guard(scene, self.people, self.clearances, self.pet), {}, {}
         for vehicle in dict.fromkeys([*cavs, *holds]):
-            paced = vehicle not in doubtful and self._paced(vehicle)
+            if doubts.get(vehicle) == Doubt.UNTOUCHED and vehicle not in self.members and vehicle not in holds:
+                continue
+            paced = not doubts.get(vehicle) and self._paced(vehicle)
             verdict = self.verdicts[vehicle] = guard.check(vehicle, self._wish(vehicle, paced))
             if paced or self._slows(vehicle, verdict.acceleration, clock):
                 self.commands[vehicle] = verdict.acceleration

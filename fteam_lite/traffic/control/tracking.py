@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +16,8 @@ from fteam_lite.traffic.simulation import Simulation, VehicleType
 
 STANDING = 0.1  # m/s
 MERGING = 50.0  # m behind a vehicle that must change lanes within which others leave it room
+LONGEST_QUEUE = 60  # vehicles that are followed, since a queue may go round a ring
+RIDERS = {"bicycle": "cyclists", "scooter": "cyclists", "tram": "trams"}  # by vehicle class
 # The classes of road vehicle that can be CAVs. Cyclists, trams and emergency vehicles are not among them.
 AUTOMATED = frozenset(
     {"passenger", "private", "taxi", "hov", "vip", "evehicle", "authority", "army", "custom1", "custom2", "ignoring"}
@@ -53,6 +55,15 @@ class Vehicle:
     def moving(self) -> bool:
         return self.v >= STANDING
 
+    def queue(self) -> Iterator["Vehicle"]:
+        """Itself and those in front of it, one after another."""
+        vehicle = self
+        for _ in range(LONGEST_QUEUE):
+            yield vehicle
+            if not vehicle.leaders:
+                return
+            vehicle = vehicle.leaders[0][0]
+
     def track_on(self, link: Link) -> Track:
         return Track(link, *self.body)
 
@@ -71,7 +82,8 @@ class Tracker:
             self.conflicts.admit(*size)
 
     def update(self, clock: Clock) -> list[Vehicle]:
-        known, self.vehicles, queues = self.vehicles, {}, {}
+        known, self.vehicles = self.vehicles, {}
+        queues: dict[Lane, list[Vehicle]] = {}
         for lane in self.junction.lanes:
             if found := self.simulation.vehicles_on(lane.name):
                 queues[lane] = queue = []
@@ -145,7 +157,8 @@ class Tracker:
 
 def _leaders(vehicle: Vehicle, ahead: list[Vehicle], queues: dict[Lane, list[Vehicle]]) -> list[tuple[Vehicle, float]]:
     """The next vehicle on its course, and if that one turns off, the next that does not."""
-    course, found = vehicle.course, []
+    course = vehicle.course
+    found: list[tuple[Vehicle, float]] = []
     for lane in course.lanes[course.lanes.index(vehicle.lane) :]:
         for other in ahead if lane is vehicle.lane else queues.get(lane, ()):
             stays = other.course.link is course.link or course.starts[lane] >= course.exit

@@ -1,9 +1,10 @@
-"""The line that a vehicle follows along a link, and how fast it may corner on it."""
+"""The lines that vehicles follow: their points, how fast they may be driven, and what lies on them."""
 
 import math
 from functools import cache
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.geometry.network import Crossing, Lane, Link, Node
@@ -11,6 +12,8 @@ from fteam_lite.traffic.geometry.network import Crossing, Lane, Link, Node
 LATERAL = 5.5  # m/s², as netconvert's default turning limit
 SLIGHT = math.radians(15)  # netconvert takes this much off every turn
 SIDE = 1.0  # m to either side of a link that a vehicle covers
+SPACING = 2.4  # m between the middles of two lanes, below which vehicles on them can touch
+BEND = 12  # m within which a tight bend turns by more than SLIGHT
 SURROUNDINGS = 25.0  # m for which a path is followed before and after its link, however short the lanes are
 
 
@@ -52,13 +55,43 @@ def crossings_on(link: Link, node: Node) -> list[tuple[Crossing, float, float]]:
     return found
 
 
+def crowded_lanes(lanes: list[Lane]) -> tuple[dict[Lane, set[Lane]], dict[Lane, set[Lane]]]:
+    """For each road lane, those of other roads that are drawn over it, and those beside it on a tight bend."""
+    roads = [lane for lane in lanes if not lane.within and lane.classes != {"pedestrian"}]
+    owners, samples = [], [np.zeros((0, 2))]
+    bends: dict[Lane, set[Lane]] = {}
+    for lane in roads:
+        places = np.arange(SPACING, lane.length - SPACING, 1.0)  # the ends belong to the junctions
+        samples.append(along(lane, places))
+        owners += [lane] * len(places)
+        headings = np.unwrap(np.arctan2(*np.diff(samples[-1], axis=0).T))
+        if np.abs(headings[BEND:] - headings[:-BEND]).max(initial=0) > SLIGHT:
+            bends[lane] = {other for other in roads if other.edge == lane.edge and abs(other.index - lane.index) == 1}
+    overlapping: dict[Lane, set[Lane]] = {}
+    for i, j in KDTree(np.vstack(samples)).query_pairs(SPACING):
+        if owners[i].edge != owners[j].edge:
+            overlapping.setdefault(owners[i], set()).add(owners[j])
+            overlapping.setdefault(owners[j], set()).add(owners[i])
+    return overlapping, bends
+
+
+def along(lane: Lane, positions: Array) -> Array:
+    """(k, 2) coordinates at `positions` on a lane."""
+    return np.stack([np.interp(positions, _places(lane), axis) for axis in lane.shape.T], axis=1)
+
+
+def _places(lane: Lane) -> Array:
+    """The position of each corner of its shape. A lane's length need not be that of its shape."""
+    drawn = np.append(0, np.linalg.norm(np.diff(lane.shape, axis=0), axis=1).cumsum())
+    return drawn / max(drawn[-1], 1e-9) * lane.length
+
+
 @cache
 def _corners(link: Link) -> tuple[Array, Array]:
     before, after = _straight_on(link.origin, backwards=True), _straight_on(link.target, backwards=False)
     start, places, corners = -sum(lane.length for lane in before), [], []
     for lane in [*before[::-1], *link.inside, *after]:
-        along = np.append(0, np.linalg.norm(np.diff(lane.shape, axis=0), axis=1).cumsum())
-        places.append(start + along / max(along[-1], 1e-9) * lane.length)
+        places.append(start + _places(lane))
         corners.append(lane.shape)
         start += lane.length
     p, first = np.unique(np.concatenate(places).round(6), return_index=True)

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from fteam_lite.traffic.control.tracking import AUTOMATED, Tracker, is_cav
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS
+from fteam_lite.traffic.geometry.paths import along
 from fteam_lite.traffic.simulation import Collision
 
 AFTERMATH = 1.0  # s after its last command for which a vehicle still counts as commanded
@@ -22,7 +25,7 @@ class Events:
         self.due: dict[str, float] = {}  # of those that had to wait to get in
         self.commanded: dict[str, list[list[float]]] = {}  # from when to when
         self.collisions: list[dict[str, Any]] = []
-        self.teleports = self.teleports_near = self.emergency_stops = 0
+        self.teleports = self.teleports_here = self.emergency_stops = 0
         self._touching: set[tuple[str, str]] = set()
 
     def note_commands(self, time: float, period: float, names: Iterable[str]) -> None:
@@ -50,13 +53,13 @@ class Events:
                 self.collisions.append(self._describe(time, collision))
         for name in simulation.teleports():
             self.teleports += 1
-            self.teleports_near += name in self.tracker.vehicles
+            self.teleports_here += self._waited_here(name)
         self.emergency_stops += len(simulation.emergency_stops())
 
     def finish(self) -> dict[str, Any]:
         for name in self.simulation.waiting_to_enter():
             self._note_trip(name)
-        counts = "teleports", "teleports_near", "emergency_stops"
+        counts = "teleports", "teleports_here", "emergency_stops"
         records = {name: getattr(self, name) for name in (*counts, "classes", "due", "commanded", "collisions")}
         return records | {"passing": sorted(self.passing)}
 
@@ -66,12 +69,17 @@ class Events:
         if (kind := self.simulation.class_of(name)) and kind not in AUTOMATED:
             self.classes[name] = kind
 
+    def _waited_here(self, name: str) -> bool:
+        """Whether the queue that it stood in began at our junction."""
+        if name not in self.tracker.vehicles:
+            return False
+        *_, head = self.tracker.vehicles[name], *takewhile(lambda x: not x.moving, self.tracker.vehicles[name].queue())
+        return bool(head.course.link) and -OUTSKIRTS < head.p < head.through
+
     def _describe(self, time: float, collision: Collision) -> dict[str, Any]:
         tracker = self.tracker
         vehicles = [collision.collider] + [collision.victim] * (collision.kind not in WITH_PEDESTRIAN)
-        lane = tracker.junction.network.lanes[collision.lane]
-        along = np.append(0, np.linalg.norm(np.diff(lane.shape, axis=0), axis=1).cumsum())
-        x, y = (np.interp(collision.position / lane.length * along[-1], along, axis) for axis in lane.shape.T)
+        x, y = along(tracker.junction.network.lanes[collision.lane], np.array([collision.position]))[0]
         return {
             "time_s": round(time, 3),
             "collider": collision.collider,

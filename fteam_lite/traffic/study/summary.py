@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-GROUPS = {"bicycle": "cyclists", "scooter": "cyclists", "tram": "trams"}  # by vehicle class
+from fteam_lite.traffic.control.tracking import RIDERS
+
 COPIED = ("duration_s", "teleports", "emergency_stops", "smallest", "planning_s", "unsafe_steps")
 
 
@@ -44,7 +45,7 @@ class Trips:
             self.finished += float(trip.attrib["arrival"]) >= 0 and not trip.get("vaporized")
             self.stops += int(trip.attrib["waitingCount"])
             self.fuel += sum(float(emissions.attrib["fuel_abs"]) for emissions in trip.iter("emissions")) / 1000
-            if group := GROUPS.get(result["classes"].get(name)):
+            if group := RIDERS.get(result["classes"].get(name)):
                 self.waits[group].append(float(trip.attrib["waitingTime"]) + late)
 
 
@@ -59,7 +60,7 @@ def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: boo
         delays = {name: max(result["end_s"] - time, 0.0) for name, time in due.items()} | found.delays
         at_junction = [delay for name, delay in delays.items() if name in passing]
         # A scenario that jams without the team does so chaotically, so some more teleports than there prove nothing.
-        excess = result["teleports_near"] - 2 * results.get("baseline", {}).get("teleports_near", 0)
+        excess = result["teleports_here"] - 2 * results.get("baseline", {}).get("teleports_here", 0)
         summaries[run] = {
             "vehicles": len(delays),
             "finished": found.finished,

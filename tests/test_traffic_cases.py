@@ -1,0 +1,115 @@
+"""Small networks that each stand for a kind of trouble: neighbours, people and limits."""
+
+from collections import defaultdict
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from traffic_helpers import both, case, edit
+from traffic_safety import in_this_process
+from trajectories import frames
+
+from fteam_lite.sumo import launch
+from fteam_lite.traffic.generate import write_scenario
+from fteam_lite.traffic.study.runs import compare
+
+SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+
+
+def top_speeds(folder, key):
+    found = defaultdict(float)
+    for _, vehicles in frames(folder / "fcd.xml"):
+        for vehicle in vehicles:
+            found[key(vehicle)] = max(found[key(vehicle)], float(vehicle["speed"]))
+    return found
+
+
+@SEEDS
+@pytest.mark.parametrize("name", ["side_street", "lane_change_after", "roundabout", "close_junctions"])
+def test_neighbours(tmp_path, name, seed):
+    team, baseline = both(case(name, tmp_path), junction="C", seed=seed)
+    assert team["collisions"] == 0 and 0 < team["delay_s"] <= baseline["delay_s"]
+
+
+@SEEDS
+def test_pedestrians_at_a_nearby_crossing_are_not_hit_and_wait_no_longer(tmp_path, seed):
+    team, baseline = both(case("nearby_zebra", tmp_path), junction="C", seed=seed)
+    assert team["collisions"] == 0
+    assert team["waiting_s"]["pedestrians"] <= 1.1 * baseline["waiting_s"]["pedestrians"]
+
+
+@SEEDS
+def test_pedestrians_on_the_carriageway(tmp_path, seed):
+    """SUMO's own drivers touch them, so the team leaves CAVs near them to SUMO."""
+    team, baseline = both(case("no_pavement", tmp_path), junction="C", seed=seed)
+    assert team["team_brushes"] == 0 and baseline["collisions"] > 0
+
+
+@SEEDS
+def test_a_pedestrian_crosses_at_the_junction(tmp_path, seed):
+    team, baseline = both(case("crossing", tmp_path), junction="C", seed=seed)
+    edges = {x.get("edge") for _, movers in frames(tmp_path / "team" / "fcd.xml", people=True) for x in movers}
+    assert any(edge.startswith(":C_c") for edge in edges - {None}) and team["collisions"] == team["brushes"] == 0
+    assert team["waiting_s"]["pedestrians"] <= 1.1 * baseline["waiting_s"]["pedestrians"]
+    assert team["delay_s"] < baseline["delay_s"] / 2
+
+
+@SEEDS
+@pytest.mark.parametrize(("vehicle_class", "group"), [("bicycle", "cyclists"), ("tram", "trams")])
+def test_cyclists_and_trams_are_never_cavs(tmp_path, vehicle_class, group, seed):
+    sumocfg = case("bicycles", tmp_path)
+    edit(tmp_path / "a.rou.xml", '"bicycle"', f'"{vehicle_class}"')
+    summary, results, _ = compare(sumocfg, "C", tmp_path, ["team", "baseline"], seed=seed, work=in_this_process)
+    team, baseline = summary["team"], summary["baseline"]
+    assert {name[:2] for name in results["team"]["commanded"]} == {"NS"}
+    assert team["collisions"] == 0 and 0 < team["delay_s"] < baseline["delay_s"]
+    assert 0 < team["waiting_s"][group] <= 1.1 * baseline["waiting_s"][group]
+
+
+@SEEDS
+@pytest.mark.parametrize("start", [0, 40])
+def test_a_speed_sign_is_kept(tmp_path, start, seed):
+    sumocfg = case("speed_sign", tmp_path)
+    edit(tmp_path / "a.add.xml", 'time="0"', f'time="{start}"')
+    team, _ = both(sumocfg, junction="C", seed=seed, options=["--default.speeddev", "0"])
+    late = [v for time, vehicles in frames(tmp_path / "team" / "fcd.xml") if time > start + 3 for v in vehicles]
+    assert max(float(v["speed"]) for v in late if v["lane"] in ("WC_0", "CE_0")) == pytest.approx(5, abs=1e-3)
+    assert team["delay_s"] > 0
+
+
+def test_limits_of_a_class_and_of_a_type_are_kept(tmp_path):
+    sumocfg = write_scenario(tmp_path, 400, seconds=120, buses=0.4)
+    restricted = '<type id="street" speed="13.89"><restriction vClass="bus" speed="8.33"/></type>'
+    edit(tmp_path / "junction.net.xml", ' priority="', ' type="street" priority="')
+    text = (tmp_path / "junction.net.xml").read_text()
+    (tmp_path / "junction.net.xml").write_text(text.replace("<edge ", restricted + "<edge ", 1))
+    edit(tmp_path / "junction.rou.xml", 'id="car"', 'id="car" desiredMaxSpeed="11"')
+    team, baseline = both(sumocfg)
+    speeds = top_speeds(tmp_path / "team", lambda v: (v["type"], v["lane"].startswith(":")))
+    assert speeds["bus", False] == pytest.approx(8.33, abs=1e-3) and speeds["car", False] == pytest.approx(11, abs=1e-3)
+    assert 0 < team["delay_s"] < baseline["delay_s"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "attribute"), [("--default.action-step-length 1", ""), ("", 'actionStepLength="2"')]
+)
+def test_sumo_turns_to_ballistic_steps_by_itself(tmp_path, options, attribute):
+    runs = []
+    for more in ("", "--step-method.ballistic"):
+        sumocfg = write_scenario(tmp_path / f"in{more}", 800, seconds=200, step=1)
+        edit(sumocfg.with_name("junction.rou.xml"), 'id="car"', f'id="car" {attribute}')
+        assert both(sumocfg, options=f"{options} {more}".split())[0]["collisions"] == 0
+        runs.append(list(frames(sumocfg.parent / "team" / "fcd.xml")))
+    assert runs[0] == runs[1]
+
+
+@pytest.mark.slow
+def test_a_real_junction_with_pedestrians_and_cyclists(tmp_path):
+    """Five minutes of DLR's research junction in Braunschweig, which comes with SUMO."""
+    sumocfg = Path(launch.home(), "tools", "game", "fokr_bs_demo.sumocfg")
+    summary = compare(sumocfg, "38", tmp_path, ["team", "baseline"], options=["--end", "54300"]).summary
+    team, baseline = summary["team"], summary["baseline"]
+    assert team["team_collisions"] == team["teleports"] == 0 and team["delay_s"] < baseline["delay_s"]
+    assert all(team["waiting_s"][x] <= 1.1 * baseline["waiting_s"][x] for x in ("pedestrians", "cyclists"))
+    assert ElementTree.parse(tmp_path / "team" / "tripinfo.xml").find("personinfo") is not None

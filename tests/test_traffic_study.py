@@ -1,0 +1,275 @@
+"""`fteam traffic` as a command: the user's files and options, the report, and how it ends."""
+
+import csv
+import gzip
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import psutil
+import pytest
+from conftest import FTEAM, alive, contents, program, wait_for
+from traffic_helpers import case, edit
+from traffic_safety import in_this_process
+from trajectories import FCD, frames
+
+from fteam_lite.sumo import launch as sumo
+from fteam_lite.traffic import run_traffic
+from fteam_lite.traffic.generate import write_scenario
+from fteam_lite.traffic.study.runs import compare
+from fteam_lite.traffic.study.summary import blame
+
+# What summary.json had for each run at its first release.
+KEYS = "vehicles finished never_inserted delay_s delay_p95_s throughput_per_h stops_per_vehicle fuel_g_per_vehicle"
+KEYS += " collisions cav_collisions duration_s teleports smallest planning_s unsafe_steps"
+
+
+@pytest.fixture
+def small(tmp_path):
+    return write_scenario(tmp_path / "in", 400, seconds=60)
+
+
+def study(sumocfg, out, *options, runs=("team", "baseline"), junction="centre", seed=None):
+    out.mkdir()
+    return compare(sumocfg, junction, out, runs, seed=seed, options=options, work=in_this_process).summary
+
+
+def add(sumocfg, **options):
+    edit(sumocfg, "<end ", "".join(f'<{k.replace("_", "-")} value="{v}"/>' for k, v in options.items()) + "<end ")
+
+
+def test_a_signal_is_compared_with_sumos_adaptive_ones(fteam, tmp_path):
+    """Only our junction's signal is replaced, even if an additional file programs it."""
+    sumocfg = case("side_street", tmp_path / "in")
+    edit(sumocfg.with_name("a.nod.xml"), 'y="0" type="priority"', 'y="0" type="traffic_light"')
+    sumo.run("netconvert", ["-c", "a.netccfg"], sumocfg.parent)
+    red = '<tlLogic id="C" programID="red" type="static"><phase duration="999" state="rrrrrrrrrrrr"/></tlLogic>'
+    log = '<timedEvent type="SaveTLSStates" source="{0}" dest="{0}.xml"/>'
+    sumocfg.with_name("a.add.xml").write_text(f"<additional>{red}{log.format('C')}{log.format('U')}</additional>")
+    add(sumocfg, additional_files="a.add.xml")
+    result = fteam("traffic", sumocfg, "--junction", "C", "--out", "out")
+    summary = json.loads(Path("out/summary.json").read_text())
+    best, other = sorted(("actuated", "delay_based"), key=lambda run: summary[run]["delay_s"])
+    assert summary["best_adaptive"] == best and best in result.out and other not in result.out
+    assert summary[other]["delay_s"] < summary["baseline"]["delay_s"]
+
+    def states(run, signal):
+        return [x.get("state") for x in ElementTree.parse(f"out/{run}/{signal}.xml").iter("tlsState")]
+
+    assert states(best, "U") == states("baseline", "U") and len(set(states(best, "C"))) > len(
+        set(states("baseline", "C"))
+    )
+    # Those who turn into the side street do not reach the junction.
+    for run in ("team", "fcfs", "baseline", best):
+        trips = [x for x in ElementTree.parse(f"out/{run}/tripinfo.xml").iter("tripinfo") if "left" not in x.get("id")]
+        lost = sum(float(x.get("timeLoss")) + float(x.get("departDelay")) for x in trips)
+        assert summary[run]["junction_vehicles"] == len(trips) < summary[run]["vehicles"]
+        assert summary[run]["junction_delay_s"] == pytest.approx(lost / len(trips))
+        assert set(KEYS.split()) <= summary[run].keys()
+    assert summary["format"] == 1
+
+
+def test_a_collision_of_the_teams_is_listed_and_said_first(fteam, tmp_path, page):
+    sumocfg = write_scenario(tmp_path / "in", 700, seconds=300)
+    reckless = 'id="car" jmIgnoreFoeProb="1" jmIgnoreFoeSpeed="99" jmIgnoreJunctionFoeProb="1"'
+    edit(sumocfg.with_name("junction.rou.xml"), 'id="car"', reckless)
+    result = fteam("traffic", sumocfg, "--junction", "centre", "--out", "out", "--cav-share", 0.4)
+    summary = json.loads(Path("out/summary.json").read_text())
+    for run in ("team", "baseline"):
+        sumos = [x.attrib for x in ElementTree.parse(f"out/{run}/collisions.xml").iter("collision")]
+        ours = [(x["time_s"], x["collider"], x["victim"], x["lane"]) for x in summary[run]["collision_list"]]
+        assert sorted(ours) == sorted((float(x["time"]), x["collider"], x["victim"], x["lane"]) for x in sumos) != []
+    assert not any(x["commanded"] or x["cav"] for x in summary["baseline"]["collision_list"])
+    first = next(x for x in summary["team"]["collision_list"] if x["commanded"])
+    assert first["cav"] and first["from_junction_m"] < 20 and "The team caused" in result.out
+    page.goto(Path("out/report.html").absolute().as_uri())
+    assert "The team caused" in page.inner_text("h1 + p") and first["lane"] in page.inner_text("details[open]")
+
+
+def test_teleports_are_put_down_to_the_team_only_if_the_baseline_has_far_fewer(tmp_path, monkeypatch):
+    sumocfg = write_scenario(tmp_path / "in", 300, seconds=120)
+    monkeypatch.setattr("fteam_lite.traffic.control.team.Team._wish", lambda _, vehicle, paced: -1.0)
+    summary = study(sumocfg, tmp_path / "out", "--time-to-teleport", "40")
+    assert summary["team"]["team_teleports"] > summary["baseline"]["teleports"] == 0
+    assert "teleports" in blame(summary["team"]) and not blame(summary["baseline"])
+
+
+@pytest.mark.parametrize(
+    "options", ["--max-depart-delay 5", "--max-depart-delay 0", "--device.tripinfo.probability 0.1"]
+)
+def test_every_run_counts_the_same_demand(tmp_path, options):
+    sumocfg = write_scenario(tmp_path / "in", 900, seconds=200)
+    summary = study(sumocfg, tmp_path / "out", *options.split())
+    team, baseline = summary["team"], summary["baseline"]
+    due = len(ElementTree.parse(sumocfg.with_name("junction.rou.xml")).findall("trip"))
+    assert team["vehicles"] == baseline["vehicles"] == team["junction_vehicles"]
+    assert team["vehicles"] >= due - 2 or options.endswith(" 0")  # then SUMO may drop a trip before anyone sees it
+    assert baseline["never_inserted"] > team["never_inserted"]
+
+
+def test_nothing_is_written_outside_the_run_folders(tmp_path):
+    sumocfg = write_scenario(tmp_path / "in", 400, seconds=60, control="actuated signal")
+    folder = sumocfg.parent
+    for name in ("loops.xml", "ssm.xml", "own.xml", "deep.xml"):
+        (folder / name).write_text("the user's")
+    edit(folder / "junction.net.xml", "</tlLogic>", '<param key="file" value="loops.xml"/></tlLogic>')
+    (folder / "net.xml.gz").write_bytes(gzip.compress((folder / "junction.net.xml").read_bytes()))
+    edit(sumocfg, "junction.net.xml", "net.xml.gz")
+    own = f'<vType id="own"><param key="device.ssm.file" value="{folder}/own.xml"/></vType>'
+    edit(folder / "junction.rou.xml", '<trip id="0" type="car"', own + '<trip id="0" type="own"')
+    loop = '<inductionLoop id="{}" lane="west_in_0" pos="50" period="60" file="{}"/>'
+    (folder / "more").mkdir()
+    (folder / "more" / "deep.add.xml").write_text(f"<additional>{loop.format('deep', '../deep.xml')}</additional>")
+    loops = loop.format("a", "a/o.xml") + loop.format("b", "b/o.xml") + loop.format("c", "tripinfo.xml")
+    (folder / "x.add.xml").write_text(f'<additional>{loops}<include href="more/deep.add.xml"/></additional>', "utf-16")
+    add(sumocfg, additional_files="x.add.xml", summary_output="c/o.xml", log="log.txt")
+    before = contents(folder)
+    options = ["--device.ssm.probability", "1", "--save-state.times", "30", "--device.ssm.file"]
+    study(sumocfg, tmp_path / "out", *options, folder / "ssm.xml", "--queue-output", "../../queue.xml")
+    assert contents(folder) == before and sorted(os.listdir(tmp_path)) == ["in", "out"]
+    for run in ("team", "baseline"):
+        found = {path.name: path for path in (tmp_path / "out" / run).rglob("*")}
+        assert {"loops.xml", "ssm.xml", "own.xml", "deep.xml", "queue.xml", "log.txt"} <= found.keys()
+        roots = [ElementTree.parse(path).getroot() for path in (tmp_path / "out" / run).rglob("o.xml")]
+        assert sorted(root[0].get("id", root.tag) for root in roots) == ["a", "b", "summary"]
+        assert ElementTree.parse(found["tripinfo.xml"]).getroot().tag == "tripinfos"
+
+
+def test_an_output_that_we_need_too_comes_in_the_users_format(small, tmp_path):
+    summary = study(small, tmp_path / "out", "--tripinfo-output", "trips.csv", "--collision-output", "hits.xml.gz")
+    with open(tmp_path / "out" / "team" / "trips.csv") as file:
+        rows = list(csv.DictReader(file, delimiter=";"))
+    lost = [float(row["tripinfo_timeLoss"]) + float(row["tripinfo_departDelay"]) for row in rows]
+    assert sum(lost) / len(lost) == pytest.approx(summary["team"]["delay_s"])
+    assert b"<collisions" in gzip.decompress((tmp_path / "out" / "team" / "hits.xml.gz").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["a,b", "a%20b", "ä b", "link"])
+def test_awkward_places(tmp_path, name):
+    plain = study(case("file_list", tmp_path / "plain"), tmp_path / "expected", runs=["baseline"], junction="C")
+    assert {x.get("id")[:2] for x in ElementTree.parse(tmp_path / "expected/baseline/tripinfo.xml").getroot()} == {
+        "WE",
+        "NS",
+    }
+    sumocfg = case("file_list", tmp_path / name)
+    if name == "link":  # SUMO looks for the inputs beside the link
+        sumocfg.rename(tmp_path / "elsewhere.sumocfg")
+        sumocfg.symlink_to(tmp_path / "elsewhere.sumocfg")
+    found = study(sumocfg, sumocfg.parent / "out", runs=["baseline", "actuated"], junction="C")
+    assert found["baseline"] == plain["baseline"] and found["best_adaptive"]
+
+
+def test_options_that_mean_off_are_not_refused(small, tmp_path):
+    plain = study(small, tmp_path / "plain", runs=["baseline"])
+    edit(
+        small,
+        "<end ",
+        '<lanechange.duration value="0.0"/><lateral-resolution value="-1.00"/><mesosim value="False"/><end ',
+    )
+    assert study(small, tmp_path / "off", runs=["baseline"]) == plain
+
+
+def test_the_scenarios_seed_is_used_unless_one_is_given(tmp_path):
+    sumocfg = case("file_list", tmp_path)
+    seeds = [study(sumocfg, tmp_path / str(seed), runs=["baseline"], junction="C", seed=seed) for seed in (None, 7)]
+    add(sumocfg, seed=7)
+    own, given = (
+        study(sumocfg, tmp_path / f"own{seed}", runs=["baseline"], junction="C", seed=seed) for seed in (None, 0)
+    )
+    assert [given, own] == seeds and own["seed"] == 7 and own["baseline"] != given["baseline"]
+
+
+def test_outputs_land_in_the_run_folders(fteam, small, tmp_path, monkeypatch):
+    monkeypatch.setenv("SUMO_HOME", str(tmp_path / "another-version"))
+    detector = '<additional><inductionLoop id="d" lane="west_in_0" pos="50" period="60" file="loop.xml"/></additional>'
+    small.with_name("loop.add.xml").write_text(detector)
+    edit(small, "<end ", '<additional-files value="loop.add.xml"/><summary-output value="steps.xml"/><end ')
+    before = contents(small.parent)
+    options = "--", "--fcd-output", "fcd.xml", "--tripinfo-output", "trips.xml", "--end", 50
+    assert fteam("traffic", small, "--junction", "centre", "--out", "out", *options).status == 0
+    assert contents(small.parent) == before and sorted(os.listdir()) == ["in", "out"]
+    for run in ("team", "baseline"):
+        assert {"tripinfo.xml", "collisions.xml", "fcd.xml", "trips.xml", "loop.xml", "steps.xml"} <= set(
+            os.listdir(f"out/{run}")
+        )
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["team"]["duration_s"] == 50
+
+
+def test_the_same_seed_gives_the_same_run(small, tmp_path):
+    for out in "ab":
+        (tmp_path / out).mkdir()
+        compare(small, "centre", tmp_path / out, ["team"], 0.6, 5, options=FCD)
+    assert list(frames(tmp_path / "a/team/fcd.xml")) == list(frames(tmp_path / "b/team/fcd.xml"))
+
+
+def test_the_report_moves_and_keeps_names_as_text(small, tmp_path, page):
+    hostile = small.rename(small.with_name("<img src=x onerror=alert(1)>.sumocfg"))
+    for name in ("junction.net.xml", "junction.rou.xml"):
+        edit(small.with_name(name), "west_in", "$west^$")
+    summary, errors = run_traffic(hostile, junction="centre", out=tmp_path / "out"), []
+    page.on("pageerror", errors.append)
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    text = page.inner_text("body")
+    assert hostile.name in text and page.locator("img").count() == 1
+    assert f"{summary['team']['delay_s']:.1f} s" in text
+    page.click("#play")
+
+    def picture(time):
+        page.evaluate("t => { document.getElementById('time').value = t; }", time)
+        page.wait_for_function("t => document.getElementById('clock').textContent == t + '.0 s'", arg=time)
+        return page.evaluate("document.getElementById('team').toDataURL()")
+
+    assert picture(20) != picture(40) and not errors
+
+
+@pytest.mark.parametrize(
+    ("words", "spoil", "message"),
+    [
+        ("--junction center", None, "Likely ones:\n  centre"),
+        ("--junction west", None, "dead end"),
+        ("--junction centre", ("net", 'type="priority"', 'type="unregulated"'), "reports no collisions"),
+        ("--junction centre", ("rou", '"west_in"', '"nowhere"'), "'nowhere'"),
+        ("--junction centre", ("net", "</net>", ""), "cannot be read"),
+        ("--junction centre --cav-share 2", None, "cav_share must be"),
+        ("--junction centre -- --no-such-option", None, "no-such-option"),
+        ("--junction centre -- --mesosim", None, "mesoscopic"),
+        ("--junction centre -- --lateral-resolution 0.8", None, "sublane"),
+        ("--junction centre -- --lanechange.duration 0:00:02", None, "between lanes"),
+        ("--junction centre -- --help", None, "Leave out --help"),
+        ("--junction centre --seed 1 -- --seed 2", None, "seed is given twice"),
+    ],
+)
+def test_refusals(fteam, small, words, spoil, message):
+    if spoil:
+        edit(small.with_name(f"junction.{spoil[0]}.xml"), *spoil[1:])
+    result = fteam("traffic", small, "--out", "out", *words.split())
+    assert result.status == 2 and message in result.err, result.err
+    assert not os.path.exists("out")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("blow", ["Ctrl-C", "terminate", "kill", "SUMO dies"])
+def test_no_process_is_left(launch, tmp_path, blow):
+    sumocfg = write_scenario(tmp_path / "in", 600, seconds=20_000)
+    process = launch([*FTEAM, "traffic", sumocfg, "--junction", "centre", "--out", tmp_path / "out"])
+    wait_for(lambda: len(list(tmp_path.glob("out/*/*/progress"))) == 3)
+    workers = psutil.Process(process.pid).children(recursive=True)
+    if blow == "Ctrl-C":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        {"terminate": process.terminate, "kill": process.kill, "SUMO dies": workers[0].kill}[blow]()
+    output = process.communicate(timeout=60)[0]
+    wait_for(lambda: not alive(workers), 30)
+    assert process.returncode and "Traceback" not in output
+    assert blow == "kill" or not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_the_gui_gives_the_same_run(small, tmp_path):
+    words = "traffic", small, "--junction", "centre", "--gui", "--out", tmp_path / "gui"
+    subprocess.run([program("xvfb-run"), "-a", *FTEAM, *words], check=True, timeout=300)
+    seen = json.loads((tmp_path / "gui" / "summary.json").read_text())["team"]
+    assert seen["delay_s"] == compare(small, "centre", tmp_path, ["team"]).summary["team"]["delay_s"]

@@ -1,0 +1,33 @@
+"""What the traffic tests share."""
+
+import shutil
+from pathlib import Path
+
+from traffic_safety import audit
+
+from fteam_lite.sumo import launch
+
+CASES = Path(__file__).parent / "fixtures" / "traffic"
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))
+
+
+def case(name, folder):
+    """A copy of one of the small networks in `CASES`, whose junction is C."""
+    shutil.copytree(CASES / name, folder, dirs_exist_ok=True)
+    launch.run("netconvert", ["-c", "a.netccfg"], folder)
+    return folder / "a.sumocfg"
+
+
+def both(sumocfg, share=1.0, options=(), junction="centre", seed=0):
+    """The team's run, which must be free of faults, and the baseline. Their folders are beside `sumocfg`."""
+    found = audit(sumocfg, junction, sumocfg.parent, ["team", "baseline"], share, seed, options)
+    team = found["team"]
+    assert (
+        team["team_collisions"] == team["teleports"] == team["emergency_stops"] == 0 and not team["team_overlaps_list"]
+    )
+    return team, found["baseline"]
