@@ -26,7 +26,7 @@ def frames(path, *, people=False):
 def bodies(vehicles, sizes=SIZES):
     """Rectangles behind each front bumper."""
     x, y, angle = np.reshape([[float(v[key]) for key in ("x", "y", "angle")] for v in vehicles], (-1, 3)).T
-    length, width = np.reshape([sizes[v["type"]] for v in vehicles], (-1, 2)).T
+    length, width = np.reshape([sizes[v["type"].partition("@")[0]] for v in vehicles], (-1, 2)).T
     ahead = np.stack([np.sin(np.radians(angle)), np.cos(np.radians(angle))], axis=1)
     front, back, side = np.stack([x, y], axis=1), ahead * length[:, None], ahead[:, ::-1] * [1, -1] * width[:, None] / 2
     return shapely.polygons(np.stack([front + side, front - side, front - side - back, front + side - back], axis=1))

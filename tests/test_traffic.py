@@ -41,6 +41,8 @@ def test_junctions(tmp_path, name):
     worst = excesses(tmp_path / "team" / "fcd.xml", tmp_path / "junction.net.xml")
     if name in ("two lanes with buses", "short legs, short steps"):  # SUMO cuts in, or inserts, closer than a headway
         del worst["headway"]
+    else:  # SUMO's own rule lets a follower close in by one step of its leader's braking
+        assert worst.pop("headway")[0] < 4.5 * JUNCTIONS[name].get("step", 0.5) ** 2 + 0.1
     assert all(found[0] < 0.1 for found in worst.values()), worst
 
 
@@ -167,21 +169,23 @@ def test_sumo_keeps_every_check_but_right_of_way_at_our_junction(tmp_path, monke
 
 
 @pytest.mark.parametrize("guarded", [True, False])
-def test_any_vehicle_may_brake_at_any_time(tmp_path, monkeypatch, guarded):
-    """Cleared CAVs stop dead at random, against their plans. Without the guard, others then run into them."""
+def test_the_guard_alone_keeps_cavs_apart(tmp_path, monkeypatch, guarded):
+    """Here the plans ignore crossing traffic, and cleared CAVs stop dead at random."""
     rng, stopping = np.random.default_rng(0), {}
 
     def stop_some(team):
         now = libsumo.simulation.getTime()
-        stopping.update({vehicle: now + 4 for vehicle in team.clearances if rng.random() < 0.02})
+        stopping.update({vehicle: now + 4 for vehicle in team.clearances if rng.random() < 0.05})
         team.commands |= {v: -v.type.decel for v, until in stopping.items() if until > now and v in team.commands}
 
     after_each(monkeypatch, "decide", stop_some)
+    monkeypatch.setattr(planning.Planner, "_go_behind", lambda *_: np.inf)
     check = Guard.check
     if not guarded:
         monkeypatch.setattr(Guard, "check", lambda *a: Verdict(a[2], False, check(*a).waits_for, []))
-    team = audit(write_scenario(tmp_path, 500, seconds=300), "centre", tmp_path, ["team"], 1, 0)["team"]
-    assert team["finished"] > 100 and (team["collisions"] + team["overlaps"] == 0) == guarded
+    team = audit(write_scenario(tmp_path, 400, seconds=400, step=1), "centre", tmp_path, ["team"], 1, 0)["team"]
+    margin = team["smallest"]["post_encroachment_s"]
+    assert team["finished"] > 100 and (team["collisions"] + team["overlaps"] == 0 and margin >= 0.5) == guarded
 
 
 @pytest.mark.slow

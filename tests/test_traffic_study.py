@@ -91,7 +91,7 @@ def test_a_collision_of_the_teams_is_listed_and_said_first(fteam, tmp_path, page
 
 def test_teleports_are_put_down_to_the_team_only_if_the_baseline_has_far_fewer(tmp_path, monkeypatch):
     sumocfg = write_scenario(tmp_path / "in", 300, seconds=120)
-    monkeypatch.setattr("fteam_lite.traffic.control.team.Team._wish", lambda _, vehicle, paced: -1.0)
+    monkeypatch.setattr("fteam_lite.traffic.control.guard.Guard._own_line", lambda *_: -1.0)
     summary = study(sumocfg, tmp_path / "out", "--time-to-teleport", "40")
     assert summary["team"]["team_teleports"] > summary["baseline"]["teleports"] == 0
     assert "teleports" in blame(summary["team"]) and not blame(summary["baseline"])
@@ -131,11 +131,11 @@ def test_nothing_is_written_outside_the_run_folders(tmp_path):
     study(sumocfg, tmp_path / "out", *options, folder / "ssm.xml", "--queue-output", "../../queue.xml")
     assert contents(folder) == before and sorted(os.listdir(tmp_path)) == ["in", "out"]
     for run in ("team", "baseline"):
-        found = {path.name: path for path in (tmp_path / "out" / run).rglob("*")}
-        assert {"loops.xml", "ssm.xml", "own.xml", "deep.xml", "queue.xml", "log.txt"} <= found.keys()
+        found = {path.name for path in (tmp_path / "out" / run).rglob("*")}
+        assert {"loops.xml", "ssm.xml", "own.xml", "deep.xml", "queue.xml", "log.txt"} <= found
         roots = [ElementTree.parse(path).getroot() for path in (tmp_path / "out" / run).rglob("o.xml")]
         assert sorted(root[0].get("id", root.tag) for root in roots) == ["a", "b", "summary"]
-        assert ElementTree.parse(found["tripinfo.xml"]).getroot().tag == "tripinfos"
+        assert ElementTree.parse(tmp_path / "out" / run / "tripinfo.xml").getroot().tag == "tripinfos"
 
 
 def test_an_output_that_we_need_too_comes_in_the_users_format(small, tmp_path):

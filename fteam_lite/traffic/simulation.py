@@ -206,8 +206,10 @@ class Simulation:
     def pace(self, speeds: dict[str, float]) -> None:
         """Ask for these speeds, and leave every other vehicle's to SUMO. SUMO lowers one that it finds unsafe."""
         for name, speed in (dict.fromkeys(self._paced - speeds.keys(), -1.0) | speeds).items():
-            try:  # noqa: SIM105, as this runs for every CAV in every step
+            try:
                 self._vehicle.setSpeed(name, speed)
+                if name not in self._paced and self._vehicle.getActionStepLength(name) > self.step + 1e-9:
+                    self._vehicle.setActionStepLength(name, self.step)  # or SUMO's checks would skip steps
             except self._gone:
                 pass
         self._paced = set(speeds)

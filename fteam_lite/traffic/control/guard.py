@@ -97,7 +97,7 @@ class Guard:
             return self.rank[other] < self.rank[vehicle]
         if other in self.rank:
             return vehicle not in self.clearances[other]
-        if vehicle in self.rank and other in self.clearances[vehicle]:
+        if other in self.clearances.get(vehicle, ()) or self._stranded(vehicle, other):
             return True
         # Neither has a clearance over the other, so SUMO's rules decide. The guard only adds what they miss.
         unseen = other.moving and self._unseen(other, vehicle, ahead)
@@ -105,6 +105,12 @@ class Guard:
             return not self._outruns(vehicle, other, ahead)
         contested = vehicle not in self.rank and (unseen or is_committed(other, ahead.entry))
         return contested and arrives_sooner(other, vehicle, behind, ahead)
+
+    def _stranded(self, vehicle: Vehicle, other: Vehicle) -> bool:
+        """It stands inside on red with no clearance, and SUMO would have the other wait for it on green."""
+        rules = self.scene.rules
+        inside = vehicle not in self.rank and not vehicle.moving and 0 < vehicle.p <= vehicle.course.waiting_point
+        return inside and rules.state(vehicle.track.link) in RED and rules.is_open(other.track.link)
 
     def _unseen(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
         """SUMO does not know of this conflict, or lets the other into it before it looks."""
@@ -123,7 +129,8 @@ class Guard:
 
     def _keeps_precedence(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
         """Whether it will go first whatever happens, so that it may be told not to wait for `vehicle`."""
-        return other in self.rank or other.rest > ahead.entry + TOLERANCE or other in self.clearances.get(vehicle, ())
+        planned = other in self.rank or other in self.clearances.get(vehicle, ())
+        return planned or other.rest > ahead.entry + TOLERANCE or self._stranded(vehicle, other)
 
     def _stay_behind(self, vehicle: Vehicle, other: Vehicle, conflict: Conflict, constraints: Constraints) -> None:
         least, place = self.scene.braking(other), self._waiting_place(vehicle, conflict.entry)

@@ -25,12 +25,13 @@ from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.simulation import NEEDED_CHANGES, RED_LIGHT, RIGHT_OF_WAY, WANTED_CHANGES, Exemptions
 
 NOTICE = 3.0  # m before the stop line at which SUMO's driver may aim to stop
+INTERPOLATION = 0.04  # s added to the post-encroachment time, since passing times are interpolated
 RUN_OUT = 20.0  # m after the junction for which a CAV is still paced
 
 
 class Team:
     def __init__(self, tracker: Tracker, pet: float, *, optimise: bool) -> None:
-        self.tracker, self.simulation, self.pet = tracker, tracker.simulation, pet
+        self.tracker, self.simulation, self.pet = tracker, tracker.simulation, pet + INTERPOLATION
         self.rules = Rules(self.simulation, tracker.junction)
         self.limits, self.people = Limits(tracker), People(tracker, self.rules)
         self.neighbours = Neighbours(tracker.conflicts, self.people)
@@ -138,7 +139,7 @@ class Team:
         return acceleration < kind.accel - 1e-6 and vehicle.v + acceleration * clock.period < limit
 
     def _exempt(self) -> None:
-        """Whoever a CAV waits for must not wait for that CAV in turn, and the team alone orders two that are cleared."""
+        """Whoever a CAV waits for must not wait for it in turn, and the team alone orders two that are cleared."""
         ignored: dict[Vehicle, list[str]] = defaultdict(list)
         waved: dict[str, list[str]] = defaultdict(list)
         for vehicle, verdict in self.verdicts.items():

@@ -175,10 +175,10 @@ def _merge_into(vehicle: Vehicle, lane: Lane, others: Iterable[Vehicle]) -> None
     for other in (other for other in others if lane in other.course.starts):
         shift = vehicle.course.starts[vehicle.lane] - other.course.starts[lane]
         lead = vehicle.p - other.p - shift
+        had_better_pass = not vehicle.moving and lead < vehicle.type.length + other.type.min_gap / 2
         if lead < 0:
             ahead += [(other, shift)] * (other.lane is lane)
-        elif lead < MERGING and other.rest + shift < vehicle.rest:
-            if vehicle.moving or lead > vehicle.type.length + other.type.min_gap / 2:  # or else it had better pass
-                other.leaders.append((vehicle, -shift))
-                other.merging = True
+        elif lead < MERGING and other.rest + shift < vehicle.rest and not had_better_pass:
+            other.leaders.append((vehicle, -shift))
+            other.merging = True
     vehicle.leaders += sorted(ahead, key=lambda pair: pair[0].p + pair[1])[:1]
