@@ -19,7 +19,7 @@ from fteam_lite.traffic.control.precedence import (
     is_committed,
     leaving_time,
 )
-from fteam_lite.traffic.control.rules import MINOR, RED
+from fteam_lite.traffic.control.rules import MAJOR, RED
 from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
@@ -81,10 +81,10 @@ class Guard:
         if state in RED and vehicle.rest <= line + TOLERANCE < -1:
             return line
         bay = scene.conflicts.bay(vehicle.track)
-        if vehicle.rest <= bay + TOLERANCE < course.waiting_point and (vehicle.rest > 0 or state in MINOR):
+        if vehicle.rest <= bay + TOLERANCE < course.waiting_point and state not in MAJOR:
             for other, behind, ahead in scene.rivals(vehicle):
-                oncoming = other.moving and other.p < behind.clear and (link, other.track.link) in scene.junction.yields
-                if oncoming and not self._outruns(vehicle, other, ahead):
+                oncoming = other.p < behind.clear and (link, other.track.link) in scene.junction.yields
+                if oncoming and (other.p > 0 or not self._outruns(vehicle, other, ahead)):
                     return bay
         return math.inf
 

@@ -121,7 +121,8 @@ class Planner:
         scene, period, gap = self.scene, self.clock.period, self.pet + CAUTION
         return self.people.let_pass(vehicle, path) and all(
             scene.gives_way(driver, vehicle, ahead.entry)
-            or leaving_time(vehicle, path, driver, ahead, period) + gap <= scene.soonest(driver, ahead.entry)
+            # SUMO would stop it for a driver who entered the junction first, wherever it is by then.
+            or ((driver.p <= 0 or vehicle.rest > vehicle.course.waiting_point) and leaving_time(vehicle, path, driver, ahead, period) + gap <= scene.soonest(driver, ahead.entry))
             for driver, ahead in drivers
         )
 
