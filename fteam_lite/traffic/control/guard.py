@@ -24,6 +24,7 @@ from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 
+WIDE_GAP = 4.0  # s, in which SUMO will not stop a vehicle at its waiting point after all
 KERB = 1.0  # m before the line at which a CAV waits for pedestrians
 
 Clearances = dict[Vehicle, set[Vehicle]]  # in the order given, each with the vehicles that it was planned behind
@@ -84,7 +85,7 @@ class Guard:
         if vehicle.rest <= bay + TOLERANCE < course.waiting_point and state not in MAJOR:
             for other, behind, ahead in scene.rivals(vehicle):
                 oncoming = other.p < behind.clear and (link, other.track.link) in scene.junction.yields
-                if oncoming and (other.p > 0 or not self._outruns(vehicle, other, ahead)):
+                if oncoming and (other.p > 0 or not self._outruns(vehicle, other, ahead, WIDE_GAP)):
                     return bay
         return math.inf
 
@@ -122,10 +123,10 @@ class Guard:
         entering = vehicle in self.rank and other.moving and other.rest > 0
         return entering and not self.scene.gives_way(other, vehicle, ahead.entry)
 
-    def _outruns(self, vehicle: Vehicle, other: Vehicle, ahead: Conflict) -> bool:
+    def _outruns(self, vehicle: Vehicle, other: Vehicle, ahead: Conflict, gap: float = CAUTION) -> bool:
         scene = self.scene
         leaving = leaving_time(vehicle, scene.unhindered(vehicle), other, ahead, self.clock.period)
-        return leaving + CAUTION <= scene.soonest(other, ahead.entry)
+        return leaving + gap <= scene.soonest(other, ahead.entry)
 
     def _keeps_precedence(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
         """Whether it will go first whatever happens, so that it may be told not to wait for `vehicle`."""
