@@ -2,15 +2,20 @@
 
 import argparse
 import contextlib
+import multiprocessing
 import tempfile
 from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import joblib
+import libsumo  # noqa: F401, so that the forks need not load it
 import numpy as np
 import random_scenarios
 import trajectories
 
+from fteam_lite.traffic.control.motion import Clock
+from fteam_lite.traffic.control.planning import warm_up
 from fteam_lite.traffic.geometry.network import Network
 from fteam_lite.traffic.study import worker
 from fteam_lite.traffic.study.runs import compare
@@ -20,7 +25,6 @@ COUNTS = (*FAULTS, "team_brushes", "cav_collisions", "collisions", "overlaps", "
 
 
 def in_this_process(jobs):
-    """Saves the seconds that a worker takes to start."""
     results = {}
     for folder, job in jobs.items():
         with contextlib.chdir(folder):
@@ -28,10 +32,20 @@ def in_this_process(jobs):
     return results
 
 
-def audit(sumocfg, junction, folder, runs, share, seed, options=()):
+def forked(jobs):
+    """Saves the seconds that a worker takes to start. SUMO does not repeat a run exactly in a process that it has used."""
+    warm_up(Clock.of(1.0, False))
+    results = {}
+    for folder, job in jobs.items():
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as child:
+            results |= child.submit(in_this_process, {folder: job}).result()
+    return results
+
+
+def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked):
     """Each run's summary, with the overlaps of bodies in SUMO's trajectory output."""
     options = [*trajectories.FCD, "--no-warnings", *options]
-    summary, results, _ = compare(sumocfg, junction, folder, runs, share, seed, options=options, work=in_this_process)
+    summary, results, _ = compare(sumocfg, junction, folder, runs, share, seed, options=options, work=work)
     for run in runs:
         found = trajectories.contacts(folder / run / "fcd.xml", trajectories.SIZES | random_scenarios.SIZES)
         for name, events in zip(("overlaps", "brushes"), found, strict=True):  # with vehicles, and with pedestrians

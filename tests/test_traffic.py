@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sumolib
 from traffic_helpers import both, case, edit
-from traffic_safety import FAULTS, audit, drawn
+from traffic_safety import FAULTS, audit, drawn, in_this_process
 from trajectories import FCD, excesses, frames, overlaps
 
 from fteam_lite.sumo import launch as sumo
@@ -163,7 +163,7 @@ def test_sumo_keeps_every_check_but_right_of_way_at_our_junction(tmp_path, monke
     sumocfg = case("side_street", tmp_path)
     edit(tmp_path / "a.nod.xml", 'y="0" type="priority"', 'y="0" type="traffic_light"')
     sumo.run("netconvert", ["-c", "a.netccfg"], tmp_path)
-    both(sumocfg, junction="C")
+    both(sumocfg, junction="C", work=in_this_process)
     assert {mode for mode, _ in modes} == {31, 7}
     assert {"UC", "EC"} <= {road for mode, road in modes if mode == 7} <= {"UC", "EC", ":U", ":C"}
 
@@ -198,7 +198,7 @@ def test_planning_stays_bounded_in_a_jam(tmp_path, monkeypatch):
 
     monkeypatch.setattr(planning.Planner, "plan", counted)
     after_each(monkeypatch, "decide", lambda team: (calls.append(0), sizes.append(len(team.members))))
-    team, baseline = both(write_scenario(tmp_path, 3500, lanes=3, seconds=150))
+    team, baseline = both(write_scenario(tmp_path, 3500, lanes=3, seconds=150), work=in_this_process)
     assert max(sizes) > 2 * MOST_PLANNED and max(calls) <= 4 * MOST_PLANNED
     assert team["finished"] > baseline["finished"]
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 from traffic_helpers import both, case, edit
-from traffic_safety import in_this_process
+from traffic_safety import forked
 from trajectories import frames
 
 from fteam_lite.sumo import launch
@@ -59,7 +59,7 @@ def test_a_pedestrian_crosses_at_the_junction(tmp_path, seed):
 def test_cyclists_and_trams_are_never_cavs(tmp_path, vehicle_class, group, seed):
     sumocfg = case("bicycles", tmp_path)
     edit(tmp_path / "a.rou.xml", '"bicycle"', f'"{vehicle_class}"')
-    summary, results, _ = compare(sumocfg, "C", tmp_path, ["team", "baseline"], seed=seed, work=in_this_process)
+    summary, results, _ = compare(sumocfg, "C", tmp_path, ["team", "baseline"], seed=seed, work=forked)
     team, baseline = summary["team"], summary["baseline"]
     assert {name[:2] for name in results["team"]["commanded"]} == {"NS"}
     assert team["collisions"] == 0 and 0 < team["delay_s"] < baseline["delay_s"]

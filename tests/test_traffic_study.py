@@ -13,7 +13,7 @@ import psutil
 import pytest
 from conftest import FTEAM, alive, contents, program, wait_for
 from traffic_helpers import case, edit
-from traffic_safety import in_this_process
+from traffic_safety import forked
 from trajectories import FCD, frames
 
 from fteam_lite.sumo import launch as sumo
@@ -34,7 +34,7 @@ def small(tmp_path):
 
 def study(sumocfg, out, *options, runs=("team", "baseline"), junction="centre", seed=None):
     out.mkdir()
-    return compare(sumocfg, junction, out, runs, seed=seed, options=options, work=in_this_process).summary
+    return compare(sumocfg, junction, out, runs, seed=seed, options=options, work=forked).summary
 
 
 def add(sumocfg, **options):

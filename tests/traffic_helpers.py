@@ -23,9 +23,9 @@ def case(name, folder):
     return folder / "a.sumocfg"
 
 
-def both(sumocfg, share=1.0, options=(), junction="centre", seed=0):
+def both(sumocfg, share=1.0, options=(), junction="centre", seed=0, **more):
     """The team's run, which must be free of faults, and the baseline. Their folders are beside `sumocfg`."""
-    found = audit(sumocfg, junction, sumocfg.parent, ["team", "baseline"], share, seed, options)
+    found = audit(sumocfg, junction, sumocfg.parent, ["team", "baseline"], share, seed, options, **more)
     team = found["team"]
     assert (
         team["team_collisions"] == team["teleports"] == team["emergency_stops"] == 0 and not team["team_overlaps_list"]

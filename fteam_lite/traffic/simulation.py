@@ -69,6 +69,7 @@ class Simulation:
         self.end: float = api.simulation.getEndTime()
         self._exempt: dict[str, tuple[Exemptions, tuple[int, int, str]]] = {}
         self._paced: set[str] = set()
+        self._swerved: set[str] = set()
         self._waved: dict[str, list[str]] = {}
 
     def advance(self) -> None:
@@ -229,6 +230,13 @@ class Simulation:
                     get.setParameter(name, IGNORED_FOES, " ".join([*own[2].split(), *new.foes]))
                 if name in wanted:
                     self._exempt[name] = new, own
+
+    def swerve(self, offsets: dict[str, float]) -> None:
+        """Put these vehicles so far left of their lanes' middles, and bring back any others that we had moved."""
+        for name, offset in (dict.fromkeys(self._swerved, 0.0) | offsets).items():
+            with contextlib.suppress(self._gone):
+                self._vehicle.setLateralLanePosition(name, offset)
+        self._swerved = set(offsets)
 
     def wave_across(self, wanted: dict[str, list[str]]) -> None:
         """Tell these pedestrians, and no others, not to wait for these vehicles."""

@@ -55,7 +55,7 @@ class Planner:
         """Keep `old`, which begins now, while it fits. The CAVs in `later` will be planned behind this one."""
         if any(x not in earlier and x.course.link and x.rest <= 0 and x.p + shift < 0 for x, shift in vehicle.leaders):
             return None
-        before, drivers = self._sort_rivals(vehicle, earlier, later)
+        before, drivers = self._sort_rivals(vehicle, earlier, old, later)
         if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), drivers):
             return None
         constraints = Constraints(self.clock, vehicle.p, vehicle.type.headway, MARGIN)
@@ -68,16 +68,25 @@ class Planner:
         path = plan.forecast.path
         return plan if path[-1] >= vehicle.through and self._is_first(vehicle, path, drivers) else None
 
-    def _sort_rivals(self, vehicle: Vehicle, earlier: Plans, later: set[Vehicle]) -> tuple[Rivals, Rivals]:
+    def _sort_rivals(
+        self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]
+    ) -> tuple[Rivals, Rivals]:
         """Those who go before it, and the drivers whom it would go before."""
         scene, before, drivers = self.scene, [], []
+        # Once it is on its way with a clearance, it stays ahead of the drivers that it was to go before.
+        under_way = vehicle in self.cleared and vehicle.rest > 0
+        passed = {x for x in scene.near if x not in scene.team and x not in old.after} if old and under_way else set()
         meetings = [(other, *pair) for other in earlier if (pair := scene.meeting(vehicle, other))]
         for other, behind, ahead in meetings + [rival for rival in scene.rivals(vehicle) if rival[0] not in earlier]:
             first = goes_first(other, vehicle, behind, ahead)
             if other in earlier and behind.kind == "diverge":
                 first = other.p > vehicle.p
             elif first is None and other not in later:
-                first = other in earlier or other in self.cleared or is_committed(other, ahead.entry)
+                first = (
+                    other in earlier
+                    or other in self.cleared
+                    or (is_committed(other, ahead.entry) and other not in passed)
+                )
                 if not first and other not in scene.team:
                     drivers.append((other, ahead))
             if first and vehicle.p < ahead.clear:
@@ -119,12 +128,14 @@ class Planner:
     def _is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
         """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
         scene, period, gap = self.scene, self.clock.period, self.pet + CAUTION
-        return self.people.let_pass(vehicle, path) and all(
-            scene.gives_way(driver, vehicle, ahead.entry)
-            # SUMO would stop it for a driver who entered the junction first, wherever it is by then.
-            or ((driver.p <= 0 or vehicle.rest > vehicle.course.waiting_point) and leaving_time(vehicle, path, driver, ahead, period) + gap <= scene.soonest(driver, ahead.entry))
-            for driver, ahead in drivers
-        )
+        # Inside a junction, SUMO makes whoever came in later yield. So it must also be the first to come in.
+        inside = passing_time(path, vehicle.course.waiting_point, period) + self.clock.step
+        for driver, ahead in drivers:
+            if not scene.gives_way(driver, vehicle, ahead.entry):
+                left = leaving_time(vehicle, path, driver, ahead, period) + gap
+                if left > scene.soonest(driver, ahead.entry) or inside > max(scene.soonest(driver, 0.0), period):
+                    return False
+        return self.people.let_pass(vehicle, path)
 
     def _solve(
         self, vehicle: Vehicle, constraints: Constraints, halt: float, old: Plan | None, after: list[Vehicle]

@@ -13,7 +13,7 @@ from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, lea
 from fteam_lite.traffic.control.precedence import TOLERANCE
 from fteam_lite.traffic.control.rules import STOP, Rules
 from fteam_lite.traffic.control.tracking import Tracker, Vehicle
-from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict, Meeting
 
 WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
 STOP_LINE = 2.0  # m before the line within which a driver has stopped at it
@@ -47,11 +47,10 @@ class Scene:
                 seen[vehicle.course.link] += vehicle not in team
                 self.near.append(vehicle)
 
-    def meeting(self, vehicle: Vehicle, other: Vehicle) -> tuple[Conflict, Conflict] | None:
+    def meeting(self, vehicle: Vehicle, other: Vehicle) -> Meeting | None:
         """Their conflict with `other` as the leader, and with `vehicle` as the leader."""
-        behind = self.conflicts.between(other.track, vehicle.track)
-        ahead = behind and self.conflicts.between(vehicle.track, other.track)
-        return (behind, ahead) if behind and ahead else None
+        find = self.conflicts.meeting if other in self.team else self.conflicts.with_driver
+        return find(other.track, vehicle.track)
 
     def rivals(self, vehicle: Vehicle) -> list[tuple[Vehicle, Conflict, Conflict]]:
         """Those near the junction whose way it has yet to leave, each with their `meeting`."""

@@ -55,6 +55,7 @@ class Team:
         members = [vehicle for vehicle in cavs if self._is_member(vehicle, doubts[vehicle] >= Doubt.HANDED_BACK)]
         self.members = set(members)
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
+        self._swerve(cavs)
 
         scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, self.members)
         busy = self.progress.given_up | {vehicle for vehicle in self.clearances if vehicle.moving}
@@ -91,6 +92,18 @@ class Team:
             return not doubtful and vehicle.rest <= TOLERANCE
         awaited = vehicle in self.verdicts and any(x in self.clearances for x in self.verdicts[vehicle].waits_for)
         return not doubtful or awaited or (vehicle in self.clearances and vehicle.rest > 0)
+
+    def _swerve(self, cavs: list[Vehicle]) -> None:
+        """Among drivers, a member keeps to one side of its lane if that lets it pass those who wait to turn."""
+        offsets = {}
+        for vehicle in cavs:
+            track = vehicle.track_on(vehicle.track.link)
+            here = vehicle.lane is track.link.origin or vehicle.p > 0
+            if self.tracker.share < 1 and vehicle in self.members and here:
+                track = track._replace(offset=self.tracker.conflicts.swerve(track))
+            vehicle.track = track
+            offsets |= {vehicle.name: track.offset} if track.offset else {}
+        self.simulation.swerve(offsets)
 
     def _plannable(self, vehicle: Vehicle) -> bool:
         course = vehicle.course

@@ -16,6 +16,8 @@ from fteam_lite.traffic.geometry.paths import poses
 GRID = 0.2  # m between the positions at which bodies are compared
 PADDING = (0.2, 0.1)  # m added to a body's length and width
 OUTSKIRTS = 10.0  # m before and after the junction in which a body can be touched by one inside it
+CAR = (5.0, 1.8)  # m, SUMO's default length and width
+SWERVE = 0.5  # m by which a CAV may leave the middle of its lane
 CARRIAGE = 6.0  # m of a train that stay straight
 RAIL = ("tram", "rail_urban", "rail", "rail_electric", "rail_fast", "subway")
 
@@ -29,6 +31,7 @@ class Track(NamedTuple):
     length: float
     width: float
     bends: bool = False
+    offset: float = 0.0  # m to the left of the lane's middle
 
 
 class Conflict(NamedTuple):
@@ -48,13 +51,18 @@ class Conflict(NamedTuple):
     room: float = 0.0
 
 
+Meeting = tuple[Conflict, Conflict]
+
+
 class Conflicts:
     """Computes each pair of tracks once."""
 
     def __init__(self, junction: Junction) -> None:
         self.junction = junction
         self._known: dict[tuple[Track, Track], Conflict | None] = {}
-        self._sweeps: dict[tuple[Link, float], tuple[Array, Array]] = {}
+        self._sweeps: dict[tuple[Link, float, float], tuple[Array, Array]] = {}
+        self._with_drivers: dict[tuple[Track, Track], Meeting | None] = {}
+        self._swerves: dict[Track, float] = {}
         self._largest: dict[Link, Track] = {}
         self._admitted: set[tuple[str, Body]] = set()
         self._places: dict[Track, tuple[float, float]] = {}
@@ -71,6 +79,12 @@ class Conflicts:
                     self._largest[link], self._places = new, {}
         return body
 
+    def meeting(self, other: Track, track: Track) -> Meeting | None:
+        """Their conflict with `other` as the leader, and with `track` as the leader."""
+        behind = self.between(other, track)
+        ahead = behind and self.between(track, other)
+        return (behind, ahead) if behind and ahead else None
+
     def between(self, leader: Track, follower: Track) -> Conflict | None:
         try:
             return self._known[leader, follower]
@@ -79,6 +93,30 @@ class Conflicts:
             self._known[follower, leader] = _conflict(follower.link, leader.link, second, first)
             self._known[leader, follower] = _conflict(leader.link, follower.link, first, second)
             return self._known[leader, follower]
+
+    def with_driver(self, driver: Track, track: Track) -> Meeting | None:
+        """Their conflict with the driver first and with it second. A driver may change lanes inside the junction."""
+        if (driver, track) not in self._with_drivers:
+            found, link = self.meeting(driver, track), driver.link
+            for beside in self.junction.movements[link.origin.edge, link.target.edge]:
+                other = self.meeting(driver._replace(link=beside), track)
+                if found and other and found[0].kind == other[0].kind == "crossing":
+                    found = _union(found[0], other[0]), _union(found[1], other[1])
+            self._with_drivers[driver, track] = found
+        return self._with_drivers[driver, track]
+
+    def swerve(self, track: Track) -> float:
+        """The offset, if there is one, at which it passes the oncoming cars that wait to turn and jut into its lane."""
+        if track not in self._swerves:
+            waiting = [Track(a, *CAR) for a, b in self.junction.yields if b is track.link and a.waiting_point]
+
+            def grazes(offset: float) -> bool:
+                places = [(x.link.waiting_point, self._contacts(track._replace(offset=offset), x)[1]) for x in waiting]
+                return any(np.any(abs(touching - point) < GRID) for point, touching in places)
+
+            room = min(SWERVE, (track.link.origin.width - track.width) / 2)
+            self._swerves[track] = next((x for x in (0.0, -room, room) if not grazes(x)), 0.0)
+        return self._swerves[track]
 
     def line(self, track: Track) -> float:
         """Where to wait outside: at the stop line, or before it if a turning body can sweep over it."""
@@ -104,18 +142,24 @@ class Conflicts:
         """The pairs of positions at which the two bodies touch, with b's up to `until`."""
         found = []
         for (length_a, tail_a), (length_b, tail_b) in itertools.product(_parts(a), _parts(b)):
-            (p_a, poses_a), (p_b, poses_b) = self._sweep(a.link, length_a), self._sweep(b.link, length_b)
+            (p_a, poses_a), (p_b, poses_b) = self._sweep(a, length_a), self._sweep(b, length_b)
             sizes = np.add([length_a, a.width, length_b, b.width], PADDING * 2)
             rows, columns = np.nonzero(_touching(poses_a, poses_b[p_b <= until + GRID], *sizes))
             found += [(p_a[rows] + x, p_b[columns] + y) for x in {0.0, tail_a} for y in {0.0, tail_b}]
         first, second = map(np.concatenate, zip(*found, strict=True))
         return first, second
 
-    def _sweep(self, link: Link, length: float) -> tuple[Array, Array]:
-        if (link, length) not in self._sweeps:
-            p = np.arange(-OUTSKIRTS, link.length + length + OUTSKIRTS, GRID)
-            self._sweeps[link, length] = p, poses(link, p, length)
-        return self._sweeps[link, length]
+    def _sweep(self, track: Track, length: float) -> tuple[Array, Array]:
+        if (key := (track.link, track.offset, length)) not in self._sweeps:
+            p = np.arange(-OUTSKIRTS, track.link.length + length + OUTSKIRTS, GRID)
+            bodies = poses(track.link, p, length)
+            bodies[:, :2] += track.offset * bodies[:, :1:-1] * [-1, 1]
+            self._sweeps[key] = p, bodies
+        return self._sweeps[key]
+
+
+def _union(a: Conflict, b: Conflict) -> Conflict:
+    return a._replace(entry=min(a.entry, b.entry), clear=max(a.clear, b.clear))
 
 
 def _parts(track: Track) -> list[tuple[float, float]]:

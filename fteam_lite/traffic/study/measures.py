@@ -37,10 +37,9 @@ class Margins:
                     self._note_entry(vehicle, other, passing_time(vehicle.trail, conflict.entry, self.period))
 
     def _note_entry(self, vehicle: Vehicle, other: Vehicle, entered: float) -> None:
-        behind = self.conflicts.between(other.track, vehicle.track)
-        ahead = self.conflicts.between(vehicle.track, other.track)
-        if behind and ahead and passing_time(other.trail, ahead.entry, self.period) <= entered:
-            time = max(entered - min(passing_time(other.trail, behind.clear, self.period), 0.0), 0.0)
+        meeting = self.conflicts.meeting(other.track, vehicle.track)
+        if meeting and passing_time(other.trail, meeting[1].entry, self.period) <= entered:
+            time = max(entered - min(passing_time(other.trail, meeting[0].clear, self.period), 0.0), 0.0)
             self._note("post_encroachment_s", time)
             self._note("cav_post_encroachment_s", time if vehicle.cav and other.cav else math.inf)
 
