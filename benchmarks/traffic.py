@@ -1,4 +1,4 @@
-"""Continuous traffic: the full study on the generated junction, a junction of your own, or memory."""
+"""Delay in continuous traffic: on the generated junction, or at a junction of your own. Or memory."""
 
 import argparse
 import tempfile
@@ -6,54 +6,73 @@ import threading
 import time
 from collections import defaultdict
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 import joblib
 import psutil
-from trajectories import FCD, overlaps
+from traffic_safety import audit, counts, forked
 
-from fteam_lite.experiments.junctions import cases, run_case
+from fteam_lite.experiments.junctions import cases, set_up
 from fteam_lite.plots.intervals import mean_interval
 from fteam_lite.traffic import run_traffic
 from fteam_lite.traffic.generate import write_scenario
-from fteam_lite.traffic.study import RUNS, compare
-from fteam_lite.traffic.tracking import is_cav
+from fteam_lite.traffic.study.configuration import Configuration
+from fteam_lite.traffic.study.runs import RUNS, compare
 
 DEMANDS = (300, 450, 600)
 
 
-def count_overlaps(share, seed, folder):
-    pairs = overlaps(folder / "fcd.xml")
-    return {"overlaps": len(pairs), "cav_overlaps": sum(any(is_cav(name, share, seed) for name in p) for p in pairs)}
+def generated(case):
+    with tempfile.TemporaryDirectory() as scratch:
+        sumocfg, run = set_up(case, 900, Path(scratch))
+        return case, audit(sumocfg, "centre", Path(scratch), [run], case.share, case.seed)[run]
+
+
+def delay(rows):
+    return "{:.2f} ± {:.2f} s".format(*mean_interval([row["delay_s"] for row in rows]))
 
 
 def study():
     """Five seeds of 15 minutes for each control, demand and share."""
-    task = joblib.delayed(run_case)
-    tasks = [
-        task(case, 900, FCD, partial(count_overlaps, case.share, case.seed))
-        for case in cases(DEMANDS, DEMANDS, range(5))
-    ]
     groups = defaultdict(list)
-    for row in joblib.Parallel(-1)(tasks):
-        groups[row["demand"], row["control"], row["share"]].append(row)
+    for case, row in joblib.Parallel(-1)(map(joblib.delayed(generated), cases(DEMANDS, DEMANDS, range(5)))):
+        groups[case.demand, case.control, case.share].append(row)
     for (demand, control, share), rows in sorted(groups.items()):
-        mean, half = mean_interval([row["delay_s"] for row in rows])
-        keys = "collisions", "cav_collisions", "overlaps", "cav_overlaps", "teleports"
-        counts = ", ".join(f"{sum(row[key] for row in rows)} {key}" for key in keys)
-        print(f"{demand} an hour, {control}, share {share:g}: delay {mean:.1f} ± {half:.1f} s, {counts}")
+        print(f"{demand} an hour, {control}, share {share:g}: delay {delay(rows)}, {counts(rows)}")
+
+
+def without_dawdling(sumocfg, folder):
+    """SUMO's options for copies of the route files in which every vehicle type has sigma = 0."""
+    names = []
+    for k, path in enumerate(Configuration(sumocfg, []).inputs["route-files"]):
+        tree = ElementTree.parse(path)
+        for kind in tree.iter("vType"):
+            kind.set("sigma", "0")
+        names.append(str(folder / f"{k}.rou.xml"))
+        tree.write(names[-1])
+    return ["--route-files", ",".join(names)]
+
+
+def all_runs(sumocfg, junction, seed, dawdling):
+    with tempfile.TemporaryDirectory() as scratch:
+        options = ["--no-warnings", *([] if dawdling else without_dawdling(sumocfg, Path(scratch)))]
+        return compare(sumocfg, junction, Path(scratch), seed=seed, options=options, work=forked).summary
 
 
 def own(sumocfg, junction):
-    """One run for time, and one with trajectories. Add your vehicle types to trajectories.SIZES."""
+    """All CAVs over five seeds, as the scenario stands and with no dawdling in any run. Then one run for its time."""
+    for dawdling in (True, False):
+        summaries = joblib.Parallel(-1)(joblib.delayed(all_runs)(sumocfg, junction, k, dawdling) for k in range(5))
+        for run in (run for run in RUNS if run in summaries[0]):
+            rows = [summary[run] for summary in summaries]
+            hits = sum(row["collisions"] for row in rows)
+            print(f"{'With' if dawdling else 'Without'} dawdling, {run}: delay {delay(rows)}, {hits} collisions")
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
-        summary = run_traffic(sumocfg, junction=junction, out=out)
-        print(f"{summary['team']['duration_s'] / (time.perf_counter() - began):.0f} times faster than real time")
-        run_traffic(sumocfg, junction=junction, out=out, sumo_options=FCD)
-        for run in RUNS:
-            print(run, summary[run], f"{len(overlaps(Path(out, run, 'fcd.xml')))} overlaps")
+        team = run_traffic(sumocfg, junction=junction, out=out)["team"]
+        print(f"All runs and the report: {team['duration_s'] / (time.perf_counter() - began):.0f} times real time")
+        print(f"99th percentile of a decision: {1000 * team['planning_s']['p99']:.0f} ms")
 
 
 def peak_memory(seconds):
@@ -81,7 +100,7 @@ if __name__ == "__main__":
     parser.add_argument("--memory", action="store_true")
     arguments = parser.parse_args()
     if arguments.own:
-        own(*arguments.own)
+        own(Path(arguments.own[0]).absolute(), arguments.own[1])
     elif arguments.memory:
         memory()
     else:

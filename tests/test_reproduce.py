@@ -159,5 +159,5 @@ def test_installed_outside_the_checkout(tmp_path, source):
     assert "ok      fig6_learned_policy" in checked and "ok      claims of the index" in checked
     assert contents(tmp_path / "out") == before
     assert all(
-        (tmp_path / "lib" / "fteam_lite" / n).exists() for n in ("experiments/optima.json", "traffic/report.html")
+        (tmp_path / "lib" / "fteam_lite" / n).exists() for n in ("experiments/optima.json", "traffic/study/report.html")
     )

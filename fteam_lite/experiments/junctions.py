@@ -1,7 +1,7 @@
 """The team beside SUMO's own controls, on the generated four-way junction."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,15 +26,19 @@ def cases(demands: Sequence[int], mixed_demands: Sequence[int], seeds: Sequence[
     return [Case(*case, seed) for case in whole + mixed for seed in seeds]
 
 
-def run_case(
-    case: Case, seconds: float, options: Sequence[str] = (), inspect: Callable[[Path], dict[str, Any]] = lambda _: {}
-) -> dict[str, Any]:
-    """One SUMO run as a row. `inspect` adds columns from the run's folder before it is deleted."""
-    run, control = ORDERINGS.get(case.control, "baseline"), case.control if case.control in CONTROLS else "priority"
+def set_up(case: Case, seconds: float, folder: Path) -> tuple[Path, str]:
+    """Write its scenario. Returns the .sumocfg, and the name of the run that the case is."""
+    control = case.control if case.control in CONTROLS else "priority"
+    sumocfg = write_scenario(folder, case.demand, control=control, seconds=seconds, seed=case.seed)
+    return sumocfg, ORDERINGS.get(case.control, "baseline")
+
+
+def run_case(case: Case, seconds: float) -> dict[str, Any]:
+    """One SUMO run as a row."""
     with tempfile.TemporaryDirectory() as scratch:
-        sumocfg = write_scenario(Path(scratch), case.demand, control=control, seconds=seconds, seed=case.seed)
-        summary = compare(sumocfg, "centre", Path(scratch), [run], case.share, case.seed, options=options).summary[run]
-        return case._asdict() | {key: summary[key] for key in MEASURES} | inspect(Path(scratch, run))
+        sumocfg, run = set_up(case, seconds, Path(scratch))
+        summary = compare(sumocfg, "centre", Path(scratch), [run], case.share, case.seed).summary[run]
+        return case._asdict() | {key: summary[key] for key in MEASURES}
 
 
 def summary_rows(summary: dict[str, Any], demand: int) -> list[dict[str, Any]]:
