@@ -11,7 +11,8 @@ from xml.etree import ElementTree
 
 import joblib
 import psutil
-from traffic_safety import audit, counts, forked
+from traffic_safety import audit, counts
+from workers import forked
 
 from fteam_lite.experiments.junctions import cases, set_up
 from fteam_lite.plots.intervals import mean_interval

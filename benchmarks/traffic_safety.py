@@ -1,45 +1,21 @@
 """Does the team cause collisions or teleports? On drawn scenarios, or at junctions of your own."""
 
 import argparse
-import contextlib
-import multiprocessing
 import tempfile
 from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import joblib
-import libsumo  # noqa: F401, so that the forks need not load it
 import numpy as np
 import random_scenarios
 import trajectories
+from workers import forked
 
-from fteam_lite.traffic.control.motion import Clock
-from fteam_lite.traffic.control.planning import warm_up
 from fteam_lite.traffic.geometry.network import Network
-from fteam_lite.traffic.study import worker
 from fteam_lite.traffic.study.runs import compare
 
 FAULTS = ("team_collisions", "team_overlaps", "team_teleports")
 COUNTS = (*FAULTS, "team_brushes", "cav_collisions", "collisions", "overlaps", "teleports", "brushes")
-
-
-def in_this_process(jobs):
-    results = {}
-    for folder, job in jobs.items():
-        with contextlib.chdir(folder):
-            results[folder] = worker.work(job)
-    return results
-
-
-def forked(jobs):
-    """Saves the seconds that a worker takes to start. SUMO does not repeat a run exactly in a process that it has used."""
-    warm_up(Clock.of(1.0, False))
-    results = {}
-    for folder, job in jobs.items():
-        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as child:
-            results |= child.submit(in_this_process, {folder: job}).result()
-    return results
 
 
 def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked):

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import sumolib
 from traffic_helpers import both, case, edit
-from traffic_safety import FAULTS, audit, drawn, in_this_process
+from traffic_safety import FAULTS, audit, drawn
 from trajectories import FCD, excesses, frames, overlaps
+from workers import in_this_process
 
 from fteam_lite.sumo import launch as sumo
 from fteam_lite.traffic.control import planning

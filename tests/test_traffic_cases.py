@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 from traffic_helpers import both, case, edit
-from traffic_safety import forked
 from trajectories import frames
+from workers import forked
 
 from fteam_lite.sumo import launch
 from fteam_lite.traffic.generate import write_scenario

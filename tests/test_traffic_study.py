@@ -13,8 +13,8 @@ import psutil
 import pytest
 from conftest import FTEAM, alive, contents, program, wait_for
 from traffic_helpers import case, edit
-from traffic_safety import forked
 from trajectories import FCD, frames
+from workers import forked
 
 from fteam_lite.sumo import launch as sumo
 from fteam_lite.traffic import run_traffic
@@ -48,7 +48,9 @@ def test_a_signal_is_compared_with_sumos_adaptive_ones(fteam, tmp_path):
     sumo.run("netconvert", ["-c", "a.netccfg"], sumocfg.parent)
     red = '<tlLogic id="C" programID="red" type="static"><phase duration="999" state="rrrrrrrrrrrr"/></tlLogic>'
     log = '<timedEvent type="SaveTLSStates" source="{0}" dest="{0}.xml"/>'
-    sumocfg.with_name("a.add.xml").write_text(f"<additional>{red}{log.format('C')}{log.format('U')}</additional>")
+    sumocfg.with_name("a.add.xml").write_text(
+        f"<!-- <netconvertConfiguration/> --><additional>{red}{log.format('C')}{log.format('U')}</additional>"
+    )
     add(sumocfg, additional_files="a.add.xml")
     result = fteam("traffic", sumocfg, "--junction", "C", "--out", "out")
     summary = json.loads(Path("out/summary.json").read_text())
@@ -70,6 +72,16 @@ def test_a_signal_is_compared_with_sumos_adaptive_ones(fteam, tmp_path):
         assert summary[run]["junction_delay_s"] == pytest.approx(lost / len(trips))
         assert set(KEYS.split()) <= summary[run].keys()
     assert summary["format"] == 1
+
+
+def test_the_study_goes_on_without_an_adaptive_signal_that_cannot_be_built(fteam, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise sumo.SumoError("netconvert stopped")
+
+    monkeypatch.setattr("fteam_lite.traffic.study.runs.rebuild_signal", refuse)
+    result = fteam("traffic", case("file_list", tmp_path / "in"), "--junction", "C", "--out", "out")
+    assert result.status == 0 and "actuated run is missing" in result.err and "baseline" in result.out
+    assert "netconvert stopped" in Path("out/report.html").read_text()
 
 
 def test_a_collision_of_the_teams_is_listed_and_said_first(fteam, tmp_path, page):

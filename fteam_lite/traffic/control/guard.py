@@ -81,13 +81,20 @@ class Guard:
         line, state = scene.conflicts.line(vehicle.track), scene.rules.state(link)
         if state in RED and vehicle.rest <= line + TOLERANCE < -1:
             return line
-        bay = scene.conflicts.bay(vehicle.track)
-        if vehicle.rest <= bay + TOLERANCE < course.waiting_point and state not in MAJOR:
-            for other, behind, ahead in scene.rivals(vehicle):
-                oncoming = other.p < behind.clear and (link, other.track.link) in scene.junction.yields
-                if oncoming and (other.p > 0 or not self._outruns(vehicle, other, ahead, WIDE_GAP)):
-                    return bay
-        return math.inf
+        if not course.waiting_point or state in MAJOR:
+            return math.inf
+        # SUMO would stop it at the waiting point, even if it juts into oncoming traffic there.
+        yields = scene.junction.yields
+        oncoming = [(x, b, a) for x, b, a in scene.rivals(vehicle) if x.p < b.clear and (link, x.track.link) in yields]
+        bay = min(
+            [
+                scene.conflicts.bay(vehicle.track),
+                *(b.entry for _, b, _ in oncoming if b.entry >= vehicle.rest - TOLERANCE),
+            ]
+        )
+        if not vehicle.rest <= bay + TOLERANCE < course.waiting_point:
+            return math.inf
+        return bay if any(x.p > 0 or not self._outruns(vehicle, x, a, WIDE_GAP) for x, _, a in oncoming) else math.inf
 
     def _yields(self, vehicle: Vehicle, other: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
         """Whether `other` goes first. For two CAVs of the team, it is never true both ways."""

@@ -62,7 +62,7 @@ class Neighbours:
         )
         if not meets and (spare >= SPARE or (link.major and link.direction == "s")):
             return Doubt.NONE
-        if start + link.length + vehicle.type.length + SPARE < 0:
+        if start + link.length + vehicle.type.length + SPARE < self.conflicts.line(vehicle.track):
             return Doubt.UNPACED
         return Doubt.UNTOUCHED if meets and vehicle.p < start + link.length < 0 else Doubt.HANDED_BACK
 

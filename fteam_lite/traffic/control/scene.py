@@ -12,7 +12,7 @@ from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time
 from fteam_lite.traffic.control.precedence import TOLERANCE
 from fteam_lite.traffic.control.rules import STOP, Rules
-from fteam_lite.traffic.control.tracking import Tracker, Vehicle
+from fteam_lite.traffic.control.tracking import LONGEST_QUEUE, Tracker, Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict, Meeting
 
 WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
@@ -102,7 +102,7 @@ class Scene:
         line = math.inf if self.rules.is_open(vehicle.course.next_link) else vehicle.course.next_line
         return min(vehicle.stop, line, self.holds.get(vehicle, math.inf))
 
-    def forecast(self, vehicle: Vehicle) -> Forecast:
+    def forecast(self, vehicle: Vehicle, depth: int = LONGEST_QUEUE) -> Forecast:
         """What a vehicle without a plan is likely to do, by Newell's model. No check relies on it."""
         if vehicle not in self._forecasts:
             kind, course, least = vehicle.type, vehicle.course, self.braking(vehicle)
@@ -111,8 +111,8 @@ class Scene:
             if course.link and vehicle.rest <= course.waiting_point and not self.rules.is_open(course.link):
                 halt = min(halt, course.waiting_point if vehicle.rest > 0 else 0.0)
             bound, lag = np.full(len(least), np.inf), min(round(kind.headway / self.clock.period), NOW)
-            for leader, shift in vehicle.leaders:
-                ahead, offset = self.forecast(leader), shift - leader.type.length - kind.min_gap
+            for leader, shift in vehicle.leaders if depth else ():
+                ahead, offset = self.forecast(leader, depth - 1), shift - leader.type.length - kind.min_gap
                 halt = min(halt, ahead.halt + offset)
                 queued |= leader.p + offset - vehicle.p < kind.length + vehicle.v * kind.headway
                 np.minimum(bound[lag:], ahead.path[: len(least) - lag] + offset, out=bound[lag:])

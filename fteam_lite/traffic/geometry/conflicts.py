@@ -123,7 +123,7 @@ class Conflicts:
         return self._waiting_places(track)[0]
 
     def bay(self, track: Track) -> float:
-        """Where to wait for oncoming traffic: at SUMO's waiting point, or before it if that juts into their way."""
+        """Where to wait for oncoming traffic: at SUMO's waiting point, or before it if that juts into a car's way."""
         return self._waiting_places(track)[1]
 
     def _waiting_places(self, track: Track) -> tuple[float, float]:
@@ -131,9 +131,10 @@ class Conflicts:
             line, bay = -0.1, track.link.waiting_point or math.inf
             for link, other in self._largest.items():
                 if link.origin is not track.link.origin:
-                    own = self._contacts(other, track, until=track.link.waiting_point)[1] - GRID / 2
-                    line = min(line, own.min(initial=line))
-                    if (track.link, link) in self.junction.yields and own.max(initial=-math.inf) > bay - 2 * GRID:
+                    line = min(line, self._contacts(other, track, until=0.0)[1].min(initial=math.inf) - GRID / 2)
+                if (track.link, link) in self.junction.yields and track.link.waiting_point:
+                    own = self._contacts(Track(link, *CAR), track, until=track.link.waiting_point)[1] - GRID / 2
+                    if own.max(initial=-math.inf) > track.link.waiting_point - 2 * GRID:
                         bay = min(bay, own.min())
             self._places[track] = float(line), float(bay)
         return self._places[track]
@@ -147,7 +148,11 @@ class Conflicts:
             rows, columns = np.nonzero(_touching(poses_a, poses_b[p_b <= until + GRID], *sizes))
             found += [(p_a[rows] + x, p_b[columns] + y) for x in {0.0, tail_a} for y in {0.0, tail_b}]
         first, second = map(np.concatenate, zip(*found, strict=True))
-        return first, second
+        if a.link.node != self.junction.node.name:
+            return first, second
+        # At our junction, one of them must be inside. Waiting for the rest would mean waiting far back on the road.
+        inside = [(p > 0) & (p < track.link.length + track.length) for p, track in ((first, a), (second, b))]
+        return first[inside[0] | inside[1]], second[inside[0] | inside[1]]
 
     def _sweep(self, track: Track, length: float) -> tuple[Array, Array]:
         if (key := (track.link, track.offset, length)) not in self._sweeps:

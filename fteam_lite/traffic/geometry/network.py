@@ -81,7 +81,9 @@ class Node:
 class Network:
     def __init__(self, path: Path) -> None:
         try:
-            self._net = sumolib.net.readNet(str(path), withInternal=True, withPedestrianConnections=True, lxml=False)
+            self._net = sumolib.net.readNet(
+                str(path), withInternal=True, withPedestrianConnections=True, withMacroConnectors=True, lxml=False
+            )
         except (OSError, EOFError, zlib.error, xml.sax.SAXException, KeyError, ValueError) as error:
             raise InputError(f"The network {path} cannot be read: {error}") from None
         self.nodes = {

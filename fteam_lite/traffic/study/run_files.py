@@ -14,6 +14,9 @@ STREAMS = ("nul", "NUL", "null", "stdout", "STDOUT", "stderr", "STDERR", "-")  #
 READ_THEIR_FILE = ("variableSpeedSign", "rerouter", "calibrator", "decal")  # other elements write theirs
 WRITING_PARAMETERS = ("device.ssm.file", "device.toc.file")
 NAMES_A_FILE = re.compile(rb"""\s(?:file|dest|output|href|edgesFile|imgFile)\s*=|file["']|\0""")  # or is UTF-16
+SIGNAL_PROGRAM, NETWORK = re.compile(rb"<tlLogic|<wautJunction"), re.compile(rb"<net[\s>]")
+XML = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<")
+VARIABLE = r"\$(?!\{(?:LOCALTIME|UTC|PID)\})"  # other than SUMO's own three
 AWKWARD = re.compile(r"[,%$]")  # SUMO splits a name at a comma, and decodes the others
 
 
@@ -43,13 +46,16 @@ class RunFiles:
         if (key := os.path.abspath(path)) not in self._names:
             inside = not path.anchor and ".." not in path.parts
             choices = [path if inside else Path(path.name), Path(Path(key).parent.name, Path(key).name)]
-            self._names[key] = name = self._claim([choice.as_posix().replace(":", "_") for choice in choices])
+            # To SUMO, a colon would make it a socket, and a variable might lead out of the folder.
+            self._names[key] = name = self._claim([re.sub(f":|{VARIABLE}", "_", x.as_posix()) for x in choices])
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         return self._names[key]
 
     def input(self, path: Path) -> str:
         """The file itself, or a copy in the folder if it names an output or SUMO could not be given its name."""
         tree = self._redirected(path) if path.is_file() else None
+        if tree is None and path.parent == self.folder.absolute():
+            return path.name
         if tree is None and not (AWKWARD.search(str(path)) and path.is_file()):
             return str(path)  # if it is missing, SUMO will say so
         name = AWKWARD.sub("_", path.name if tree is None else path.name.removesuffix(".gz"))
@@ -71,11 +77,11 @@ class RunFiles:
         try:
             data = path.read_bytes()
             data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-            programs = self.replaced_signal and b"<net" not in data and (b"<tlLogic" in data or b"<WAUT" in data)
-            if not (NAMES_A_FILE.search(data) or programs) or b"<" not in data[:1000]:
+            programs = self.replaced_signal and SIGNAL_PROGRAM.search(data) and not NETWORK.search(data)
+            if not (NAMES_A_FILE.search(data) or programs) or not XML.match(data):
                 return None
             root = ElementTree.fromstring(data)
-        except (OSError, EOFError, zlib.error, ElementTree.ParseError) as error:
+        except (OSError, EOFError, zlib.error, ValueError, ElementTree.ParseError) as error:
             raise InputError(f"{path} cannot be read: {error}") from None
         if path.resolve() in self._reading:
             raise InputError(f"{path} includes itself.")
