@@ -49,7 +49,8 @@ class Scene:
 
     def meeting(self, vehicle: Vehicle, other: Vehicle) -> Meeting | None:
         """Their conflict with `other` as the leader, and with `vehicle` as the leader."""
-        find = self.conflicts.meeting if other in self.team else self.conflicts.with_driver
+        may_change = other not in self.team and other.p < other.course.exit
+        find = self.conflicts.with_driver if may_change else self.conflicts.meeting
         return find(other.track, vehicle.track)
 
     def rivals(self, vehicle: Vehicle) -> list[tuple[Vehicle, Conflict, Conflict]]:

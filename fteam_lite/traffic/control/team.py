@@ -95,7 +95,7 @@ class Team:
 
     def _swerve(self, cavs: list[Vehicle]) -> None:
         """Among drivers, a member keeps to one side of its lane if that lets it pass those who wait to turn."""
-        offsets = {}
+        offsets: dict[str, float] = {}
         for vehicle in cavs:
             track = vehicle.track_on(vehicle.track.link)
             here = vehicle.lane is track.link.origin or vehicle.p > 0
