@@ -18,10 +18,10 @@ FAULTS = ("team_collisions", "team_overlaps", "team_teleports")
 COUNTS = (*FAULTS, "team_brushes", "cav_collisions", "collisions", "overlaps", "teleports", "brushes")
 
 
-def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked):
+def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked, **more):
     """Each run's summary, with the overlaps of bodies in SUMO's trajectory output."""
     options = [*trajectories.FCD, "--no-warnings", *options]
-    summary, results, _ = compare(sumocfg, junction, folder, runs, share, seed, options=options, work=work)
+    summary, results, _ = compare(sumocfg, junction, folder, runs, share, seed, options=options, work=work, **more)
     for run in runs:
         found = trajectories.contacts(folder / run / "fcd.xml", trajectories.SIZES | random_scenarios.SIZES)
         for name, events in zip(("overlaps", "brushes"), found, strict=True):  # with vehicles, and with pedestrians

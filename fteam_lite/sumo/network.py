@@ -1,4 +1,4 @@
-"""Small junctions generated with netconvert."""
+"""Small networks generated with netconvert."""
 
 import math
 import tempfile
@@ -38,6 +38,16 @@ def star(
         common = {"priority": 2 if name in ("west", "east") else 1, **edge}
         edges.append({"id": f"{name}_in", "from": name, "to": "centre", **common})
         edges.append({"id": f"{name}_out", "from": "centre", "to": name, **common})
+    convert(path, nodes, edges, options)
+
+
+def convert(
+    path: Path,
+    nodes: Sequence[Mapping[str, object]],
+    edges: Sequence[Mapping[str, object]],
+    options: Sequence[str] = (),
+) -> None:
+    """Write the network of these nodes and edges, with no U-turns."""
     with tempfile.TemporaryDirectory() as scratch:
         write_xml(Path(scratch, "n.xml"), "nodes", [("node", node) for node in nodes])
         write_xml(Path(scratch, "e.xml"), "edges", [("edge", edge) for edge in edges])

@@ -13,6 +13,7 @@ RIGHT_OF_WAY, RED_LIGHT = 8, 16
 NEEDED_CHANGES, WANTED_CHANGES = 0b11, 0b11111100
 IGNORED_FOES = "junctionModel.ignoreIDs"
 STATIC, ACTUATED, DELAY_BASED = 0, 3, 5  # types of signal program
+SWITCHED = "online"  # SUMO's name for the program of a signal whose lights are set from outside
 
 
 class VehicleType(NamedTuple):
@@ -42,6 +43,8 @@ class Phase(NamedTuple):
     state: str
     shortest: float  # s
     successors: tuple[int, ...]
+    duration: float  # s
+    minimum: float | None  # s, if the program gives one
 
 
 class Collision(NamedTuple):
@@ -59,6 +62,10 @@ class Exemptions(NamedTuple):
     lane_change_bits: int = 0
     foes: tuple[str, ...] = ()
 
+    def joined(self, other: "Exemptions") -> "Exemptions":
+        bits = self.speed_bits | other.speed_bits, self.lane_change_bits | other.lane_change_bits
+        return Exemptions(*bits, self.foes + other.foes)
+
 
 class Simulation:
     def __init__(self, api: Any, ballistic: bool | None) -> None:
@@ -70,10 +77,13 @@ class Simulation:
         self._exempt: dict[str, tuple[Exemptions, tuple[int, int, str]]] = {}
         self._paced: set[str] = set()
         self._swerved: set[str] = set()
-        self._waved: dict[str, list[str]] = {}
+        self._waved: set[str] = set()
+        self._on_lanes: dict[str, list[tuple[str, float, float]]] = {}  # in this step
+        self._lights: dict[str, str] = {}
 
     def advance(self) -> None:
         self._api.simulationStep()
+        self._on_lanes, self._lights = {}, {}
 
     def time(self) -> float:
         return self._api.simulation.getTime()
@@ -95,8 +105,10 @@ class Simulation:
 
     def vehicles_on(self, lane: str) -> list[tuple[str, float, float]]:
         """Name, position and speed, from the start of the lane to its end."""
-        names, get = self._api.lane.getLastStepVehicleIDs(lane), self._vehicle
-        return [(name, get.getLanePosition(name), get.getSpeed(name)) for name in names]
+        if lane not in self._on_lanes:
+            names, get = self._api.lane.getLastStepVehicleIDs(lane), self._vehicle
+            self._on_lanes[lane] = [(name, get.getLanePosition(name), get.getSpeed(name)) for name in names]
+        return self._on_lanes[lane]
 
     def type_of(self, name: str) -> VehicleType:
         get = self._vehicle
@@ -144,7 +156,9 @@ class Simulation:
         return list(map(self._api.lane.getMaxSpeed, lanes))
 
     def lights(self, signal: str) -> str:
-        return self._api.trafficlight.getRedYellowGreenState(signal)
+        if signal not in self._lights:
+            self._lights[signal] = self._api.trafficlight.getRedYellowGreenState(signal)
+        return self._lights[signal]
 
     def phase(self, signal: str) -> tuple[str, int, float, float]:
         """The program that runs, its phase, the time spent in that, and the time until SUMO looks at it again."""
@@ -159,7 +173,9 @@ class Simulation:
                 fixed, phases = logic.type == STATIC, []
                 for k, phase in enumerate(logic.phases):
                     successors = tuple(n for n in phase.next if n >= 0) or ((k + 1) % len(logic.phases),)
-                    phases.append(Phase(phase.state, phase.duration if fixed else max(phase.minDur, 0), successors))
+                    least, is_plain = max(phase.minDur, 0), fixed and phase.minDur == phase.maxDur == phase.duration
+                    shortest = phase.duration if fixed else least
+                    phases.append(Phase(phase.state, shortest, successors, phase.duration, None if is_plain else least))
                 return fixed, phases
         return False, []
 
@@ -192,6 +208,10 @@ class Simulation:
     def departure_delay(self, name: str) -> float:
         return self._vehicle.getDepartDelay(name)
 
+    def delay(self, name: str) -> float:
+        """Its time loss so far, and its departure delay."""
+        return self._vehicle.getTimeLoss(name) + self.departure_delay(name)
+
     def collisions(self) -> list[Collision]:
         """New ones, and those that go on."""
         return [Collision(c.collider, c.victim, c.type, c.lane, c.pos) for c in self._api.simulation.getCollisions()]
@@ -203,6 +223,11 @@ class Simulation:
         return self._api.simulation.getEmergencyStoppingVehiclesIDList()
 
     # Commands. A vehicle may have ended its trip since it was last seen.
+
+    def show(self, signal: str, state: str) -> None:
+        """Set a signal's lights. They stay so, and its program stops."""
+        self._api.trafficlight.setRedYellowGreenState(signal, state)
+        self._lights[signal] = state
 
     def pace(self, speeds: dict[str, float]) -> None:
         """Ask for these speeds, and leave every other vehicle's to SUMO. SUMO lowers one that it finds unsafe."""
@@ -220,6 +245,9 @@ class Simulation:
         get = self._vehicle
         for name in {*self._exempt, *wanted}:
             new, (old, own) = wanted.get(name, Exemptions()), self._exempt.pop(name, (Exemptions(), None))
+            if own and new == old and name in wanted:
+                self._exempt[name] = old, own
+                continue
             with contextlib.suppress(self._gone):
                 own = own or (get.getSpeedMode(name), get.getLaneChangeMode(name), get.getParameter(name, IGNORED_FOES))
                 if new.speed_bits != old.speed_bits:
@@ -238,12 +266,12 @@ class Simulation:
                 self._vehicle.setLateralLanePosition(name, offset)
         self._swerved = set(offsets)
 
-    def wave_across(self, wanted: dict[str, list[str]]) -> None:
+    def wave_across(self, wanted: dict[str, tuple[str, ...]]) -> None:
         """Tell these pedestrians, and no others, not to wait for these vehicles."""
         for name in {*self._waved, *wanted}:
             with contextlib.suppress(self._gone):
                 self._api.person.setParameter(name, IGNORED_FOES, " ".join(wanted.get(name, ())))
-        self._waved = wanted
+        self._waved = set(wanted)
 
 
 @contextlib.contextmanager

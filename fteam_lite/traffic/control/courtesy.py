@@ -4,24 +4,25 @@ Drivers on a minor road wait however long their queue grows, and a team that kee
 pedestrians fewer gaps than a signal did. So CAVs stop at their line for them, and they are told not to wait for those.
 """
 
-from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
+from fteam_lite.traffic.control.demand import FRONT, Demand, as_queues, has_room
 from fteam_lite.traffic.control.guard import KERB
-from fteam_lite.traffic.control.ordering import PATIENCE
 from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.precedence import TOLERANCE
+from fteam_lite.traffic.control.queues import CLOSED, Windows, cost_of_holding
+from fteam_lite.traffic.control.rules import RANKS
 from fteam_lite.traffic.control.scene import Scene
-from fteam_lite.traffic.control.tracking import RIDERS, Vehicle
+from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.network import Crossing
 from fteam_lite.traffic.geometry.paths import crossings_on
 
 GENTLE = 0.6  # of its deceleration, the most that a CAV uses to be courteous
-FRONT = 15.0  # m before the line that count as the front of a queue
 SIGHT = 8.0  # s before the line within which a vehicle keeps others waiting
-LONGEST = 30.0  # s for which a gap is held
-RELUCTANCE = 2.5  # how many times heavier the other queue must be before a gap is made
-RIDER = 3.0  # the weight of a cyclist or a tram, where a car's is 1
+DURATIONS = (4.0, 7.0, 10.0, 14.0, 20.0, 28.0)  # s for which a gap might be held
+WORTH = 1.0  # s that a gap must save, unless it is being held already
 
 
 class Hold(NamedTuple):
@@ -31,13 +32,12 @@ class Hold(NamedTuple):
 
 
 class Courtesy:
-    def __init__(self) -> None:
+    def __init__(self, demand: Demand) -> None:
+        self.demand = demand
         self.holds: dict[Vehicle, Hold] = {}
-        self.began: float | None = None
 
     def update(
         self,
-        time: float,
         scene: Scene,
         people: People,
         vehicles: list[Vehicle],
@@ -46,7 +46,7 @@ class Courtesy:
     ) -> dict[Vehicle, Hold]:
         """The CAVs that are `planned` need no gap made for them, and those that are `busy` cannot be held."""
         self.scene, self.busy = scene, busy
-        holds = self._for_drivers(time, vehicles, planned)
+        holds = self._for_drivers(planned)
         for crossing, waiting in people.waiting.items():
             names = [person.name for person in waiting]
             for vehicle, line in self._before(crossing, people.node_of[crossing.lane.edge], vehicles):
@@ -66,40 +66,60 @@ class Courtesy:
             course = vehicle.course
             for link in [*course.links, *filter(None, [course.next_link])]:
                 on_way = crossings_on(link, self.scene.junction.network.nodes[node]) if link.node == node else ()
-                if any(found is crossing for found, _, _ in on_way) and _in_sight(vehicle, course.start_of(link)):
+                if crossing in on_way and _in_sight(vehicle, course.start_of(link)):
                     lines[vehicle] = course.start_of(link) - KERB
         held = {vehicle: line for vehicle, line in lines.items() if self._can_hold(vehicle, line)}
         return [] if any(self._unhindered(vehicle, set(held)) for vehicle in lines) else list(held.items())
 
-    def _for_drivers(self, time: float, vehicles: list[Vehicle], planned: set[Vehicle]) -> dict[Vehicle, Hold]:
-        scene, served = self.scene, set()
-        held: dict[Vehicle, Hold] = {}
-        coming = [v for v in vehicles if v.course.link and _in_sight(v, 0.0)]
-        for driver in sorted(scene.near, key=lambda vehicle: -vehicle.waited):
-            if driver in planned or driver in held or not self._needs_gap(driver):
-                continue
-            major = [v for v in coming if scene.rules.must_yield(driver.track.link, v.track.link)]
-            able = {v for v in major if v in scene.team and v not in served and self._can_hold(v, self._line(v))}
-            if able and not any(self._unhindered(vehicle, able) for vehicle in major):
-                served.add(driver)
-                for vehicle in able:
-                    held.setdefault(vehicle, Hold(self._line(vehicle), [], [])).drivers.append(driver)
-        queued = [v for v in vehicles if v.course.link and v.p <= v.course.waiting_point]
-        theirs, own = (
-            sum(_weight(v) for v in queued if not group.isdisjoint(v.queue())) for group in (served, set(held))
-        )
-        if held and theirs > own * (RELUCTANCE if self.began is None else 1):
-            self.began = time if self.began is None else self.began
-            return held if time < self.began + LONGEST else {}
-        self.began = None
-        return {}
+    def _for_drivers(self, planned: set[Vehicle]) -> dict[Vehicle, Hold]:
+        """The holds of least team cost: for the front of one queue, for all that can go together, or none."""
+        options = self._options(planned)
+        if not options:
+            return {}
+        queues, best = as_queues([self.demand]), {}
+        place = {vehicle: k for k, vehicle in enumerate(v for queue in self.demand.lanes.values() for v in queue)}
+        ranks = np.zeros(len(self.demand.lights), dtype=np.int64)
+        ranks[: len(self.demand.index)] = [RANKS.get(self.scene.rules.state(x), CLOSED) for x in self.demand.index]
+        windows = Windows(ranks, np.where(ranks > CLOSED, 0.0, np.inf), np.where(ranks > CLOSED, np.inf, 0.0))
+        least = cost_of_holding(queues, windows, np.zeros(0, dtype=np.int64), 0.0)
+        for held in options:
+            indices = np.array([place[vehicle] for vehicle in held], dtype=np.int64)
+            cost = min(cost_of_holding(queues, windows, indices, seconds) for seconds in DURATIONS)
+            cost += WORTH * self.holds.keys().isdisjoint(held)
+            if cost < least - 1e-6:
+                least, best = cost, held
+        return best
 
-    def _needs_gap(self, driver: Vehicle) -> bool:
-        """It is at the front of a queue, and has room on its exit."""
-        if not (-FRONT < driver.p <= driver.course.waiting_point and any(x.waited for x in islice(driver.queue(), 2))):
-            return False
-        beyond = [(x, shift) for x, shift in driver.leaders if x.p + shift > driver.course.exit]
-        return all(self.scene.forecast(x).halt + shift - x.type.length > driver.through for x, shift in beyond)
+    def _options(self, planned: set[Vehicle]) -> list[dict[Vehicle, Hold]]:
+        scene, lanes = self.scene, self.demand.lanes.values()
+        fronts = [next((v for v in queue if v not in planned), None) for queue in lanes]
+        drivers = [v for v in fronts if v and not scene.rules.is_open(v.track.link) and _in_sight(v, v.course.waiting_point)]
+        holders: dict[Vehicle, list[Vehicle]] = {}
+        for driver in sorted(filter(has_room, drivers), key=lambda vehicle: -vehicle.waited):
+            if found := [x for queue in lanes if (x := self._holder(queue, driver))]:
+                holders[driver] = found
+        together: list[Vehicle] = []
+        for driver, own in holders.items():
+            if all(driver not in holders[other] and other not in own for other in together):
+                together.append(driver)
+        options = []
+        for group in [[driver] for driver in holders] + [together] * (len(together) > 1):
+            held: dict[Vehicle, Hold] = {}
+            for driver in group:
+                for vehicle in holders[driver]:
+                    held.setdefault(vehicle, Hold(self._line(vehicle), [], [])).drivers.append(driver)
+            options.append(held)
+        return options
+
+    def _holder(self, queue: list[Vehicle], driver: Vehicle) -> Vehicle | None:
+        """The first CAV of a lane that can be held, and that is, or leads, somebody for whom `driver` must wait."""
+        scene = self.scene
+        hinders = [scene.rules.must_yield(driver.track.link, v.track.link) for v in queue]
+        for k, vehicle in enumerate(queue if driver not in queue else ()):
+            needed = hinders[k] or any(hinders[k + 1 : k + 2]) and queue[k + 1] not in scene.team
+            if needed and vehicle in scene.team and self._can_hold(vehicle, self._line(vehicle)):
+                return vehicle if _in_sight(vehicle, 0.0) else None
+        return None
 
     def _line(self, vehicle: Vehicle) -> float:
         return self.scene.conflicts.line(vehicle.track)
@@ -111,7 +131,3 @@ class Courtesy:
 
 def _in_sight(vehicle: Vehicle, line: float) -> bool:
     return line - FRONT - SIGHT * vehicle.v < vehicle.p <= line
-
-
-def _weight(vehicle: Vehicle) -> float:
-    return (RIDER if vehicle.type.vehicle_class in RIDERS else 1) * (1 + vehicle.waited / PATIENCE)

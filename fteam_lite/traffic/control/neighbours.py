@@ -34,8 +34,10 @@ class Neighbours:
         self.conflicts, self.people, self.node = conflicts, people, conflicts.junction.node.name
         self.overlapping, self.bends = crowded_lanes(conflicts.junction.lanes)
 
-    def doubts(self, vehicles: list[Vehicle]) -> dict[Vehicle, Doubt]:
-        """Of the CAVs on their way through our junction."""
+    def doubts(self, vehicles: list[Vehicle], cavs: list[Vehicle]) -> dict[Vehicle, Doubt]:
+        """Of those `cavs` among the vehicles."""
+        if not cavs:
+            return {}
         present: dict[str, set[Track]] = defaultdict(set)
         visits = {vehicle: [link for link in _at(vehicle) if link.node != self.node] for vehicle in vehicles}
         longest: dict[Lane, float] = defaultdict(float)
@@ -44,7 +46,7 @@ class Neighbours:
             for link in links:
                 present[link.node].add(vehicle.track_on(link))
         found = {}
-        for vehicle in (vehicle for vehicle in vehicles if vehicle.cav and vehicle.course.link):
+        for vehicle in cavs:
             doubts = [self._at_junction(vehicle, link, present[link.node]) for link in visits[vehicle]]
             doubts += [Doubt.UNPACED] * self._is_crowded(vehicle, longest)
             doubts += [Doubt.UNTOUCHED] * self.people.share_road_with(vehicle)

@@ -6,6 +6,7 @@ so that no approach starves.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from fteam_lite.traffic.control.planning import Planner, Plans
 from fteam_lite.traffic.control.tracking import Vehicle
@@ -17,12 +18,19 @@ RETRY = 3.0  # s before the same swap is tried again
 WORTH = 0.05  # s that another order must save
 
 
+class Swap(NamedTuple):
+    before: Plans
+    after: Plans
+    weights: dict[Vehicle, float]
+
+
 class Ordering:
     def __init__(self, *, optimise: bool) -> None:
         self.optimise = optimise
         self.order: list[Vehicle] = []  # also of those that got no plan
         self.due: dict[Vehicle, float] = {}  # when each CAV would have reached the line, unhindered
         self.tried: dict[tuple[Vehicle, Vehicle], float] = {}
+        self.example: Swap | None = None  # the first swap that saved more than a second
 
     def update(self, time: float, planner: Planner, candidates: list[Vehicle], old: Plans) -> Plans:
         """Plans for as many of `candidates` as can have one. Those in `old` keep their order, the cleared first."""
@@ -73,7 +81,8 @@ class Ordering:
             same = next((k for k, (a, b) in enumerate(zip(order, plans, strict=True)) if a is not b), len(order))
             found = self._schedule(order[same:], {x: plans[x] for x in order[:same]}, plans)
             feasible = all(x in found and found[x].violation <= plans[x].violation + 0.05 for x in plans)
-            if feasible and sum(weights[x] * (found[x].cost - plans[x].cost) for x in plans) < -WORTH:
+            if feasible and (saved := sum(weights[x] * (plans[x].cost - found[x].cost) for x in plans)) > WORTH:
+                self.example = self.example or (Swap(plans, found, weights) if saved > 1 else None)
                 plans = found
         return plans
 

@@ -17,7 +17,7 @@ GAP = 2.0  # s by which a CAV with a clearance has left a crossing before anyone
 PATIENCE = 5.0  # s for which a pedestrian waits for a gap before CAVs make one
 BRISK = 2.0  # m/s, the fastest walk that is allowed for, unless someone walks faster
 NEAR = 25.0  # m, and
-NEAR_TIME = 3.0  # s at its speed, within which a CAV gets no plan if someone walks on the carriageway
+NEAR_TIME = 3.0  # s at its speed, within which a CAV is handed back if someone walks on the carriageway
 ELBOW_ROOM = 0.35  # m between a pedestrian's centre and a vehicle
 LATE = (0.0, 0.5, 1.0, 1.5)  # s by which a vehicle may be later than it could be
 
@@ -26,7 +26,7 @@ class People:
     def __init__(self, tracker: Tracker, rules: Rules) -> None:
         self.simulation, self.rules, self.junction = tracker.simulation, rules, tracker.junction
         roads = {lane.edge: self.junction.network.edges[lane.edge] for lane in self.junction.lanes}
-        self.unpaved = {edge for edge, lanes in roads.items() if all(x.classes != {"pedestrian"} for x in lanes)}
+        self.unpaved = {edge for edge, lanes in roads.items() if not any(x.is_pavement for x in lanes)}
         self.crossings = {x.lane.edge: x for node in self.junction.nodes for x in node.crossings}
         self.node_of = {x.lane.edge: node.name for node in self.junction.nodes for x in node.crossings}
         self.node_of |= {edge: node.name for node in self.junction.nodes for edge in node.walking_areas}
@@ -35,29 +35,32 @@ class People:
         self.people: list[Person] = []
         self.waiting: dict[Crossing, list[Person]] = {}  # for a gap, where there is no light
         self._busy: set[str] = set()
-        self._soonest: dict[Crossing, float] = {}
+        self._on_road: list[tuple[float, float]] = []
 
     def update(self, period: float) -> None:
         present = self.simulation.has_people()
         self.people = [person for edge in self.edges for person in self.simulation.people_on(edge)] if present else []
-        self.period, self._soonest, self.waiting = period, {}, defaultdict(list)
+        self.period, self.waiting = period, defaultdict(list)
+        self._on_road = [(person.x, person.y) for person in self.people if person.edge in self.unpaved]
         self._busy = {self.node_of[x] for p in self.people for x in (p.edge, p.next_edge) if x in self.node_of}
         for person in self.people:
             crossing = self.crossings.get(person.next_edge)
             if crossing and not crossing.lights and person.waited > PATIENCE:
                 self.waiting[crossing].append(person)
 
+    def bound_for(self, crossing: Crossing) -> list[Person]:
+        return [person for person in self.people if person.next_edge == crossing.lane.edge]
+
     def are_at(self, node: str) -> bool:
         return node in self._busy
 
     def share_road_with(self, vehicle: Vehicle) -> bool:
-        on_road = [(person.x, person.y) for person in self.people if person.edge in self.unpaved]
-        place = self.simulation.pose(vehicle.name)[:2] if on_road else ()
-        return any(math.dist(place, other) < NEAR + NEAR_TIME * vehicle.v for other in on_road)
+        place = self.simulation.pose(vehicle.name)[:2] if self._on_road else ()
+        return any(math.dist(place, other) < NEAR + NEAR_TIME * vehicle.v for other in self._on_road)
 
     def let_pass(self, vehicle: Vehicle, path: Array) -> bool:
         """Whether on `path` it has left each of our crossings before anyone can be on it."""
-        for crossing, _, end in crossings_on(vehicle.track.link, self.junction.node) if self.people else ():
+        for crossing, end in crossings_on(vehicle.track.link, self.junction.node).items() if self.people else ():
             clear = end + vehicle.type.length
             if vehicle.p < clear and passing_time(path, clear, self.period) + GAP > self._soonest_on(crossing):
                 return False
@@ -88,12 +91,11 @@ class People:
         return 1.0
 
     def _soonest_on(self, crossing: Crossing) -> float:
-        if crossing not in self._soonest:
-            ends, time = crossing.lane.shape[[0, -1]].tolist(), math.inf
-            red = min(map(self.rules.time_to_green, crossing.lights), default=0.0)
-            for person in self.people:
-                walk = min(math.dist(end, (person.x, person.y)) for end in ends) - crossing.lane.width / 2
-                arrival = max(walk / max(person.speed, BRISK), red)
-                time = min(time, 0.0 if person.edge == crossing.lane.edge else arrival)
-            self._soonest[crossing] = time
-        return self._soonest[crossing]
+        ends, time = crossing.lane.shape[[0, -1]].tolist(), math.inf
+        red = min(map(self.rules.time_to_green, crossing.lights), default=0.0)
+        for person in self.people:
+            if person.edge == crossing.lane.edge:
+                return 0.0
+            walk = min(math.dist(end, (person.x, person.y)) for end in ends) - crossing.lane.width / 2
+            time = min(time, max(walk / max(person.speed, BRISK), red))
+        return time

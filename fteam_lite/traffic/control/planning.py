@@ -56,7 +56,7 @@ class Planner:
         if any(x not in earlier and x.course.link and x.rest <= 0 and x.p + shift < 0 for x, shift in vehicle.leaders):
             return None
         before, drivers = self._sort_rivals(vehicle, earlier, old, later)
-        if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), drivers):
+        if not old and not self.is_first(vehicle, self.scene.unhindered(vehicle), drivers):
             return None
         constraints = Constraints(self.clock, vehicle.p, vehicle.type.headway, MARGIN)
         halts = [self._follow(vehicle, x, shift, earlier.get(x), constraints) for x, shift in vehicle.leaders]
@@ -66,7 +66,7 @@ class Planner:
             return None
         plan = self._solve(vehicle, constraints, halt, old, [x for x, conflict in before if conflict.kind != "diverge"])
         path = plan.forecast.path
-        return plan if path[-1] >= vehicle.through and self._is_first(vehicle, path, drivers) else None
+        return plan if path[-1] >= vehicle.through and self.is_first(vehicle, path, drivers) else None
 
     def _sort_rivals(
         self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]
@@ -125,7 +125,7 @@ class Planner:
             constraints.single.append((min(math.ceil(unsure / clock.period), clock.horizon), lag, conflict.entry))
         return math.inf
 
-    def _is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
+    def is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
         """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
         scene, period, gap = self.scene, self.clock.period, self.pet + CAUTION
         # Inside a junction, SUMO makes whoever came in later yield. So it must also be the first to come in.

@@ -2,24 +2,27 @@
 
 import heapq
 import math
+from collections.abc import Mapping
 
+from fteam_lite.traffic.control.queues import GIVE_WAY, PRIORITY, STOP_FIRST
 from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Light, Link
 from fteam_lite.traffic.simulation import Phase, Simulation
 
 # SUMO's letters for the state of a link
 RED, YELLOW, MAJOR, MINOR, STOP = "ru", "yY", "MGO", "mgo=", "sw"
+RANKS = dict.fromkeys(MAJOR, PRIORITY) | dict.fromkeys(MINOR + "Z", GIVE_WAY) | dict.fromkeys(STOP, STOP_FIRST)
 
 
 class Rules:
-    def __init__(self, simulation: Simulation, junction: Junction) -> None:
-        self.simulation, self.junction = simulation, junction
+    def __init__(self, simulation: Simulation, junction: Junction, expected: Mapping[Light, float]) -> None:
+        """`expected` has the time to green of each light that the team switches."""
+        self.simulation, self.junction, self.expected = simulation, junction, expected
         self._programs: dict[tuple[str, str], tuple[bool, list[Phase]]] = {}
-        self._lights: dict[str, str] = {}
         self._greens: dict[Light, float] = {}
 
     def update(self) -> None:
-        self._lights, self._greens = {}, {}
+        self._greens = {}
 
     def state(self, link: Link) -> str:
         return self._colour(link.light) if link.light else link.state
@@ -36,15 +39,14 @@ class Rules:
         """The least time for which a light will go on showing red or yellow."""
         if light is None or self._colour(light) not in RED + YELLOW:
             return 0.0
+        if light in self.expected:
+            return self.expected[light]
         if light not in self._greens:
             self._greens[light] = self._search(*light)
         return self._greens[light]
 
     def _colour(self, light: Light) -> str:
-        signal, index = light
-        if signal not in self._lights:
-            self._lights[signal] = self.simulation.lights(signal)
-        return self._lights[signal][index]
+        return self.simulation.lights(light[0])[light[1]]
 
     def _search(self, signal: str, index: int) -> float:
         """The shortest way through the program's phases to one that lets this light go."""

@@ -5,11 +5,13 @@ before SUMO would brake it for the line. Every other check of SUMO's stays on, a
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
 from fteam_lite.safe.planner import replay
 from fteam_lite.traffic.control.courtesy import Courtesy
+from fteam_lite.traffic.control.demand import Demand
 from fteam_lite.traffic.control.guard import Clearances, Guard, Verdict
 from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import ACCELERATION, NOW, SPEED, Clock
@@ -22,6 +24,7 @@ from fteam_lite.traffic.control.progress import Progress
 from fteam_lite.traffic.control.rules import Rules
 from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
+from fteam_lite.traffic.geometry.network import Light
 from fteam_lite.traffic.simulation import NEEDED_CHANGES, RED_LIGHT, RIGHT_OF_WAY, WANTED_CHANGES, Exemptions
 
 NOTICE = 3.0  # m before the stop line at which SUMO's driver may aim to stop
@@ -30,36 +33,58 @@ RUN_OUT = 20.0  # m after the junction for which a CAV is still paced
 
 
 class Team:
-    def __init__(self, tracker: Tracker, pet: float, *, optimise: bool) -> None:
-        self.tracker, self.simulation, self.pet = tracker, tracker.simulation, pet + INTERPOLATION
-        self.rules = Rules(self.simulation, tracker.junction)
+    def __init__(self, tracker: Tracker, pet: float, expected: Mapping[Light, float], *, optimise: bool) -> None:
+        """`expected` has the time to green of each light that the team switches."""
+        self.tracker, self.pet = tracker, pet + INTERPOLATION
+        self.rules = Rules(tracker.simulation, tracker.junction, expected)
         self.limits, self.people = Limits(tracker), People(tracker, self.rules)
         self.neighbours = Neighbours(tracker.conflicts, self.people)
-        self.ordering, self.courtesy, self.progress = Ordering(optimise=optimise), Courtesy(), Progress(self.rules)
+        self.demand = Demand(tracker.junction, self.rules, self.people)
+        self.ordering, self.progress = Ordering(optimise=optimise), Progress(self.rules)
+        self.courtesy = Courtesy(self.demand)
         self.members: set[Vehicle] = set()
         self.plans: Plans = {}
         self.clearances: Clearances = {}
         self.verdicts: dict[Vehicle, Verdict] = {}
-        self.commands: dict[Vehicle, float] = {}  # accelerations for this period
         self.unsafe_steps = 0
+        # What it tells SUMO for this period
+        self.commands: dict[Vehicle, float] = {}  # accelerations
+        self.offsets: dict[str, float] = {}
+        self.exemptions: dict[str, Exemptions] = {}
+        self.waved: dict[str, list[str]] = {}
 
-    def decide(self, time: float, clock: Clock, vehicles: list[Vehicle]) -> None:
-        """Settle what the next `command`s ask for."""
+    def observe(self, clock: Clock, own: set[Vehicle]) -> None:
+        """Take in the present. `own` are the CAVs that answer to this team."""
+        vehicles = self.vehicles = list(self.tracker.vehicles.values())
         self.rules.update()
         self.limits.update(clock, vehicles)
         self.people.update(clock.period)
-        reach = self.tracker.junction.reach
-        cavs = [v for v in vehicles if v.cav and v.course.link and -reach < v.p < v.through + RUN_OUT]
+        cavs = self.cavs = [vehicle for vehicle in vehicles if vehicle in own]
         self.progress.update(clock.period, cavs, self.commands, self.plans)
-        doubts = self.neighbours.doubts(vehicles) | dict.fromkeys(self.progress.given_up, Doubt.HANDED_BACK)
-        members = [vehicle for vehicle in cavs if self._is_member(vehicle, doubts[vehicle] >= Doubt.HANDED_BACK)]
-        self.members = set(members)
+        self.doubts = self.neighbours.doubts(vehicles, cavs) | dict.fromkeys(self.progress.given_up, Doubt.HANDED_BACK)
+        self.members = {v for v in cavs if self._is_member(v, self.doubts[v] >= Doubt.HANDED_BACK)}
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
         self._swerve(cavs)
+        self.demand.update(clock.period, vehicles, self.members)
+        self.scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, self.members)
 
-        scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, self.members)
-        busy = self.progress.given_up | {vehicle for vehicle in self.clearances if vehicle.moving}
-        holds = self.courtesy.update(time, scene, self.people, vehicles, set(self.plans), busy)
+    def objects_to(self, lights: set[Light]) -> bool:
+        """Whether a green at `lights` now would let somebody into the way of a cleared CAV that can no longer stop."""
+        planner = Planner(self.scene, self.people, set(self.clearances), self.pet)
+        for vehicle in self.clearances:
+            if vehicle.rest > 0 and (plan := self.plans.get(vehicle)):
+                rivals = [(x, ahead) for x, _, ahead in self.scene.rivals(vehicle) if x.track.link.light in lights]
+                drivers = [(x, ahead) for x, ahead in rivals if x not in self.members and x.rest <= 0]
+                if not planner.is_first(vehicle, plan.forecast.path[1:], drivers):
+                    return True
+        return False
+
+    def decide(self, time: float, foreign: set[Vehicle]) -> None:
+        """Settle what to tell SUMO. The CAVs in `foreign` answer to another team."""
+        scene, vehicles, cavs, doubts, clock = self.scene, self.vehicles, self.cavs, self.doubts, self.scene.clock
+        members = [vehicle for vehicle in cavs if vehicle in self.members]
+        busy = foreign | self.progress.given_up | {vehicle for vehicle in self.clearances if vehicle.moving}
+        holds = self.courtesy.update(scene, self.people, vehicles, set(self.plans), busy)
         scene.holds = {vehicle: hold.line for vehicle, hold in holds.items()}
         candidates = [
             v for v in members if self._plannable(v) and (v in self.clearances or doubts[v] < Doubt.HANDED_BACK)
@@ -80,10 +105,6 @@ class Team:
         self.unsafe_steps += any(verdict.unsafe for verdict in self.verdicts.values())
         self._exempt()
 
-    def command(self, elapsed: float) -> None:
-        """Set the speeds for `elapsed` seconds into the period."""
-        self.simulation.pace({v.name: max(v.v + u * elapsed, 0.0) for v, u in self.commands.items()})
-
     def _is_member(self, vehicle: Vehicle, doubtful: bool) -> bool:
         """A CAV joins only while it can stop at the line, and is not handed back while someone counts on it."""
         if vehicle.p >= vehicle.through or vehicle in self.progress.given_up:
@@ -95,15 +116,14 @@ class Team:
 
     def _swerve(self, cavs: list[Vehicle]) -> None:
         """Among drivers, a member keeps to one side of its lane if that lets it pass those who wait to turn."""
-        offsets: dict[str, float] = {}
+        self.offsets = {}
         for vehicle in cavs:
             track = vehicle.track_on(vehicle.track.link)
             here = vehicle.lane is track.link.origin or vehicle.p > 0
             if self.tracker.share < 1 and vehicle in self.members and here:
                 track = track._replace(offset=self.tracker.conflicts.swerve(track))
             vehicle.track = track
-            offsets |= {vehicle.name: track.offset} if track.offset else {}
-        self.simulation.swerve(offsets)
+            self.offsets |= {vehicle.name: track.offset} if track.offset else {}
 
     def _plannable(self, vehicle: Vehicle) -> bool:
         course = vehicle.course
@@ -154,22 +174,19 @@ class Team:
     def _exempt(self) -> None:
         """Whoever a CAV waits for must not wait for it in turn, and the team alone orders two that are cleared."""
         ignored: dict[Vehicle, list[str]] = defaultdict(list)
-        waved: dict[str, list[str]] = defaultdict(list)
+        self.waved, self.exemptions = defaultdict(list), {}
         for vehicle, verdict in self.verdicts.items():
             hold = self.courtesy.holds.get(vehicle)
             for name in verdict.pedestrians + (hold.pedestrians if hold else []):
-                waved[name].append(vehicle.name)
+                self.waved[name].append(vehicle.name)
             for other in verdict.waits_for + (hold.drivers if hold else []):
                 ignored[other].append(vehicle.name)
                 if vehicle in self.clearances and other in self.clearances:
                     ignored[vehicle].append(other.name)
-        exemptions = {}
         for vehicle in {*self.plans, *self.clearances, *ignored}:
             cleared = vehicle in self.clearances
-            exemptions[vehicle.name] = Exemptions(
+            self.exemptions[vehicle.name] = Exemptions(
                 speed_bits=(RIGHT_OF_WAY | RED_LIGHT) * (cleared and vehicle.p <= vehicle.course.waiting_point),
                 lane_change_bits=NEEDED_CHANGES * cleared | WANTED_CHANGES * (cleared or vehicle in self.plans),
                 foes=tuple(ignored.get(vehicle, ())),
             )
-        self.simulation.exempt(exemptions)
-        self.simulation.wave_across(waved)

@@ -15,6 +15,8 @@ from fteam_lite.traffic.geometry.network import Lane, Link, Network, Node
 APPROACH = 150.0  # m before the stop line at which control begins, or
 APPROACH_TIME = 8.0  # s at the speed limit, if that is further
 RUN_OUT = 80.0  # m after the junction in which vehicles are still watched
+APART = 30.0  # m of road from which another team's junction need not be watched, but for
+LOOK_BEYOND = 6.0  # s at the speed limit from which vehicles can come through it
 
 REFUSALS = {
     "dead_end": "it is a dead end",
@@ -53,33 +55,21 @@ class Course:
 
 
 class Junction:
-    def __init__(self, network: Network, name: str) -> None:
-        if name not in network.nodes:
-            raise InputError(f"There is no junction '{name}'. Likely ones:\n{_likely(network, name)}")
-        self.network, self.node = network, network.nodes[name]
+    def __init__(self, network: Network, name: str, coordinated: Collection[str] = ()) -> None:
+        """It has no `refusal`. The junctions in `coordinated` have teams of their own."""
+        self.network, self.node, self.coordinated = network, network.nodes[name], coordinated
         self.links = self.node.links
-        reason = REFUSALS.get(self.node.kind)
-        if not reason and not self.links:
-            reason = "no road leads through it"
-        if not reason and not all(link.inside for link in self.links):
-            reason = "it has no internal lanes. Build the network without --no-internal-links"
-        if reason:
-            raise InputError(f"Junction '{name}' cannot be coordinated: {reason}.")
         self.foes, self.yields = network.right_of_way(self.node)
         self.movements: dict[tuple[str, str], list[Link]] = {}
         for link in self.links:
             self.movements.setdefault((link.origin.edge, link.target.edge), []).append(link)
-        self.signal = next((link.light[0] for link in self.links if link.light), None)
         self.reach = max(APPROACH, APPROACH_TIME * max(link.origin.speed for link in self.links))
-        lanes = self._within(self.reach, upstream=True) | self._within(RUN_OUT, upstream=False)
-        nodes = {name} | {lane.within.node for lane in lanes if lane.within}
+        nodes = {name}
+        lanes = self._within(self.reach, nodes, upstream=True) | self._within(RUN_OUT, nodes, upstream=False)
         self.nodes = [network.nodes[name] for name in sorted(nodes)]  # this one and its neighbours
         lanes |= {lane for node in self.nodes for x in node.links for lane in (x.origin, *x.inside, x.target)}
         self.lanes = sorted(lanes, key=lambda lane: lane.name)  # all that are watched
         self._courses: dict[tuple[Lane | Link | float | None, ...], Course] = {}
-
-    def passed_by(self, route: Sequence[str]) -> bool:
-        return any(pair in self.movements for pair in itertools.pairwise(route))
 
     def course(self, lane: Lane, route: Sequence[str], preferred: Collection[str], vehicle_class: str) -> Course:
         """The course from `lane` along the edges `route`, by the lanes named in `preferred` where there is a choice."""
@@ -153,21 +143,41 @@ class Junction:
     def _change(self, lane: Lane, towards: Lane) -> tuple[Lane, Lane]:
         return lane, self.network.edges[lane.edge][lane.index + (1 if towards.index > lane.index else -1)]
 
-    def _within(self, reach: float, *, upstream: bool) -> set[Lane]:
-        """The junction's own lanes, and those within `reach` before or after it."""
+    def _within(self, reach: float, neighbours: set[str], *, upstream: bool) -> set[Lane]:
+        """The junction's own lanes, and those within `reach` before or after it. Adds to `neighbours` on the way."""
         found: set[Lane] = set()
-        nearest: dict[str, float] = {}
-        waiting = [(link, 0.0) for link in self.links]
+        furthest: dict[str, float] = {}
+        waiting = [(link, 0.0, reach) for link in self.links]
         while waiting:
-            link, distance = waiting.pop()
+            link, distance, limit = waiting.pop()
             lane = link.origin if upstream else link.target
             lanes = self.network.edges[lane.edge]
             found.update(link.inside, lanes)
-            if distance < nearest.get(lane.edge, math.inf) and distance + lane.length < reach:
-                nearest[lane.edge] = distance
-                onward = [link for other in lanes for link in (other.feeders if upstream else other.links)]
-                waiting += [(link, distance + lane.length + link.length) for link in onward]
+            distance += lane.length
+            if limit - distance <= furthest.get(lane.edge, 0.0):
+                continue
+            furthest[lane.edge] = limit - distance
+            for onward in (x for other in lanes for x in (other.feeders if upstream else other.links)):
+                if distance < APART or onward.node not in self.coordinated:
+                    neighbours.update([onward.node] * bool(onward.inside))
+                    waiting.append((onward, distance + onward.length, limit))
+                elif upstream and distance < (beyond := min(limit, LOOK_BEYOND * lane.speed)):
+                    waiting.append((onward, distance + onward.length, beyond))
         return found
+
+
+def refusal(network: Network, name: str) -> str | None:
+    """Why a junction cannot be coordinated."""
+    if name not in network.nodes:
+        raise InputError(f"There is no junction '{name}'. Likely ones:\n{_likely(network, name)}")
+    node = network.nodes[name]
+    if node.kind in REFUSALS:
+        return REFUSALS[node.kind]
+    if not node.links:
+        return "no road leads through it"
+    if not all(link.inside for link in node.links):
+        return "it has no internal lanes. Build the network without --no-internal-links"
+    return None
 
 
 def _detour(link: Link, lane: Lane, preferred: Collection[str], vehicle_class: str) -> tuple[bool, int, bool]:

@@ -31,6 +31,10 @@ class Lane:
     feeders: list["Link"] = field(default_factory=list)  # to its start
     within: "Link | None" = None  # the link that an internal lane belongs to
 
+    @property
+    def is_pavement(self) -> bool:
+        return self.classes == {"pedestrian"}
+
 
 @dataclass(eq=False, repr=False)
 class Link:
@@ -109,6 +113,15 @@ class Network:
                     node.crossings.append(Crossing(self.edges[name][0], lights[name]))
                 elif edge.getFunction() == "walkingarea":
                     node.walking_areas.append(name)
+
+    @cached_property
+    def signals(self) -> dict[str, list[Node]]:
+        """The junctions of each signal."""
+        found = defaultdict(list)
+        for node in self.nodes.values():
+            for name in {link.light[0] for link in node.links if link.light}:
+                found[name].append(node)
+        return dict(found)
 
     def right_of_way(self, node: Node) -> tuple[set[tuple[Link, Link]], set[tuple[Link, Link]]]:
         """The pairs of links that SUMO takes to conflict, and those of which the first yields to the second."""

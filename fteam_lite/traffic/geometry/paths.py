@@ -44,20 +44,20 @@ def turning_limit(link: Link) -> float:
 
 
 @cache
-def crossings_on(link: Link, node: Node) -> list[tuple[Crossing, float, float]]:
-    """The pedestrian crossings on a link's way, each with the p at which it begins and ends."""
-    p, found = np.arange(0, link.length + 0.5, 0.5), []
+def crossings_on(link: Link, node: Node) -> dict[Crossing, float]:
+    """The pedestrian crossings on a link's way, each with the p at which it ends."""
+    p, found = np.arange(0, link.length + 0.5, 0.5), {}
     for crossing in node.crossings:
         line = np.linspace(crossing.lane.shape[:-1], crossing.lane.shape[1:], 100).reshape(-1, 2)
         distances = np.linalg.norm(points(link, p)[:, None] - line, axis=2).min(axis=1)
         if len(on := p[distances < crossing.lane.width / 2 + SIDE]):
-            found.append((crossing, float(on[0]), float(on[-1])))
+            found[crossing] = float(on[-1])
     return found
 
 
 def crowded_lanes(lanes: list[Lane]) -> tuple[dict[Lane, set[Lane]], dict[Lane, set[Lane]]]:
     """For each road lane, those of other roads that are drawn over it, and those beside it on a tight bend."""
-    roads = [lane for lane in lanes if not lane.within and lane.classes != {"pedestrian"}]
+    roads = [lane for lane in lanes if not lane.within and not lane.is_pavement]
     owners, samples = [], [np.zeros((0, 2))]
     bends: dict[Lane, set[Lane]] = {}
     for lane in roads:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
-from fteam_lite.traffic.control.tracking import AUTOMATED, Tracker, is_cav
+from fteam_lite.traffic.control.tracking import AUTOMATED, Tracker, Vehicle, is_cav
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS
 from fteam_lite.traffic.geometry.paths import along
 from fteam_lite.traffic.simulation import Collision
@@ -17,10 +17,13 @@ WITH_PEDESTRIAN = ("crossing", "walkingarea", "sharedLane", "junctionPedestrian"
 
 
 class Events:
-    def __init__(self, tracker: Tracker, *, discards: bool) -> None:
+    def __init__(self, trackers: list[Tracker], *, discards: bool) -> None:
         """With `discards`, SUMO drops vehicles that cannot get in, and writes nothing about them."""
-        self.tracker, self.simulation, self.discards = tracker, tracker.simulation, discards
-        self.passing: set[str] = set()  # the trips through the junction
+        self.trackers, self.simulation, self.discards = trackers, trackers[0].simulation, discards
+        self.junction_of = {pair: x.junction.node.name for x in trackers for pair in x.junction.movements}
+        self.ahead: dict[str, list[str]] = {}  # our junctions on each trip's route, as it set out
+        self.passed: dict[str, list[tuple[str, float]]] = {}  # those that it has left, each with its delay by then
+        self._inside: list[set[Vehicle]] = [set() for _ in trackers]
         self.classes: dict[str, str] = {}  # of the vehicles that cannot be CAVs
         self.due: dict[str, float] = {}  # of those that had to wait to get in
         self.commanded: dict[str, list[list[float]]] = {}  # from when to when
@@ -35,6 +38,15 @@ class Events:
                 spans[-1][1] = time + period + AFTERMATH
             else:
                 spans.append([time, time + period + AFTERMATH])
+
+    def note_passages(self) -> None:
+        for k, tracker in enumerate(self.trackers):
+            before, present = self._inside[k], tracker.vehicles
+            self._inside[k] = {v for v in present.values() if v.course.link and v.p < v.through}
+            for vehicle in before - self._inside[k]:
+                if vehicle.name in present and vehicle.course.link:
+                    passage = tracker.junction.node.name, self.simulation.delay(vehicle.name)
+                    self.passed.setdefault(vehicle.name, []).append(passage)
 
     def after_step(self, time: float) -> None:
         """`time` is when the step began, as in SUMO's outputs."""
@@ -53,31 +65,25 @@ class Events:
                 self.collisions.append(self._describe(time, collision))
         for name in simulation.teleports():
             self.teleports += 1
-            self.teleports_here += self._waited_here(name)
+            self.teleports_here += any(_waited_at(tracker, name) for tracker in self.trackers)
         self.emergency_stops += len(simulation.emergency_stops())
 
     def finish(self) -> dict[str, Any]:
         for name in self.simulation.waiting_to_enter():
             self._note_trip(name)
         counts = "teleports", "teleports_here", "emergency_stops"
-        records = {name: getattr(self, name) for name in (*counts, "classes", "due", "commanded", "collisions")}
-        return records | {"passing": sorted(self.passing)}
+        records = "classes", "due", "commanded", "collisions", "ahead", "passed"
+        return {name: getattr(self, name) for name in counts + records}
 
     def _note_trip(self, name: str) -> None:
-        if self.tracker.junction.passed_by(self.simulation.route(name)):
-            self.passing.add(name)
+        pairs = pairwise(self.simulation.route(name))
+        if junctions := [self.junction_of[pair] for pair in pairs if pair in self.junction_of]:
+            self.ahead[name] = junctions
         if (kind := self.simulation.class_of(name)) and kind not in AUTOMATED:
             self.classes[name] = kind
 
-    def _waited_here(self, name: str) -> bool:
-        """Whether the queue that it stood in began at our junction."""
-        if name not in self.tracker.vehicles:
-            return False
-        *_, head = self.tracker.vehicles[name], *takewhile(lambda x: not x.moving, self.tracker.vehicles[name].queue())
-        return bool(head.course.link) and -OUTSKIRTS < head.p < head.through
-
     def _describe(self, time: float, collision: Collision) -> dict[str, Any]:
-        tracker = self.tracker
+        tracker = self.trackers[0]
         vehicles = [collision.collider] + [collision.victim] * (collision.kind not in WITH_PEDESTRIAN)
         x, y = along(tracker.junction.network.lanes[collision.lane], np.array([collision.position]))[0]
         return {
@@ -89,7 +95,15 @@ class Events:
             "position_m": round(collision.position, 2),
             "x": round(float(x), 2),
             "y": round(float(y), 2),
-            "from_junction_m": round(math.dist((x, y), tracker.junction.node.centre), 1),
+            "from_junction_m": round(min(math.dist((x, y), t.junction.node.centre) for t in self.trackers), 1),
             "cav": any(name not in self.classes and is_cav(name, tracker.share, tracker.seed) for name in vehicles),
             "commanded": any(name in self.commanded and time <= self.commanded[name][-1][1] for name in vehicles),
         }
+
+
+def _waited_at(tracker: Tracker, name: str) -> bool:
+    """Whether the queue that it stood in began at the tracker's junction."""
+    if name not in tracker.vehicles:
+        return False
+    *_, head = tracker.vehicles[name], *takewhile(lambda x: not x.moving, tracker.vehicles[name].queue())
+    return bool(head.course.link) and -OUTSKIRTS < head.p < head.through

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fteam_lite.traffic.control.motion import passing_time
-from fteam_lite.traffic.control.tracking import Tracker, Vehicle
-from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS
+from fteam_lite.traffic.control.motion import POSITION, passing_time
+from fteam_lite.traffic.control.ordering import Swap
+from fteam_lite.traffic.control.tracking import Vehicle
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflicts, Meeting
 from fteam_lite.traffic.simulation import Simulation
 
 CLIP = 120.0  # s shown in the report
@@ -18,11 +19,11 @@ CLIP_END = 300.0  # s after the first vehicle appears
 class Margins:
     """The least gap, headway and post-encroachment time, from positions alone."""
 
-    def __init__(self, tracker: Tracker, period: float) -> None:
-        self.conflicts, self.period = tracker.conflicts, period
+    def __init__(self, period: float) -> None:
+        self.period = period
         self.least = dict.fromkeys(("post_encroachment_s", "cav_post_encroachment_s", "gap_m", "headway_s"), math.inf)
 
-    def update(self, vehicles: list[Vehicle]) -> None:
+    def update(self, conflicts: Conflicts, vehicles: list[Vehicle]) -> None:
         near = [v for v in vehicles if v.course.link and v.p > -OUTSKIRTS and v.trail[0] < v.through + OUTSKIRTS]
         for vehicle in vehicles:
             for leader, shift in vehicle.leaders[:1]:
@@ -32,12 +33,12 @@ class Margins:
                     self._note("headway_s", gap / vehicle.v if vehicle.v > 1 else math.inf)
         for vehicle in near:
             for other in near if vehicle.moving and vehicle.trail[-2] < vehicle.through else ():
-                conflict = self.conflicts.between(other.track, vehicle.track)
+                conflict = conflicts.between(other.track, vehicle.track)
                 if conflict and conflict.kind == "crossing" and vehicle.trail[-2] <= conflict.entry < vehicle.p:
-                    self._note_entry(vehicle, other, passing_time(vehicle.trail, conflict.entry, self.period))
+                    entered = passing_time(vehicle.trail, conflict.entry, self.period)
+                    self._note_entry(vehicle, other, conflicts.meeting(other.track, vehicle.track), entered)
 
-    def _note_entry(self, vehicle: Vehicle, other: Vehicle, entered: float) -> None:
-        meeting = self.conflicts.meeting(other.track, vehicle.track)
+    def _note_entry(self, vehicle: Vehicle, other: Vehicle, meeting: Meeting | None, entered: float) -> None:
         if meeting and passing_time(other.trail, meeting[1].entry, self.period) <= entered:
             time = max(entered - min(passing_time(other.trail, meeting[0].clear, self.period), 0.0), 0.0)
             self._note("post_encroachment_s", time)
@@ -65,6 +66,19 @@ class Clip:
         link, kind = vehicle.course.link, vehicle.type
         numbers = vehicle.p, *self.simulation.pose(vehicle.name), kind.length, kind.width
         return [vehicle.name, link.origin.edge if link else None, *(round(x, 2) for x in numbers), vehicle.cav]
+
+
+def decision(swap: Swap | None, period: float) -> list[dict[str, Any]] | None:
+    """Each vehicle's plan before and after a swap, in crossing order."""
+    if swap is None:
+        return None
+    return [
+        {"order": name, "vehicle": vehicle.name, "origin": vehicle.track.link.origin.edge}
+        | {"direction": vehicle.track.link.direction, "weight": swap.weights[vehicle], "cost_s": plan.cost}
+        | {"period_s": period, "positions": plan.z[:, POSITION].tolist()}
+        for name, plans in (("before", swap.before), ("after", swap.after))
+        for vehicle, plan in plans.items()
+    ]
 
 
 class Timings:

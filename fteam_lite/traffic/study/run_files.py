@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -23,10 +24,10 @@ AWKWARD = re.compile(r"[,%$]")  # SUMO splits a name at a comma, and decodes the
 class RunFiles:
     """The names that one run uses, as SUMO sees them from inside `folder`."""
 
-    def __init__(self, folder: Path, replaced_signal: str | None = None) -> None:
-        """The programs of `replaced_signal` in additional files are left out."""
+    def __init__(self, folder: Path, replaced_signals: Collection[str] = (), *, portable: bool = False) -> None:
+        """The programs of `replaced_signals` in additional files are left out. A `portable` run has all its inputs."""
         folder.mkdir()
-        self.folder, self.replaced_signal = folder, replaced_signal
+        self.folder, self.replaced_signals, self.portable = folder, replaced_signals, portable
         self._names: dict[str, str] = {}  # by absolute path
         self._taken = {"sumo.log", "progress", "result.json"}
         self._reading: set[Path] = set()
@@ -56,7 +57,7 @@ class RunFiles:
         tree = self._redirected(path) if path.is_file() else None
         if tree is None and path.parent == self.folder.absolute():
             return path.name
-        if tree is None and not (AWKWARD.search(str(path)) and path.is_file()):
+        if tree is None and not ((self.portable or AWKWARD.search(str(path))) and path.is_file()):
             return str(path)  # if it is missing, SUMO will say so
         name = AWKWARD.sub("_", path.name if tree is None else path.name.removesuffix(".gz"))
         name = self._claim([f"input{len(self._taken)}.{name}"])
@@ -77,7 +78,7 @@ class RunFiles:
         try:
             data = path.read_bytes()
             data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-            programs = self.replaced_signal and SIGNAL_PROGRAM.search(data) and not NETWORK.search(data)
+            programs = self.replaced_signals and SIGNAL_PROGRAM.search(data) and not NETWORK.search(data)
             if not (NAMES_A_FILE.search(data) or programs) or not XML.match(data):
                 return None
             root = ElementTree.fromstring(data)
@@ -109,5 +110,5 @@ class RunFiles:
 
     def _without_programs(self, root: ElementTree.Element) -> ElementTree.Element:
         named = {"tlLogic": "id", "wautJunction": "junctionID"}
-        root[:] = [x for x in root if x.tag not in named or x.get(named[x.tag]) != self.replaced_signal]
+        root[:] = [x for x in root if x.tag not in named or x.get(named[x.tag]) not in self.replaced_signals]
         return root

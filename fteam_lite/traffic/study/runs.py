@@ -15,11 +15,11 @@ from tqdm import tqdm
 from fteam_lite.errors import MAX_SEED, InputError, check_count
 from fteam_lite.files import staged, write_json
 from fteam_lite.sumo import launch
-from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Network
-from fteam_lite.traffic.study.adaptive import ADAPTIVE, rebuild_signal
+from fteam_lite.traffic.study.adaptive import ADAPTIVE, rebuild_signals
 from fteam_lite.traffic.study.configuration import Configuration
 from fteam_lite.traffic.study.run_files import RunFiles
+from fteam_lite.traffic.study.selection import Selection, select
 from fteam_lite.traffic.study.summary import summarise
 from fteam_lite.traffic.study.worker import Job
 
@@ -32,14 +32,16 @@ Results = dict[Path, dict[str, Any]]
 class Study(NamedTuple):
     summary: dict[str, Any]
     results: dict[str, dict[str, Any]]  # what each run's worker returned
-    junction: Junction
+    network: Network
 
 
 def run_traffic(
     sumocfg: str | Path,
     *,
-    junction: str,
+    junction: str | Sequence[str] | None = None,
     out: str | Path,
+    all_signals: bool = False,
+    signal: str = "keep",
     cav_share: float = 1.0,
     seed: int | None = None,
     pet: float = 0.5,
@@ -47,15 +49,17 @@ def run_traffic(
     sumo_options: Sequence[str] = (),
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Coordinate one junction of a SUMO scenario, and compare with the scenario as it stands.
+    """Coordinate one junction of a SUMO scenario, several, or all its signals, and compare with it as it stands.
 
+    With `signal="team"` the team also switches the signals there.
     Writes summary.json, report.html and each run's SUMO outputs into `out`, and returns the summary.
     Without `seed`, the scenario's own is used, or else 0.
     """
     from fteam_lite.traffic.study.report import write_report  # here, so that the workers do without Matplotlib
 
     with staged(out) as folder:
-        study = compare(Path(sumocfg), str(junction), folder, RUNS, cav_share, seed, pet, gui, sumo_options, progress)
+        settings = cav_share, seed, pet, gui, sumo_options, progress
+        study = compare(Path(sumocfg), junction, folder, RUNS, *settings, all_signals=all_signals, signal=signal)
         write_json(folder / "summary.json", study.summary)
         write_report(folder / "report.html", *study)
     return study.summary
@@ -63,7 +67,7 @@ def run_traffic(
 
 def compare(
     sumocfg: Path,
-    junction: str,
+    junction: str | Sequence[str] | None,
     folder: Path,
     runs: Sequence[str] = RUNS,
     share: float = 1.0,
@@ -73,49 +77,71 @@ def compare(
     options: Sequence[str] = (),
     progress: bool = False,
     work: Callable[[dict[Path, Job]], Results] | None = None,
+    *,
+    all_signals: bool = False,
+    signal: str = "keep",
 ) -> Study:
     """Do `runs` in subfolders of `folder`, each in a process of its own unless `work` does them."""
-    for name, value, most in (("cav_share", share, 1.0), ("pet", pet, MAX_PET)):
-        if not isinstance(value, Real) or not 0 <= float(value) <= most:
-            raise InputError(f"{name} must be a number from 0 to {most:g}, not {value!r}.")
+    check_numbers(share, pet)
     if isinstance(options, str):
         raise InputError('sumo_options must be a list of words, such as ["--end", "600"].')
     if gui:
         launch.check_display()
     configuration = Configuration(sumocfg, [str(word) for word in options])
     seed = _seed(seed, configuration, options)
-    node, jobs, failures = Junction(Network(configuration.net), junction), {}, {}
+    network, jobs, failures = Network(configuration.net), {}, {}
+    chosen = select(network, junction, all_signals, signal)
     files = {
-        run: RunFiles(folder / run, node.signal if run in ADAPTIVE else None)
+        run: RunFiles(folder / run, chosen.signals if run in ADAPTIVE else ())
         for run in runs
-        if node.signal or run not in ADAPTIVE
+        if chosen.signals or run not in ADAPTIVE
     }
     for run, own in files.items():
         net = own.folder.absolute() / "signal.net.xml" if run in ADAPTIVE else configuration.net
         if run in ADAPTIVE:
             own.reserve(net.name)
             try:
-                rebuild_signal(configuration.net, node, run, net)
+                rebuild_signals(configuration.net, chosen.signals, run, net)
             except launch.SumoError as error:
                 failures[run] = str(error)
                 continue
         configuration.write(own, seed, {"net-file": [net]})
-        control = float(share) * (run in ("team", "fcfs")), seed, float(pet), run == "team", gui and run == "team"
-        jobs[own.folder] = Job(str(net), junction, *control, configuration.ballistic, configuration.discards)
+        ours = run in ("team", "fcfs")
+        control = chosen.switched * ours, float(share) * ours, seed, float(pet), run == "team", gui and run == "team"
+        jobs[own.folder] = Job(str(net), chosen.junctions, *control, configuration.ballistic, configuration.discards)
     done = work(jobs) if work else _work(jobs, progress)
     failures |= {place.name: result["error"] for place, result in done.items() if "error" in result}
     results = {place.name: done[place] for place in jobs if place.name not in failures}
     for run in results:
         configuration.finish(files[run])
 
-    summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name, "junction": junction}
-    summary |= {"junction_type": node.node.kind, "cav_share": float(share), "seed": seed, "pet_s": float(pet)}
+    summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name, **_describe(network, chosen, results)}
+    summary |= {"signal": signal, "cav_share": float(share), "seed": seed, "pet_s": float(pet)}
     summary["step_s"] = next((result["step_s"] for result in results.values()), None)
-    summary |= summarise(folder, results, discards=configuration.discards)
+    summary |= summarise(folder, results, summary, discards=configuration.discards)
     adaptive = [run for run in ADAPTIVE if run in results]
     summary["best_adaptive"] = min(adaptive, key=lambda run: summary[run]["delay_s"] or 0.0, default=None)
     summary["failed_runs"] = failures
-    return Study(summary, results, node)
+    return Study(summary, results, network)
+
+
+def _describe(network: Network, chosen: Selection, results: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    only = network.nodes[chosen.junctions[0]] if len(chosen.junctions) == 1 else None
+    unread = [name for name in chosen.switched if "team" in results and name not in results["team"]["switched"]]
+    nodes = [node.name for name in unread for node in chosen.signals[name] if node.name in chosen.junctions]
+    return {
+        "junction": only and only.name,
+        "junction_type": only and only.kind,
+        "junctions": chosen.junctions,
+        "left_out": chosen.left_out,
+        "kept_signals": chosen.kept_signals | dict.fromkeys(nodes, "its program is not a list of phases with a green"),
+    }
+
+
+def check_numbers(share: Any, pet: Any) -> None:
+    for name, value, most in (("cav_share", share, 1.0), ("pet", pet, MAX_PET)):
+        if not isinstance(value, Real) or not 0 <= float(value) <= most:
+            raise InputError(f"{name} must be a number from 0 to {most:g}, not {value!r}.")
 
 
 def _seed(given: int | None, configuration: Configuration, options: Sequence[str]) -> int:

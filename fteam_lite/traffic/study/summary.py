@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from fteam_lite.traffic.control.tracking import RIDERS
+from fteam_lite.traffic.control.tracking import RIDERS, is_cav
 
 COPIED = ("duration_s", "teleports", "emergency_stops", "smallest", "planning_s", "unsafe_steps")
 
@@ -49,18 +49,18 @@ class Trips:
                 self.waits[group].append(float(trip.attrib["waitingTime"]) + late)
 
 
-def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: bool) -> dict[str, dict[str, Any]]:
+def summarise(folder: Path, results: dict[str, dict[str, Any]], settings: dict[str, Any], *, discards: bool) -> dict[str, dict[str, Any]]:
     """Each run's figures. All count the same trips: with `discards`, also those that SUMO dropped from some."""
     trips = {run: Trips(folder / run / "tripinfo.xml", result) for run, result in results.items()}
-    passing = {name for result in results.values() for name in result["passing"]}
+    passing = {name for result in results.values() for name in (*result["ahead"], *result["passed"])}
+    classes = {name for result in results.values() for name in result["classes"]}
     due = {name: time for found in trips.values() for name, time in found.due.items()} if discards else {}
     summaries = {}
     for run, result in results.items():
         found, collisions, duration = trips[run], result["collisions"], result["duration_s"]
         delays = {name: max(result["end_s"] - time, 0.0) for name, time in due.items()} | found.delays
         at_junction = [delay for name, delay in delays.items() if name in passing]
-        # A scenario that jams without the team does so chaotically, so some more teleports than there prove nothing.
-        excess = result["teleports_here"] - 2 * results.get("baseline", {}).get("teleports_here", 0)
+        cavs = {x for x in delays if x not in classes and is_cav(x, settings["cav_share"], settings["seed"])}
         summaries[run] = {
             "vehicles": len(delays),
             "finished": found.finished,
@@ -69,6 +69,8 @@ def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: boo
             "delay_p95_s": float(np.percentile(list(delays.values()), 95)) if delays else None,
             "junction_vehicles": len(at_junction),
             "junction_delay_s": _mean(at_junction),
+            "driver_delay_s": _mean(delay for name, delay in delays.items() if name not in cavs),
+            "by_junction": _by_junction(settings["junctions"], result, delays),
             "waiting_s": {group: _mean(found.waits[group]) for group in ("pedestrians", "cyclists", "trams")},
             "throughput_per_h": 3600 * found.finished / duration if duration else None,
             "stops_per_vehicle": found.stops / found.inserted if found.inserted else None,
@@ -76,11 +78,29 @@ def summarise(folder: Path, results: dict[str, dict[str, Any]], *, discards: boo
             "collisions": len(collisions),
             "cav_collisions": sum(collision["cav"] for collision in collisions),
             "team_collisions": sum(collision["commanded"] for collision in collisions),
-            "team_teleports": max(excess, 0) if result["commanded"] else 0,
+            "team_teleports": team_teleports(result, results.get("baseline", {})),
             **{key: result[key] for key in COPIED},
             "collision_list": collisions,
         }
     return summaries
+
+
+def team_teleports(result: dict[str, Any], baseline: dict[str, Any]) -> int:
+    """A scenario that jams without the team does so chaotically, so some more teleports than there prove nothing."""
+    excess = result["teleports_here"] - 2 * baseline.get("teleports_here", 0)
+    return max(excess, 0) if result["commanded"] or result["switched"] else 0
+
+
+def _by_junction(junctions: list[str], result: dict[str, Any], delays: dict[str, float]) -> dict[str, Any]:
+    """What a trip has lost since the last of the junctions goes to the next, also if it never gets there."""
+    lost: dict[str, list[float]] = {name: [] for name in junctions}
+    for name, total in delays.items():
+        passed, before = result["passed"].get(name, []), 0.0
+        unreached = [x for x in result["ahead"].get(name, [])[len(passed) :] if x not in dict(passed)]
+        for junction, delay in [*passed, *((x, total) for x in unreached[:1])]:
+            lost[junction].append(delay - before)
+            before = delay
+    return {name: {"vehicles": len(found), "delay_s": _mean(found)} for name, found in lost.items()}
 
 
 def shown_runs(summary: dict[str, Any]) -> list[str]:

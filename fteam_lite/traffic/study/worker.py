@@ -16,21 +16,23 @@ from typing import Any, NamedTuple
 
 from fteam_lite.errors import InputError
 from fteam_lite.files import write_text
+from fteam_lite.traffic.control import phasing
 from fteam_lite.traffic.control.motion import Clock
 from fteam_lite.traffic.control.planning import warm_up
-from fteam_lite.traffic.control.team import Team
+from fteam_lite.traffic.control.teams import Teams
 from fteam_lite.traffic.control.tracking import Tracker
 from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Network
 from fteam_lite.traffic.simulation import Simulation, start
 from fteam_lite.traffic.study.configuration import CONFIGURATION, REPEAT
 from fteam_lite.traffic.study.events import Events
-from fteam_lite.traffic.study.measures import Clip, Margins, Timings
+from fteam_lite.traffic.study.measures import Clip, Margins, Timings, decision
 
 
 class Job(NamedTuple):
     net: str
-    junction: str
+    junctions: list[str]  # the clip shows the first
+    signals: list[str]  # those that the team switches
     share: float
     seed: int
     pet: float
@@ -42,44 +44,47 @@ class Job(NamedTuple):
 
 def work(job: Job) -> dict[str, Any]:
     """Do the run that is set up in the current folder."""
-    junction = Junction(Network(Path(job.net)), job.junction)
+    network = Network(Path(job.net))
+    junctions = [Junction(network, name, set(job.junctions)) for name in job.junctions]
     if Path(REPEAT).exists():
         with start(REPEAT, gui=False, ballistic=job.ballistic) as simulation:
-            simulate(simulation, junction, job)
+            simulate(simulation, junctions, job)
     with start(CONFIGURATION, gui=job.gui, ballistic=job.ballistic) as simulation:
-        return simulate(simulation, junction, job)
+        return simulate(simulation, junctions, job)
 
 
-def simulate(simulation: Simulation, junction: Junction, job: Job) -> dict[str, Any]:
+def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dict[str, Any]:
     clock, parent = Clock.of(simulation.step, simulation.ballistic()), os.getppid()
-    tracker = Tracker(simulation, junction, job.share, job.seed)
-    team = Team(tracker, job.pet, optimise=job.optimise) if job.share else None
-    if team:
+    trackers = [Tracker(simulation, junction, job.share, job.seed) for junction in junctions]
+    teams = Teams(trackers, job.pet, job.signals, optimise=job.optimise) if job.share or job.signals else None
+    if teams:
         warm_up(clock)
-    margins, clip, timings = Margins(tracker, clock.period), Clip(simulation, clock.period), Timings()
-    events, begin = Events(tracker, discards=job.discards), simulation.time()
+        phasing.warm_up(bool(job.signals))
+    margins, clip, timings = Margins(clock.period), Clip(simulation, clock.period), Timings()
+    events, begin = Events(trackers, discards=job.discards), simulation.time()
     substeps, steps, reported = round(clock.period / clock.step), 0, 0.0
 
     while simulation.running():
         now = simulation.time()
         if steps % substeps == 0:
             clock, began = Clock.of(simulation.step, simulation.ballistic()), time.perf_counter()
-            vehicles = tracker.update(clock)
-            if team:
-                team.decide(now, clock, vehicles)
+            seen = [tracker.update(clock) for tracker in trackers]
+            if teams:
+                teams.decide(now, clock)
                 timings.add(time.perf_counter() - began)
-                events.note_commands(now, clock.period, (vehicle.name for vehicle in team.commands))
-            margins.update(vehicles)
-            clip.update(now, vehicles)
-            events.passing.update(vehicle.name for vehicle in vehicles if vehicle.course.link)
+                events.note_commands(now, clock.period, teams.commanded())
+            for tracker, vehicles in zip(trackers, seen, strict=True):
+                margins.update(tracker.conflicts, vehicles)
+            clip.update(now, seen[0])
+            events.note_passages()
             if began > reported + 0.5:
                 if os.getppid() != parent:  # the command was killed
                     sys.exit(1)
                 reported = began
                 with contextlib.suppress(InputError):  # Windows cannot replace a file while it is being read
                     write_text("progress", f"{now - begin:.0f} {max(simulation.end - begin, 0):.0f}")
-        if team:
-            team.command((steps % substeps + 1) * clock.step)
+        if teams:
+            teams.command((steps % substeps + 1) * clock.step)
         simulation.advance()
         events.after_step(now)
         steps += 1
@@ -89,7 +94,9 @@ def simulate(simulation: Simulation, junction: Junction, job: Job) -> dict[str, 
         "duration_s": simulation.time() - begin,
         "smallest": {key: value if value < math.inf else None for key, value in margins.least.items()},
         "planning_s": timings.summary(),
-        "unsafe_steps": team.unsafe_steps if team else 0,
+        "unsafe_steps": sum(team.unsafe_steps for team in teams.teams) if teams else 0,
+        "switched": [signal.name for signal in teams.signals if signal.switched] if teams else [],
+        "decision": decision(teams.teams[0].ordering.example, clock.period) if teams else None,
         "clip": list(clip.frames),
     }
 

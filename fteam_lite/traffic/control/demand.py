@@ -1,0 +1,126 @@
+"""Who is waiting for the junction, as `queues`."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from fteam_lite.traffic.control.motion import least_time
+from fteam_lite.traffic.control.ordering import PATIENCE
+from fteam_lite.traffic.control.people import People
+from fteam_lite.traffic.control.queues import Queues
+from fteam_lite.traffic.control.rules import RANKS, RED, Rules
+from fteam_lite.traffic.control.tracking import RIDERS, Vehicle
+from fteam_lite.traffic.geometry.junction import Junction
+from fteam_lite.traffic.geometry.network import Lane, Light
+
+RIDER = 3.0  # the weight of a cyclist or a tram, where a car's and a pedestrian's is 1
+DISCHARGE = 8.0  # m/s at which a queue passes the line
+DAWDLING = 0.3  # s added to a driver's headway
+HESITATION = 3.0  # s for which a vehicle may stand with nothing in its way, before it is taken to be stuck
+BLOCKED = 15.0  # s for which a full exit, or a scheduled stop, is expected to hold a vehicle up
+FRONT = 15.0  # m before the line that count as the front of a queue
+
+
+class Entry(NamedTuple):
+    """A vehicle, or those at a crossing. The fields are those of `Queues`."""
+
+    movement: int
+    arrival: float
+    weight: float
+    headway: float
+    restart: float
+    automated: bool
+
+
+class Demand:
+    """The movements are the junction's links, and then each light of its crossings."""
+
+    def __init__(self, junction: Junction, rules: Rules, people: People) -> None:
+        self.junction, self.rules, self.people = junction, rules, people
+        self.crossings = [(crossing, light) for crossing in junction.node.crossings for light in crossing.lights]
+        self.lights: list[Light | None] = [*(x.light for x in junction.links), *(x for _, x in self.crossings)]
+        self.index = {link: k for k, link in enumerate(junction.links)}
+        self.foes, self.yields = np.zeros((2, len(self.lights), len(self.lights)), dtype=bool)
+        for matrix, pairs in ((self.foes, junction.foes), (self.yields, junction.yields)):
+            for a, b in pairs:
+                matrix[self.index[a], self.index[b]] = a.origin is not b.origin
+        self.lanes: dict[Lane, list[Vehicle]] = {}  # from the front
+        self._members: set[Vehicle] = set()
+        self._stuck: dict[Vehicle, float] = {}  # s
+
+    def update(self, period: float, vehicles: list[Vehicle], members: set[Vehicle]) -> None:
+        self.lanes, self._members, moving = defaultdict(list), members, set()
+        for vehicle in sorted((v for v in vehicles if v.course.link and v.p < v.through), key=lambda v: -v.p):
+            link = vehicle.track.link
+            if vehicle.moving and vehicle.rest > -2 * FRONT and (vehicle.rest > 0 or self.rules.state(link) in RANKS):
+                moving.add(link)
+            line = vehicle.course.waiting_point if self.rules.state(link) in RANKS else 0.0
+            if vehicle.rest <= line and not self._is_at_another_red(vehicle):
+                self.lanes[link.origin].append(vehicle)
+        stuck, self._stuck = self._stuck, {}
+        for vehicle in (queue[0] for queue in self.lanes.values() if not queue[0].moving):
+            link = vehicle.track.link
+            may_go = self.rules.state(link) in RANKS or (vehicle in members and vehicle.p > -FRONT)
+            unhindered = may_go and not any((link, other) in self.junction.foes for other in moving)
+            self._stuck[vehicle] = stuck.get(vehicle, 0.0) + period * unhindered
+
+    def entries(self) -> list[list[Entry]]:
+        """Those of `lanes`, and then one for each crossing at which somebody waits."""
+        found = [[self._entry(vehicle) for vehicle in queue] for queue in self.lanes.values()]
+        for k, (crossing, _) in enumerate(self.crossings, len(self.index)):
+            if waiting := self.people.bound_for(crossing):
+                found.append([Entry(k, 0.0, sum(1 + x.waited / PATIENCE for x in waiting), 0.0, 0.0, False)])
+        return found
+
+    def waiting(self) -> set[Light]:
+        """The lights for which somebody is standing."""
+        standing = {v.track.link.light for queue in self.lanes.values() for v in queue if not v.moving}
+        return {*filter(None, standing), *(light for x, light in self.crossings if self.people.bound_for(x))}
+
+    def _is_at_another_red(self, vehicle: Vehicle) -> bool:
+        course = vehicle.course
+        if vehicle.p > course.open_from:
+            return False
+        return any(x.light and vehicle.rest <= course.start_of(x) < 0 and self.rules.state(x) in RED for x in course.links)
+
+    def _entry(self, vehicle: Vehicle) -> Entry:
+        kind, link = vehicle.type, vehicle.track.link
+        top = min(link.origin.speed, kind.top_speed)
+        arrival = least_time(-vehicle.p, vehicle.v, kind.accel, top, 0.0)
+        stuck = max(self._stuck.get(vehicle, 0.0) - HESITATION, 0.0)
+        # A CAV that finds no plan needs a green like anyone else.
+        automated = vehicle.cav and (vehicle in self._members or vehicle.p < -2 * FRONT) and not stuck
+        if vehicle.stop < 0 or not has_room(vehicle):
+            arrival += BLOCKED
+        elif self.rules.state(link) in RANKS:
+            arrival += min(2 * stuck, BLOCKED)
+        weight = (RIDER if kind.vehicle_class in RIDERS else 1) * (1 + vehicle.waited / PATIENCE)
+        headway = kind.headway + (kind.length + kind.min_gap) / min(DISCHARGE, top) + DAWDLING * (not vehicle.cav)
+        return Entry(self.index[link], arrival, weight, headway, vehicle.v / kind.accel / 2, automated)
+
+
+def has_room(vehicle: Vehicle) -> bool:
+    """Whether nobody stands on its exit so near that it would have to stop inside."""
+    course = vehicle.course
+    rears = (x.p + shift - x.type.length for x, shift in vehicle.leaders if x.p + shift > course.exit and not x.moving)
+    return min(rears, default=math.inf) - vehicle.type.min_gap > vehicle.through
+
+
+def as_queues(demands: Sequence[Demand]) -> Queues:
+    """Of one junction, or of all that share a signal, with their movements one after another."""
+    lanes, offset = [], 0
+    for demand in demands:
+        lanes += [[(offset + entry[0], *entry[1:]) for entry in lane] for lane in demand.entries()]
+        offset += len(demand.lights)
+    movement, arrival, weight, headway, restart, automated = (
+        np.array([entry for lane in lanes for entry in lane], dtype=float).reshape(-1, 6).T.copy()
+    )
+    foes, yields = demands[0].foes, demands[0].yields
+    if len(demands) > 1:
+        foes, yields = block_diag(*(x.foes for x in demands)), block_diag(*(x.yields for x in demands))
+    starts = np.cumsum([0, *map(len, lanes)], dtype=np.int64)
+    return Queues(starts, movement.astype(np.int64), arrival, weight, headway, restart, automated > 0, foes, yields)

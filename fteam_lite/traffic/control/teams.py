@@ -1,0 +1,71 @@
+"""The teams of all coordinated junctions, and their signals. They share out the vehicles, and speak to SUMO as one."""
+
+from collections import defaultdict
+
+from fteam_lite.traffic.control.motion import Clock
+from fteam_lite.traffic.control.signal import Signal
+from fteam_lite.traffic.control.team import RUN_OUT, Team
+from fteam_lite.traffic.control.tracking import Tracker
+from fteam_lite.traffic.geometry.junction import Junction
+from fteam_lite.traffic.geometry.network import Light
+from fteam_lite.traffic.simulation import Exemptions
+
+
+class Teams:
+    def __init__(self, trackers: list[Tracker], pet: float, signals: list[str], *, optimise: bool) -> None:
+        """They switch `signals`. Where one of those has junctions that are not ours, these are only watched."""
+        self.simulation, network = trackers[0].simulation, trackers[0].junction.network
+        ours = {tracker.junction.node.name for tracker in trackers}
+        joined = {signal: [node.name for node in network.signals[signal]] for signal in signals}
+        others = sorted({name for names in joined.values() for name in names} - ours)
+        self.watchers = [Tracker(self.simulation, Junction(network, name), 0.0, 0) for name in others]
+        expected: dict[Light, float] = {}
+        teams = {x.junction.node.name: Team(x, pet, expected, optimise=optimise) for x in trackers + self.watchers}
+        self.teams = list(teams.values())
+        self.signals = [Signal(self.simulation, name, [teams[x] for x in joined[name]], expected) for name in joined]
+
+    def decide(self, time: float, clock: Clock) -> None:
+        """Settle what the next `command`s ask for. The trackers are up to date."""
+        for tracker in self.watchers:
+            tracker.update(clock)
+        owners = self._owners()
+        for team in self.teams:
+            team.observe(clock, {v for name, v in team.tracker.vehicles.items() if owners.get(name) is team})
+        for signal in self.signals:
+            signal.update(time)
+        for team in self.teams:
+            team.decide(time, {v for name, v in team.tracker.vehicles.items() if owners.get(name, team) is not team})
+            owners |= {vehicle.name: team for vehicle in team.commands}
+        self._tell_sumo()
+
+    def command(self, elapsed: float) -> None:
+        """Set the speeds for `elapsed` seconds into the period."""
+        commands = (item for team in self.teams for item in team.commands.items())
+        self.simulation.pace({v.name: max(v.v + u * elapsed, 0.0) for v, u in commands})
+
+    def commanded(self) -> list[str]:
+        return [vehicle.name for team in self.teams for vehicle in team.commands]
+
+    def _owners(self) -> dict[str, Team]:
+        """A CAV answers to the first junction that its rear has yet to leave, or else to the one that it has just left."""
+        claims: dict[str, tuple[tuple[bool, float], Team]] = {}
+        for team in self.teams:
+            reach = team.tracker.junction.reach
+            for name, v in team.tracker.vehicles.items():
+                if v.cav and v.course.link and -reach < v.p < v.through + RUN_OUT:
+                    claim = (True, v.p) if v.p < v.through else (False, -v.p)
+                    if name not in claims or claim > claims[name][0]:
+                        claims[name] = claim, team
+        return {name: team for name, (_, team) in claims.items()}
+
+    def _tell_sumo(self) -> None:
+        exemptions: dict[str, Exemptions] = {}
+        waved: dict[str, tuple[str, ...]] = defaultdict(tuple)
+        for team in self.teams:
+            for name, new in team.exemptions.items():
+                exemptions[name] = exemptions[name].joined(new) if name in exemptions else new
+            for name, vehicles in team.waved.items():
+                waved[name] += tuple(vehicles)
+        self.simulation.exempt(exemptions)
+        self.simulation.wave_across(waved)
+        self.simulation.swerve({name: offset for team in self.teams for name, offset in team.offsets.items()})
