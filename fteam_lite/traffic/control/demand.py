@@ -1,17 +1,18 @@
 """Who is waiting for the junction, as `queues`."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from fteam_lite.traffic.control.motion import least_time
+from fteam_lite.traffic.control.motion import least_time, passing_time
 from fteam_lite.traffic.control.ordering import PATIENCE
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.queues import Queues
+from fteam_lite.traffic.control.planning import Plans
+from fteam_lite.traffic.control.queues import HORIZON, Queues
 from fteam_lite.traffic.control.rules import RANKS, RED, Rules
 from fteam_lite.traffic.control.tracking import RIDERS, Vehicle
 from fteam_lite.traffic.geometry.junction import Junction
@@ -22,6 +23,12 @@ DISCHARGE = 8.0  # m/s at which a queue passes the line
 DAWDLING = 0.3  # s added to a driver's headway
 HESITATION = 3.0  # s for which a vehicle may stand with nothing in its way, before it is taken to be stuck
 BLOCKED = 15.0  # s for which a full exit, or a scheduled stop, is expected to hold a vehicle up
+FAR = 60.0
+AUTO = 1.0
+RESTART = 1.0
+MEMORY = 120.0
+FORESIGHT = 35.0
+FUTURE = 0.0
 FRONT = 15.0  # m before the line that count as the front of a queue
 
 
@@ -33,6 +40,7 @@ class Entry(NamedTuple):
     weight: float
     headway: float
     restart: float
+    planned: bool
     automated: bool
 
 
@@ -51,8 +59,13 @@ class Demand:
         self.lanes: dict[Lane, list[Vehicle]] = {}  # from the front
         self._members: set[Vehicle] = set()
         self._stuck: dict[Vehicle, float] = {}  # s
+        self._time = 0.0
+        self._seen: set[Vehicle] = set()
+        self._recent: dict[Lane, deque[tuple[float, Entry]]] = defaultdict(deque)  # who came into sight, and when
+        self.needs_green = False
 
-    def update(self, period: float, vehicles: list[Vehicle], members: set[Vehicle]) -> None:
+    def update(self, period: float, vehicles: list[Vehicle], members: set[Vehicle], plans: Plans) -> None:
+        self._plans, self._period = plans, period
         self.lanes, self._members, moving = defaultdict(list), members, set()
         for vehicle in sorted((v for v in vehicles if v.course.link and v.p < v.through), key=lambda v: -v.p):
             link = vehicle.track.link
@@ -61,6 +74,10 @@ class Demand:
             line = vehicle.course.waiting_point if self.rules.state(link) in RANKS else 0.0
             if vehicle.rest <= line and not self._is_at_another_red(vehicle):
                 self.lanes[link.origin].append(vehicle)
+        self._time += period
+        for lane, queue in self.lanes.items():
+            self._recent[lane] += [(self._time, self._entry(v)) for v in queue if v not in self._seen]
+        self._seen = set(vehicles) & self._seen | {v for queue in self.lanes.values() for v in queue}
         stuck, self._stuck = self._stuck, {}
         for vehicle in (queue[0] for queue in self.lanes.values() if not queue[0].moving):
             link = vehicle.track.link
@@ -71,9 +88,25 @@ class Demand:
     def entries(self) -> list[list[Entry]]:
         """Those of `lanes`, and then one for each crossing at which somebody waits."""
         found = [[self._entry(vehicle) for vehicle in queue] for queue in self.lanes.values()]
+        self.needs_green = not all(x.planned for lane in found for x in lane)
+        places = dict(zip(self.lanes, found, strict=True))
+        for lane, recent in self._recent.items():
+            while recent and recent[0][0] < self._time - MEMORY:
+                recent.popleft()
+            if recent and FUTURE:
+                if lane not in places:
+                    found.append(places.setdefault(lane, []))
+                spacing = MEMORY / len(recent)
+                time = min(x.arrival for _, x in recent) + spacing / 2
+                for _, x in reversed(recent):
+                    if time > FORESIGHT:
+                        break
+                    places[lane].append(x._replace(arrival=time, weight=FUTURE, planned=x.automated))
+                    time += spacing
         for k, (crossing, _) in enumerate(self.crossings, len(self.index)):
             if waiting := self.people.bound_for(crossing):
-                found.append([Entry(k, 0.0, sum(1 + x.waited / PATIENCE for x in waiting), 0.0, 0.0, False)])
+                self.needs_green = True
+                found.append([Entry(k, 0.0, sum(1 + x.waited / PATIENCE for x in waiting), 0.0, 0.0, False, False)])
         return found
 
     def waiting(self) -> set[Light]:
@@ -100,7 +133,11 @@ class Demand:
             arrival += min(2 * stuck, BLOCKED)
         weight = (RIDER if kind.vehicle_class in RIDERS else 1) * (1 + vehicle.waited / PATIENCE)
         headway = kind.headway + (kind.length + kind.min_gap) / min(DISCHARGE, top) + DAWDLING * (not vehicle.cav)
-        return Entry(self.index[link], arrival, weight, headway, vehicle.v / kind.accel / 2, automated)
+        if plan := self._plans.get(vehicle):
+            arrival = min(max(arrival, passing_time(plan.forecast.path[1:], 0.0, self._period)), HORIZON)
+        planned = bool(plan) or (automated and vehicle.p < -FAR and not any(not x.cav for x in vehicle.queue()))
+        weight *= AUTO if automated else 1
+        return Entry(self.index[link], arrival, weight, headway, RESTART * vehicle.v / kind.accel / 2, planned, automated)
 
 
 def has_room(vehicle: Vehicle) -> bool:
@@ -116,11 +153,11 @@ def as_queues(demands: Sequence[Demand]) -> Queues:
     for demand in demands:
         lanes += [[(offset + entry[0], *entry[1:]) for entry in lane] for lane in demand.entries()]
         offset += len(demand.lights)
-    movement, arrival, weight, headway, restart, automated = (
-        np.array([entry for lane in lanes for entry in lane], dtype=float).reshape(-1, 6).T.copy()
+    movement, arrival, weight, headway, restart, planned, automated = (
+        np.array([entry for lane in lanes for entry in lane], dtype=float).reshape(-1, 7).T.copy()
     )
     foes, yields = demands[0].foes, demands[0].yields
     if len(demands) > 1:
         foes, yields = block_diag(*(x.foes for x in demands)), block_diag(*(x.yields for x in demands))
     starts = np.cumsum([0, *map(len, lanes)], dtype=np.int64)
-    return Queues(starts, movement.astype(np.int64), arrival, weight, headway, restart, automated > 0, foes, yields)
+    return Queues(starts, movement.astype(np.int64), arrival, weight, headway, restart, planned > 0, automated > 0, foes, yields)

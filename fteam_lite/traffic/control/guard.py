@@ -45,10 +45,12 @@ class Guard:
     def check(self, vehicle: Vehicle, wanted: float) -> Verdict:
         """Lower the acceleration `wanted` as far as the rule demands."""
         clock, kind, line = self.clock, vehicle.type, self.scene.holds.get(vehicle, math.inf)
-        constraints, waits_for, pedestrians = Constraints(clock, vehicle.p), [], []
+        constraints, pedestrians = Constraints(clock, vehicle.p), []
+        waits_for: list[Vehicle] = []
         speed = vehicle.v + kind.accel * clock.period
         if vehicle in self.scene.team and vehicle.p + speed * (clock.period + speed / kind.decel) > -OUTSKIRTS:
-            line = min(line, self._own_line(vehicle))
+            bay, waits_for = self._bay(vehicle)
+            line = min(line, bay, self._own_line(vehicle))
             if self.people.people and vehicle.rest <= TOLERANCE:  # inside, it would stand on a crossing
                 pedestrians = self.people.in_way(vehicle, self.scene.unhindered(vehicle))
                 line = min(line, -KERB) if pedestrians else line
@@ -74,27 +76,29 @@ class Guard:
 
     def _own_line(self, vehicle: Vehicle) -> float:
         """Where it must be able to stop, whoever else is near."""
-        course, scene, link = vehicle.course, self.scene, vehicle.track.link
+        course, scene = vehicle.course, self.scene
         if vehicle in self.rank:  # SUMO's exemptions hold at every junction, so it must not rely on them at the next
             exempt = vehicle.p <= course.waiting_point or not scene.rules.is_open(course.next_link)
             return course.next_line if exempt else math.inf
-        line, state = scene.conflicts.line(vehicle.track), scene.rules.state(link)
-        if state in RED and vehicle.rest <= line + TOLERANCE < -1:
-            return line
-        if not course.waiting_point or state in MAJOR:
-            return math.inf
-        # SUMO would stop it at the waiting point, even if it juts into oncoming traffic there.
+        line = scene.conflicts.line(vehicle.track)
+        return line if scene.rules.state(vehicle.track.link) in RED and vehicle.rest <= line + TOLERANCE < -1 else math.inf
+
+    def _bay(self, vehicle: Vehicle) -> tuple[float, list[Vehicle]]:
+        """Where it waits to turn, and for whom inside. SUMO would stop it further on, even if it juts out there."""
+        course, scene, link = vehicle.course, self.scene, vehicle.track.link
+        if vehicle in self.rank or not course.waiting_point or scene.rules.is_open(link):
+            return math.inf, []
         yields = scene.junction.yields
         oncoming = [(x, b, a) for x, b, a in scene.rivals(vehicle) if x.p < b.clear and (link, x.track.link) in yields]
-        bay = min(
-            [
-                scene.conflicts.bay(vehicle.track),
-                *(b.entry for _, b, _ in oncoming if b.entry >= vehicle.rest - TOLERANCE),
-            ]
-        )
+        avoided = {x: b.entry for x, b, _ in oncoming if b.entry >= vehicle.rest - TOLERANCE}
+        bay = min([scene.conflicts.bay(vehicle.track), *avoided.values()])
         if not vehicle.rest <= bay + TOLERANCE < course.waiting_point:
-            return math.inf
-        return bay if any(x.p > 0 or not self._outruns(vehicle, x, a, WIDE_GAP) for x, _, a in oncoming) else math.inf
+            return math.inf, []
+        for other, _, ahead in oncoming:
+            gap = CAUTION if scene.rules.state(other.track.link) in RED else WIDE_GAP
+            if other.p > 0 or not self._outruns(vehicle, other, ahead, gap):
+                return bay, [x for x in avoided if x.p > 0 and not x.course.waiting_point]
+        return math.inf, []
 
     def _yields(self, vehicle: Vehicle, other: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
         """Whether `other` goes first. For two CAVs of the team, it is never true both ways."""

@@ -12,7 +12,7 @@ from fteam_lite.traffic.control.planning import Planner, Plans
 from fteam_lite.traffic.control.tracking import Vehicle
 
 MOST_PLANNED = 40  # CAVs at a time. The rest drive up under SUMO's rules.
-PATIENCE = 20.0  # s of delay that double a vehicle's weight
+PATIENCE = 200.0  # s of delay that double a vehicle's weight
 TRIALS = 6  # other orders tried per second
 RETRY = 3.0  # s before the same swap is tried again
 WORTH = 0.05  # s that another order must save

@@ -31,7 +31,6 @@ START_UP = 2.0  # s of green that pass before it is of use
 LAST_IN = 1.0  # s of yellow in which vehicles still cross the line
 SNEAKING = 2.0  # s more for one that has been waiting inside to turn
 PASSAGE_TIME = 3.0  # s without a vehicle after which the actuated rule ends a stage
-LOYALTY = 0.5  # s that another stage must save
 
 
 class Timing(NamedTuple):
@@ -56,17 +55,19 @@ def opening_time(shown: Indices, target: Indices, clearance: Array, changeable: 
 
 
 @njit(cache=True)
-def best_stage(queues: Queues, timing: Timing, present: int) -> tuple[int, Array]:
+def best_stage(queues: Queues, timing: Timing, present: int, loyalty: float) -> tuple[int, Array]:
     """The stage to head for, and when each movement is then expected to get green."""
     stages = len(timing.ranks)
     least, best = np.inf, (present, 0.0, present)
     greens = np.empty(len(timing.shown))
     for offset in range(stages):
         first = (present + offset) % stages
+        if first == stages - 1 != present:
+            continue
         for second in range(stages - 1):
             # Where the two are the same, the actuated rule decides at once.
             for extension in EXTENSIONS:
-                cost = _roll_out(queues, timing, first, extension, second, least, greens) + LOYALTY * (offset > 0)
+                cost = _roll_out(queues, timing, first, extension, second, least, greens) + loyalty * (offset > 0)
                 if cost < least - 1e-6:
                     least, best = cost, (first, extension, second)
                 if second == first:
@@ -132,19 +133,19 @@ def _is_busy(queues: Queues, flow: Flow, ranks: Indices, now: float) -> bool:
 
 @njit(cache=True, inline="always")
 def _neediest(queues: Queues, flow: Flow, timing: Timing, present: int, now: float) -> int:
-    """The stage that lets the most weight go, of drivers and of those behind them. The sooner, the more it counts."""
+    """The stage that lets the most weight go. The sooner, the more it counts."""
     best, most = present, 0.0
     for stage in range(len(timing.ranks) - 1):
         weight = 0.0
         for lane in range(len(flow.heads)):
-            needs_green = False
             for k in range(flow.heads[lane], queues.starts[lane + 1]):
                 rank = timing.ranks[stage, queues.movement[k]]
-                if rank == CLOSED and not queues.automated[k]:
+                if queues.planned[k]:
+                    continue
+                if rank == CLOSED:
                     break
-                needs_green |= not queues.automated[k]
                 soon = 1 / (1 + max(queues.arrival[k] - now, 0.0) / PASSAGE_TIME)
-                weight += needs_green * queues.weight[k] * soon * rank / PRIORITY
+                weight += queues.weight[k] * soon * rank / PRIORITY
         if weight > most:
             best, most = stage, weight
     return best
@@ -153,7 +154,7 @@ def _neediest(queues: Queues, flow: Flow, timing: Timing, present: int, now: flo
 def warm_up(signals: bool) -> None:
     """Compile or load the queue model now, so that no step of the run waits for it."""
     ranks, times, flags = np.zeros((1, 0), dtype=np.int64), np.zeros(0), np.zeros((0, 0), dtype=bool)
-    queues = Queues(np.zeros(1, dtype=np.int64), ranks[0], times, times, times, times, times > 0, flags, flags)
+    queues = Queues(np.zeros(1, dtype=np.int64), ranks[0], times, times, times, times, times > 0, times > 0, flags, flags)
     cost_of_holding(queues, Windows(ranks[0], times, times), ranks[0], 0.0)
     if signals:
-        best_stage(queues, Timing(ranks, np.zeros(1), times, ranks[0], times, 0.0, 0.0), 0)
+        best_stage(queues, Timing(ranks, np.zeros(1), times, ranks[0], times, 0.0, 0.0), 0, 0.0)

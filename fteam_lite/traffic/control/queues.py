@@ -30,7 +30,8 @@ class Queues(NamedTuple):
     weight: Array  # (n,)
     headway: Array  # (n,) s until the next can follow it
     restart: Array  # (n,) s that it loses beyond its wait, if it has to stop
-    automated: Flags  # (n,) whether the team can take it across on red
+    planned: Flags  # (n,) whether it has a plan, which needs neither a green nor a gap
+    automated: Flags  # (n,) whether it is a CAV of the team, to which the others need not give way
     foes: Flags  # (m, m)
     yields: Flags  # (m, m) whether the first gives way to the second, unless it has priority
 
@@ -64,16 +65,15 @@ def due(queues: Queues, flow: Flow, lane: int) -> float:
 
 
 @njit(cache=True, inline="always")
-def _has_gap(queues: Queues, flow: Flow, windows: Windows, k: int, time: float, on_red: bool) -> bool:
-    own = queues.movement[k]
+def _has_gap(queues: Queues, flow: Flow, windows: Windows, k: int, time: float) -> bool:
+    own, until = queues.movement[k], time + CRITICAL_GAP
     for lane in range(len(flow.heads)):
         soonest = due(queues, flow, lane)
-        if soonest < time + CRITICAL_GAP:
+        if soonest < until:
             j = flow.heads[lane]
             other = queues.movement[j]
-            rival = queues.foes[own, other] if on_red else queues.yields[own, other]
-            coming = windows.opens[other] < time + CRITICAL_GAP and max(soonest, time) < windows.closes[other]
-            if rival and coming and not (queues.automated[k] and queues.automated[j]):
+            coming = windows.opens[other] < until and max(soonest, time) < windows.closes[other]
+            if queues.yields[own, other] and coming and not (queues.automated[k] and queues.automated[j]):
                 return False
     return True
 
@@ -88,20 +88,17 @@ def serve(queues: Queues, flow: Flow, windows: Windows, now: float) -> tuple[flo
             continue
         k = flow.heads[lane]
         own, automated = queues.movement[k], queues.automated[k]
-        time = max(time, flow.free[own])
-        on_red = windows.opens[own] >= now + 1 or time >= windows.closes[own]
-        if time >= now + 1 or (on_red and not automated):
-            continue
-        time = time if on_red else max(time, windows.opens[own])
-        looks = on_red or windows.rank[own] < PRIORITY
-        if looks and not _has_gap(queues, flow, windows, k, time, on_red):
-            continue
+        looks = windows.rank[own] < PRIORITY and not queues.planned[k]
+        if not queues.planned[k]:
+            time = max(time, flow.free[own], windows.opens[own])
+            if time >= min(now + 1, windows.closes[own]) or (looks and not _has_gap(queues, flow, windows, k, time)):
+                continue
         wait = time - queues.arrival[k]
         cost, count = cost + queues.weight[k] * (wait + min(wait, queues.restart[k])), count + 1
         flow.heads[lane] += 1
         flow.ready[lane] = time + queues.headway[k] + CREEPING * (looks and not automated)
         for other in range(len(flow.free)):
-            if queues.foes[own, other]:
+            if queues.foes[own, other] and windows.opens[own] <= time < windows.closes[own]:
                 flow.free[other] = max(flow.free[other], time + CROSSING_TIME / (1 + automated))
     return cost, count
 

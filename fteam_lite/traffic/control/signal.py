@@ -19,6 +19,10 @@ from fteam_lite.traffic.simulation import SWITCHED, Simulation
 
 LONGEST_RED = 90.0  # s for which anybody may have to wait
 RESERVE = 8.0  # s of that which are kept for CAVs that are still crossing
+LOYALTY = 0.5  # s that another stage must save
+COMMITMENT = 30.0  # s, if the change to one has begun
+IDLE = 0.0
+GRACE = 2.0
 EPSILON = 1e-6  # s
 
 
@@ -30,6 +34,8 @@ class Signal:
         lights = [light for demand in self.demands for light in demand.lights]
         self.movements = np.array([light[1] if light and light[0] == name else -1 for light in lights])  # their lights
         self.programs: dict[str, Stages | None] = {}
+        self.needed = -math.inf
+        self.due = math.inf  # since when the target could have opened
         self.switched = False  # whether it has ever been the team's
         self.waiting: dict[int, float] = {}  # since when somebody has stood at each red light
 
@@ -42,7 +48,7 @@ class Signal:
         if (program != SWITCHED or not self.switched) and not self._take_over(program, shown, time - spent):
             return
         self._choose(time)
-        self._change(time)
+        self._change(time, self._announce(time))
         if (state := "".join(self.state)) != shown or program != SWITCHED:
             self.simulation.show(self.name, state)
 
@@ -69,6 +75,7 @@ class Signal:
     def _choose(self, time: float) -> None:
         stages, shown, lights = self.stages, ranks_of("".join(self.state)), self.movements
         queues, greens = as_queues(self.demands), np.full(len(lights), math.inf)
+        settled = self.target == stages.rest or "".join(self.state) == stages.states[self.target]
         if "u" not in self.state:
             timing = Timing(
                 self.ranks,
@@ -81,14 +88,27 @@ class Signal:
             )
             if (overdue := self._overdue(time)) is not None:
                 self.target = overdue
-            elif queues.automated.all():
-                self.target = stages.rest
+            elif not any(demand.needs_green for demand in self.demands):
+                self.target = stages.rest if time > self.needed + IDLE else self.target
             else:
-                self.target, greens = best_stage(queues, timing, self.target)
+                self.needed = time
+                self.target, greens = best_stage(queues, timing, self.target, LOYALTY if settled else COMMITMENT)
         expected = np.full(len(shown), math.inf)
         np.minimum.at(expected, lights[lights >= 0], greens[lights >= 0])
-        expected[stages.ranks[self.target] > CLOSED] = self._opening(time, self.target) - time
         self.expected.update({(self.name, k): seconds for k, seconds in enumerate(expected.tolist())})
+
+    def _announce(self, time: float) -> bool:
+        """Put off the target's greens for as long as the team needs, within RESERVE. Returns whether they are due."""
+        wanted = self.stages.ranks[self.target]
+        lights = {(self.name, k) for k, letter in enumerate(self.state) if wanted[k] > CLOSED and letter not in RANKS}
+        opens = self._opening(time, self.target)
+        self.due = min(self.due, opens) if lights and opens <= time + EPSILON else math.inf
+        late = max(time - self.due, 0.0)
+        for extra in np.arange(0.0, RESERVE - late, 0.5) if lights else ():
+            self.expected.update(dict.fromkeys(lights, opens - time + extra))
+            if not any(team.objects_to(lights, waiting=late < GRACE) for team in self.teams):
+                return bool(opens - time + extra < EPSILON)
+        return late >= RESERVE or (not lights and opens <= time + EPSILON)
 
     def _opening(self, time: float, stage: int) -> float:
         shown, changeable = ranks_of("".join(self.state)), max(self.changeable, time)
@@ -108,7 +128,7 @@ class Signal:
                 opens += stages.min_green[stage] + stages.clearance[stages.ranks[stage] > CLOSED].max()
         return first if urgent else None
 
-    def _change(self, time: float) -> None:
+    def _change(self, time: float, is_due: bool) -> None:
         """One period's step towards the target: end greens so that all are cleared together, then open."""
         stages, state, before = self.stages, self.state, "".join(self.state)
         if before == (target := stages.states[self.target]):
@@ -125,11 +145,9 @@ class Signal:
                 state[k] = "u" if time >= opens - stages.red_yellow[k] else "r"
         self.since[[old != new for old, new in zip(before, state, strict=True)]] = time - EPSILON
         rising = [k for k in range(len(state)) if state[k] != target[k] and wanted[k] > CLOSED]
-        if rising and time >= opens and all(self._is_prepared(k, before[k], time) for k in rising):
-            lights = {(self.name, k) for k in rising}
-            if not any(team.objects_to(lights) for team in self.teams):
-                self.state, self.since[rising] = list(target), time - EPSILON
-                self.changeable = max(self.changeable, time - EPSILON + stages.min_green[self.target])
+        if rising and is_due and all(self._is_prepared(k, before[k], time) for k in rising):
+            self.state, self.since[rising] = list(target), time - EPSILON
+            self.changeable = max(self.changeable, time - EPSILON + stages.min_green[self.target])
 
     def _is_prepared(self, light: int, before: str, time: float) -> bool:
         """A yellow is followed by red, and red-yellow has its time."""

@@ -65,17 +65,18 @@ class Team:
         self.members = {v for v in cavs if self._is_member(v, self.doubts[v] >= Doubt.HANDED_BACK)}
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
         self._swerve(cavs)
-        self.demand.update(clock.period, vehicles, self.members)
+        self.demand.update(clock.period, vehicles, self.members, self.plans)
         self.scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, self.members)
 
-    def objects_to(self, lights: set[Light]) -> bool:
-        """Whether a green at `lights` now would let somebody into the way of a cleared CAV that can no longer stop."""
-        planner = Planner(self.scene, self.people, set(self.clearances), self.pet)
-        for vehicle in self.clearances:
-            if vehicle.rest > 0 and (plan := self.plans.get(vehicle)):
-                rivals = [(x, ahead) for x, _, ahead in self.scene.rivals(vehicle) if x.track.link.light in lights]
-                drivers = [(x, ahead) for x, ahead in rivals if x not in self.members and x.rest <= 0]
-                if not planner.is_first(vehicle, plan.forecast.path[1:], drivers):
+    def objects_to(self, lights: set[Light], *, waiting: bool) -> bool:
+        """Whether their expected green is too soon for a member that is past stopping, or one `waiting` inside."""
+        scene, planner = self.scene, Planner(self.scene, self.people, set(self.clearances), self.pet)
+        for vehicle in (v for v in self.cavs if v in self.members and v.rest > 0):
+            cleared, plan = vehicle in self.clearances, self.plans.get(vehicle)
+            if cleared or (vehicle.track.link.light not in lights and (vehicle.moving or waiting)):
+                rivals = [(x, ahead) for x, _, ahead in scene.rivals(vehicle) if x.track.link.light in lights]
+                rivals = [(x, ahead) for x, ahead in rivals if x.rest <= 0 and not (cleared and x in self.members)]
+                if not planner.is_first(vehicle, plan.forecast.path[1:] if plan else scene.unhindered(vehicle), rivals):
                     return True
         return False
 

@@ -106,16 +106,16 @@ class Conflicts:
         return self._with_drivers[driver, track]
 
     def swerve(self, track: Track) -> float:
-        """The offset, if there is one, at which it passes the oncoming cars that wait to turn and jut into its lane."""
+        """The offset at which it passes most of the oncoming cars that wait to turn and jut into its lane."""
         if track not in self._swerves:
             waiting = [Track(a, *CAR) for a, b in self.junction.yields if b is track.link and a.waiting_point]
 
-            def grazes(offset: float) -> bool:
+            def grazed(offset: float) -> int:
                 places = [(x.link.waiting_point, self._contacts(track._replace(offset=offset), x)[1]) for x in waiting]
-                return any(np.any(abs(touching - point) < GRID) for point, touching in places)
+                return sum(bool(np.any(abs(touching - point) < GRID)) for point, touching in places)
 
             room = min(SWERVE, (track.link.origin.width - track.width) / 2)
-            self._swerves[track] = next((x for x in (0.0, -room, room) if not grazes(x)), 0.0)
+            self._swerves[track] = min((0.0, -room, room), key=grazed) if grazed(0.0) else 0.0
         return self._swerves[track]
 
     def line(self, track: Track) -> float:
