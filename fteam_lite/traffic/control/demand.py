@@ -1,7 +1,7 @@
 """Who is waiting for the junction, as `queues`."""
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,12 +23,6 @@ DISCHARGE = 8.0  # m/s at which a queue passes the line
 DAWDLING = 0.3  # s added to a driver's headway
 HESITATION = 3.0  # s for which a vehicle may stand with nothing in its way, before it is taken to be stuck
 BLOCKED = 15.0  # s for which a full exit, or a scheduled stop, is expected to hold a vehicle up
-FAR = 60.0
-AUTO = 1.0
-RESTART = 1.0
-MEMORY = 120.0
-FORESIGHT = 35.0
-FUTURE = 0.0
 FRONT = 15.0  # m before the line that count as the front of a queue
 
 
@@ -59,12 +53,11 @@ class Demand:
         self.lanes: dict[Lane, list[Vehicle]] = {}  # from the front
         self._members: set[Vehicle] = set()
         self._stuck: dict[Vehicle, float] = {}  # s
-        self._time = 0.0
-        self._seen: set[Vehicle] = set()
-        self._recent: dict[Lane, deque[tuple[float, Entry]]] = defaultdict(deque)  # who came into sight, and when
-        self.needs_green = False
+        self._plans: Plans = {}
+        self._period = 0.0
 
     def update(self, period: float, vehicles: list[Vehicle], members: set[Vehicle], plans: Plans) -> None:
+        """`plans` are those of the period that has just passed."""
         self._plans, self._period = plans, period
         self.lanes, self._members, moving = defaultdict(list), members, set()
         for vehicle in sorted((v for v in vehicles if v.course.link and v.p < v.through), key=lambda v: -v.p):
@@ -74,38 +67,17 @@ class Demand:
             line = vehicle.course.waiting_point if self.rules.state(link) in RANKS else 0.0
             if vehicle.rest <= line and not self._is_at_another_red(vehicle):
                 self.lanes[link.origin].append(vehicle)
-        self._time += period
-        for lane, queue in self.lanes.items():
-            self._recent[lane] += [(self._time, self._entry(v)) for v in queue if v not in self._seen]
-        self._seen = set(vehicles) & self._seen | {v for queue in self.lanes.values() for v in queue}
         stuck, self._stuck = self._stuck, {}
         for vehicle in (queue[0] for queue in self.lanes.values() if not queue[0].moving):
             link = vehicle.track.link
-            may_go = self.rules.state(link) in RANKS or (vehicle in members and vehicle.p > -FRONT)
-            unhindered = may_go and not any((link, other) in self.junction.foes for other in moving)
+            unhindered = self.rules.state(link) in RANKS and not any((link, x) in self.junction.foes for x in moving)
             self._stuck[vehicle] = stuck.get(vehicle, 0.0) + period * unhindered
 
     def entries(self) -> list[list[Entry]]:
         """Those of `lanes`, and then one for each crossing at which somebody waits."""
         found = [[self._entry(vehicle) for vehicle in queue] for queue in self.lanes.values()]
-        self.needs_green = not all(x.planned for lane in found for x in lane)
-        places = dict(zip(self.lanes, found, strict=True))
-        for lane, recent in self._recent.items():
-            while recent and recent[0][0] < self._time - MEMORY:
-                recent.popleft()
-            if recent and FUTURE:
-                if lane not in places:
-                    found.append(places.setdefault(lane, []))
-                spacing = MEMORY / len(recent)
-                time = min(x.arrival for _, x in recent) + spacing / 2
-                for _, x in reversed(recent):
-                    if time > FORESIGHT:
-                        break
-                    places[lane].append(x._replace(arrival=time, weight=FUTURE, planned=x.automated))
-                    time += spacing
         for k, (crossing, _) in enumerate(self.crossings, len(self.index)):
             if waiting := self.people.bound_for(crossing):
-                self.needs_green = True
                 found.append([Entry(k, 0.0, sum(1 + x.waited / PATIENCE for x in waiting), 0.0, 0.0, False, False)])
         return found
 
@@ -125,8 +97,7 @@ class Demand:
         top = min(link.origin.speed, kind.top_speed)
         arrival = least_time(-vehicle.p, vehicle.v, kind.accel, top, 0.0)
         stuck = max(self._stuck.get(vehicle, 0.0) - HESITATION, 0.0)
-        # A CAV that finds no plan needs a green like anyone else.
-        automated = vehicle.cav and (vehicle in self._members or vehicle.p < -2 * FRONT) and not stuck
+        automated = vehicle.cav and (vehicle in self._members or vehicle.p < -2 * FRONT)
         if vehicle.stop < 0 or not has_room(vehicle):
             arrival += BLOCKED
         elif self.rules.state(link) in RANKS:
@@ -135,9 +106,8 @@ class Demand:
         headway = kind.headway + (kind.length + kind.min_gap) / min(DISCHARGE, top) + DAWDLING * (not vehicle.cav)
         if plan := self._plans.get(vehicle):
             arrival = min(max(arrival, passing_time(plan.forecast.path[1:], 0.0, self._period)), HORIZON)
-        planned = bool(plan) or (automated and vehicle.p < -FAR and not any(not x.cav for x in vehicle.queue()))
-        weight *= AUTO if automated else 1
-        return Entry(self.index[link], arrival, weight, headway, RESTART * vehicle.v / kind.accel / 2, planned, automated)
+        planned = bool(plan) or (vehicle.p < -2 * FRONT and all(x.cav for x in vehicle.queue()))  # or may yet be
+        return Entry(self.index[link], arrival, weight, headway, vehicle.v / kind.accel / 2, planned, automated)
 
 
 def has_room(vehicle: Vehicle) -> bool:

@@ -28,9 +28,8 @@ from fteam_lite.traffic.control.queues import (
 
 EXTENSIONS = (0.0, 1.0, 2.0, 4.0, 6.0, 9.0, 12.0, 16.0, 22.0)  # s beyond its minimum for which a stage may be kept
 START_UP = 2.0  # s of green that pass before it is of use
-LAST_IN = 1.0  # s of yellow in which vehicles still cross the line
-SNEAKING = 2.0  # s more for one that has been waiting inside to turn
-PASSAGE_TIME = 3.0  # s without a vehicle after which the actuated rule ends a stage
+SNEAKING = 2.0  # s after its green in which one that has been waiting to turn still does
+PASSAGE_TIME = 2.0  # s without a vehicle after which the actuated rule ends a stage
 
 
 class Timing(NamedTuple):
@@ -56,21 +55,20 @@ def opening_time(shown: Indices, target: Indices, clearance: Array, changeable: 
 
 @njit(cache=True)
 def best_stage(queues: Queues, timing: Timing, present: int, loyalty: float) -> tuple[int, Array]:
-    """The stage to head for, and when each movement is then expected to get green."""
+    """The stage to head for, and when each movement then gets green. Another than `present` must save `loyalty`."""
     stages = len(timing.ranks)
     least, best = np.inf, (present, 0.0, present)
     greens = np.empty(len(timing.shown))
     for offset in range(stages):
         first = (present + offset) % stages
-        if first == stages - 1 != present:
+        if first == stages - 1 != present:  # the rest is only for when nobody needs a green
             continue
         for second in range(stages - 1):
-            # Where the two are the same, the actuated rule decides at once.
             for extension in EXTENSIONS:
                 cost = _roll_out(queues, timing, first, extension, second, least, greens) + loyalty * (offset > 0)
                 if cost < least - 1e-6:
                     least, best = cost, (first, extension, second)
-                if second == first:
+                if second == first:  # then the actuated rule decides from the start
                     break
     _roll_out(queues, timing, best[0], best[1], best[2], np.inf, greens)
     return best[0], greens
@@ -115,7 +113,7 @@ def _switch(
         if target[m] == shown[m]:
             continue
         if target[m] == CLOSED:
-            windows.closes[m] = opens - timing.clearance[m] + LAST_IN + SNEAKING * (shown[m] == GIVE_WAY)
+            windows.closes[m] = opens - timing.clearance[m] + SNEAKING * (shown[m] == GIVE_WAY)
             continue
         if shown[m] == CLOSED or target[m] < shown[m]:
             windows.opens[m], greens[m] = opens + START_UP, min(greens[m], opens)

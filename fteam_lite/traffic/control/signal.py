@@ -21,8 +21,7 @@ LONGEST_RED = 90.0  # s for which anybody may have to wait
 RESERVE = 8.0  # s of that which are kept for CAVs that are still crossing
 LOYALTY = 0.5  # s that another stage must save
 COMMITMENT = 30.0  # s, if the change to one has begun
-IDLE = 0.0
-GRACE = 2.0
+GRACE = 2.0  # s for which it waits for one that is standing inside, with no clearance
 EPSILON = 1e-6  # s
 
 
@@ -34,7 +33,6 @@ class Signal:
         lights = [light for demand in self.demands for light in demand.lights]
         self.movements = np.array([light[1] if light and light[0] == name else -1 for light in lights])  # their lights
         self.programs: dict[str, Stages | None] = {}
-        self.needed = -math.inf
         self.due = math.inf  # since when the target could have opened
         self.switched = False  # whether it has ever been the team's
         self.waiting: dict[int, float] = {}  # since when somebody has stood at each red light
@@ -88,10 +86,9 @@ class Signal:
             )
             if (overdue := self._overdue(time)) is not None:
                 self.target = overdue
-            elif not any(demand.needs_green for demand in self.demands):
-                self.target = stages.rest if time > self.needed + IDLE else self.target
+            elif queues.planned.all():
+                self.target = stages.rest
             else:
-                self.needed = time
                 self.target, greens = best_stage(queues, timing, self.target, LOYALTY if settled else COMMITMENT)
         expected = np.full(len(shown), math.inf)
         np.minimum.at(expected, lights[lights >= 0], greens[lights >= 0])
