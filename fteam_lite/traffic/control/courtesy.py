@@ -93,7 +93,7 @@ class Courtesy:
     def _options(self, planned: set[Vehicle]) -> list[dict[Vehicle, Hold]]:
         scene, lanes = self.scene, self.demand.lanes.values()
         fronts = [next((v for v in queue if v not in planned), None) for queue in lanes]
-        drivers = [v for v in fronts if v and not scene.rules.is_open(v.track.link) and _in_sight(v, v.course.waiting_point)]
+        drivers = [v for v in fronts if v and v not in scene.team and not scene.rules.is_open(v.track.link) and _in_sight(v, v.course.waiting_point)]
         holders: dict[Vehicle, list[Vehicle]] = {}
         for driver in sorted(filter(has_room, drivers), key=lambda vehicle: -vehicle.waited):
             if found := [x for queue in lanes if (x := self._holder(queue, driver))]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from fteam_lite.traffic.control.constraints import Constraints, safe_acceleration
 from fteam_lite.traffic.control.motion import NOW, passing_time
 from fteam_lite.traffic.control.people import People
+from fteam_lite.traffic.control.planning import HeldBack
 from fteam_lite.traffic.control.precedence import (
     CAUTION,
     TOLERANCE,
@@ -27,7 +28,13 @@ from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 WIDE_GAP = 4.0  # s, in which SUMO will not stop a vehicle at its waiting point after all
 KERB = 1.0  # m before the line at which a CAV waits for pedestrians
 
-Clearances = dict[Vehicle, set[Vehicle]]  # in the order given, each with the vehicles that it was planned behind
+
+class Clearance(NamedTuple):
+    after: set[Vehicle]  # those without a plan that it was planned behind
+    held_back: HeldBack
+
+
+Clearances = dict[Vehicle, Clearance]  # in the order given
 
 
 class Verdict(NamedTuple):
@@ -60,6 +67,10 @@ class Guard:
                     self._stay_behind(vehicle, other, behind, constraints)
                     if behind.kind != "diverge" and self._keeps_precedence(other, vehicle, ahead):
                         waits_for += [other] * (other in self.rank or vehicle.rest <= behind.entry + TOLERANCE)
+            for other, clearance in self.clearances.items():
+                if (conflict := clearance.held_back.get(vehicle)) and other.p < conflict.clear:
+                    self._stay_behind(vehicle, other, conflict, constraints)
+                    waits_for.append(other)
         if line < math.inf:
             constraints.wait(max(line, vehicle.rest), math.inf)
         elif not constraints.single and constraints.following[1] == math.inf:
@@ -108,8 +119,8 @@ class Guard:
         if vehicle in self.rank and other in self.rank:
             return self.rank[other] < self.rank[vehicle]
         if other in self.rank:
-            return vehicle not in self.clearances[other]
-        if other in self.clearances.get(vehicle, ()) or self._stranded(vehicle, other):
+            return vehicle not in self.clearances[other].after
+        if self._planned_behind(vehicle, other) or self._stranded(vehicle, other):
             return True
         # Neither has a clearance over the other, so SUMO's rules decide. The guard only adds what they miss.
         unseen = other.moving and self._unseen(other, vehicle, ahead)
@@ -117,6 +128,9 @@ class Guard:
             return not self._outruns(vehicle, other, ahead)
         contested = vehicle not in self.rank and (unseen or is_committed(other, ahead.entry))
         return contested and arrives_sooner(other, vehicle, behind, ahead)
+
+    def _planned_behind(self, vehicle: Vehicle, other: Vehicle) -> bool:
+        return vehicle in self.clearances and other in self.clearances[vehicle].after
 
     def _stranded(self, vehicle: Vehicle, other: Vehicle) -> bool:
         """It stands inside on red with no clearance, and SUMO would have the other wait for it on green."""
@@ -141,7 +155,7 @@ class Guard:
 
     def _keeps_precedence(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
         """Whether it will go first whatever happens, so that it may be told not to wait for `vehicle`."""
-        planned = other in self.rank or other in self.clearances.get(vehicle, ())
+        planned = other in self.rank or self._planned_behind(vehicle, other)
         return planned or other.rest > ahead.entry + TOLERANCE or self._stranded(vehicle, other)
 
     def _stay_behind(self, vehicle: Vehicle, other: Vehicle, conflict: Conflict, constraints: Constraints) -> None:

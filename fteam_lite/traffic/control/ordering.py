@@ -69,6 +69,8 @@ class Ordering:
 
     def _improve(self, plans: Plans) -> Plans:
         weights = {vehicle: 1 + max(self._arrival(vehicle) - self.due[vehicle], 0) / PATIENCE for vehicle in plans}
+        for vehicle, followers in self.planner.scene.led(plans).items():
+            weights[vehicle] += sum(1 + x.waited / PATIENCE for x in followers)
         for _ in range(math.ceil(TRIALS * self.planner.clock.period)):
             swap = next(self._swaps(plans), None)
             if swap is None:

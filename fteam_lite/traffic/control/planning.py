@@ -5,6 +5,7 @@ in its lane, room on the exit, and no driver or pedestrian who could get there f
 """
 
 import math
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from fteam_lite.traffic.control.motion import (
     passing_time,
 )
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.precedence import CAUTION, following_offset, goes_first, is_committed, leaving_time
+from fteam_lite.traffic.control.precedence import CAUTION, TOLERANCE, following_offset, goes_first, is_committed, leaving_time
 from fteam_lite.traffic.control.scene import Forecast, Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import Conflict
@@ -41,8 +42,10 @@ class Plan(NamedTuple):
     violation: float  # m
     active: int  # how many constraints shaped it when it was made
     after: list[Vehicle]  # those that it crosses or merges behind
+    held_back: "HeldBack"
 
 
+HeldBack = dict[Vehicle, Conflict]  # CAVs that wait for it at their line, and so hold back the drivers behind them
 Plans = dict[Vehicle, Plan]  # in crossing order
 Rivals = list[tuple[Vehicle, Conflict]]
 
@@ -56,8 +59,11 @@ class Planner:
         if any(x not in earlier and x.course.link and x.rest <= 0 and x.p + shift < 0 for x, shift in vehicle.leaders):
             return None
         before, drivers = self._sort_rivals(vehicle, earlier, old, later)
-        if not old and not self.is_first(vehicle, self.scene.unhindered(vehicle), drivers):
+        leads = {x: self._lead(x, vehicle, earlier, later) for x, _ in drivers}
+        free = [rival for rival in drivers if not leads[rival[0]]]
+        if not old and not self.is_first(vehicle, self.scene.unhindered(vehicle), free):
             return None
+        before += [(other, plan.held_back[vehicle]) for other, plan in earlier.items() if vehicle in plan.held_back]
         constraints = Constraints(self.clock, vehicle.p, vehicle.type.headway, MARGIN)
         halts = [self._follow(vehicle, x, shift, earlier.get(x), constraints) for x, shift in vehicle.leaders]
         halts += [self._go_behind(vehicle, x, conflict, earlier.get(x), constraints) for x, conflict in before]
@@ -66,7 +72,24 @@ class Planner:
             return None
         plan = self._solve(vehicle, constraints, halt, old, [x for x, conflict in before if conflict.kind != "diverge"])
         path = plan.forecast.path
-        return plan if path[-1] >= vehicle.through and self.is_first(vehicle, path, drivers) else None
+        if path[-1] < vehicle.through or not self.is_first(vehicle, path, free):
+            return None
+        for driver, ahead in drivers:
+            if (lead := leads[driver]) and not self._outruns(vehicle, path, driver, ahead):
+                clear = ahead.clear if ahead.kind == "crossing" else vehicle.through
+                clear = max(clear, plan.held_back[lead].clear) if lead in plan.held_back else clear
+                plan.held_back[lead] = Conflict("crossing", self.scene.conflicts.line(lead.track), clear)
+        return plan
+
+    def _lead(self, driver: Vehicle, vehicle: Vehicle, earlier: Plans, later: set[Vehicle]) -> Vehicle | None:
+        """A CAV that can wait for `vehicle` at its line, and that the driver cannot pass."""
+        lane = driver.lane
+        if lane is driver.track.link.origin and lane in self.scene.junction.single_lanes:
+            for lead in takewhile(lambda x: x.lane is lane, driver.queue()):
+                if lead in self.scene.team and lead is not vehicle and lead not in earlier:
+                    can_wait = lead.rest <= self.scene.conflicts.line(lead.track) + TOLERANCE
+                    return lead if can_wait and (lead not in self.cleared or lead in later) else None
+        return None
 
     def _sort_rivals(
         self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]
@@ -127,15 +150,17 @@ class Planner:
 
     def is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
         """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
-        scene, period, gap = self.scene, self.clock.period, self.pet + CAUTION
+        return all(self._outruns(vehicle, path, *rival) for rival in drivers) and self.people.let_pass(vehicle, path)
+
+    def _outruns(self, vehicle: Vehicle, path: Array, driver: Vehicle, ahead: Conflict) -> bool:
+        scene, period = self.scene, self.clock.period
+        if scene.gives_way(driver, vehicle, ahead.entry):
+            return True
+        if leaving_time(vehicle, path, driver, ahead, period) + self.pet + CAUTION > scene.soonest(driver, ahead.entry):
+            return False
         # Inside a junction, SUMO makes whoever came in later yield. So it must also be the first to come in.
         inside = passing_time(path, vehicle.course.waiting_point, period) + self.clock.step
-        for driver, ahead in drivers:
-            if not scene.gives_way(driver, vehicle, ahead.entry):
-                left = leaving_time(vehicle, path, driver, ahead, period) + gap
-                if left > scene.soonest(driver, ahead.entry) or inside > max(scene.soonest(driver, 0.0), period):
-                    return False
-        return self.people.let_pass(vehicle, path)
+        return inside <= max(scene.soonest(driver, 0.0), period)
 
     def _solve(
         self, vehicle: Vehicle, constraints: Constraints, halt: float, old: Plan | None, after: list[Vehicle]
@@ -157,7 +182,7 @@ class Planner:
         path = np.concatenate([vehicle.trail[:-1], z[:, POSITION].clip(max=max(halt, vehicle.p))])
         rests = path.copy()
         rests[NOW:] += (z[:, SPEED] * (z[:, SPEED] / vehicle.type.decel - clock.lead) / 2).clip(min=0)
-        return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after)
+        return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after, {})
 
 
 def shifted(plan: Plan, vehicle: Vehicle) -> Plan:

@@ -1,7 +1,8 @@
 """One period's view of the junction: who may be in whose way, and what those outside the plan may do."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from fteam_lite.traffic.control.tracking import LONGEST_QUEUE, Tracker, Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict, Meeting
 
 WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
+PLATOON = 3.0  # s, and as many lengths, within which a vehicle is close behind another
 STOP_LINE = 2.0  # m before the line within which a driver has stopped at it
 
 
@@ -39,7 +41,8 @@ class Scene:
         # Those at the junction, and the drivers who are next to come. This stays short in a jam.
         self.near: list[Vehicle] = []
         seen: Counter[object] = Counter()
-        for vehicle in sorted((v for v in vehicles if v.course.link), key=lambda v: -v.p):
+        self.coming = sorted((v for v in vehicles if v.course.link), key=lambda v: -v.p)
+        for vehicle in self.coming:
             if vehicle.rest > 0:
                 if vehicle.trail[NOW // 2] < vehicle.through + OUTSKIRTS:
                     self.near.append(vehicle)
@@ -61,6 +64,17 @@ class Scene:
                 if other is not vehicle and (pair := self.meeting(vehicle, other)) and vehicle.p < pair[1].clear:
                     found.append((other, *pair))
         return self._rivals[vehicle]
+
+    def led(self, planned: Collection[Vehicle]) -> dict[Vehicle, list[Vehicle]]:
+        """For each of `planned`, the vehicles with no plan that are close behind it, and so lose what it loses."""
+        heads: dict[Vehicle, Vehicle] = {vehicle: vehicle for vehicle in planned}
+        found = defaultdict(list)
+        for vehicle in self.coming:
+            for leader, shift in vehicle.leaders[:1] if vehicle not in heads and vehicle.p < 0 else ():
+                if leader in heads and leader.p + shift - vehicle.p < PLATOON * (vehicle.v + vehicle.type.length):
+                    heads[vehicle] = heads[leader]
+                    found[heads[leader]].append(vehicle)
+        return found
 
     def braking(self, vehicle: Vehicle) -> Array:
         """The least that it can be relied on to do."""

@@ -12,7 +12,7 @@ import numpy as np
 from fteam_lite.safe.planner import replay
 from fteam_lite.traffic.control.courtesy import Courtesy
 from fteam_lite.traffic.control.demand import Demand
-from fteam_lite.traffic.control.guard import Clearances, Guard, Verdict
+from fteam_lite.traffic.control.guard import Clearance, Clearances, Guard, Verdict
 from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import ACCELERATION, NOW, SPEED, Clock
 from fteam_lite.traffic.control.neighbours import Doubt, Neighbours
@@ -143,7 +143,7 @@ class Team:
                 due.update([vehicle], plan.after, (leader for leader, _ in vehicle.leaders))
         for vehicle, plan in self.plans.items():
             if (vehicle in due and vehicle.course.in_lane) or vehicle in self.clearances:
-                self.clearances[vehicle] = {other for other in plan.after if other not in self.plans}
+                self.clearances[vehicle] = Clearance({x for x in plan.after if x not in self.plans}, plan.held_back)
         place = {vehicle: k for k, vehicle in enumerate(self.ordering.order)}
         self.clearances = dict(sorted(self.clearances.items(), key=lambda item: place.get(item[0], -1)))
 
@@ -180,6 +180,10 @@ class Team:
             hold = self.courtesy.holds.get(vehicle)
             for name in verdict.pedestrians + (hold.pedestrians if hold else []):
                 self.waved[name].append(vehicle.name)
+            if hold and vehicle.lane in self.tracker.junction.single_lanes:  # nor for those who are stuck behind it
+                behind = [x.name for x in self.demand.lanes.get(vehicle.lane, ()) if x.lane is vehicle.lane and x.p < vehicle.p]
+                for driver in hold.drivers:
+                    ignored[driver] += behind
             for other in verdict.waits_for + (hold.drivers if hold else []):
                 ignored[other].append(vehicle.name)
                 if vehicle in self.clearances and other in self.clearances:

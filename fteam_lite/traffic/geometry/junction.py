@@ -63,6 +63,8 @@ class Junction:
         self.movements: dict[tuple[str, str], list[Link]] = {}
         for link in self.links:
             self.movements.setdefault((link.origin.edge, link.target.edge), []).append(link)
+        roads = {x.origin: network.edges[x.origin.edge] for x in self.links}
+        self.single_lanes = {lane for lane, road in roads.items() if all(x is lane or x.is_pavement for x in road)}
         self.reach = max(APPROACH, APPROACH_TIME * max(link.origin.speed for link in self.links))
         nodes = {name}
         lanes = self._within(self.reach, nodes, upstream=True) | self._within(RUN_OUT, nodes, upstream=False)
