@@ -16,6 +16,7 @@ from fteam_lite.solver.problem import Array
 NOW = 15  # the present's index in a trajectory
 LOOK_AHEAD = 30.0  # s
 PERIOD = 0.5  # s between decisions, unless SUMO's step is longer
+FEW, NETWORK_PERIOD = 4, 1.0  # with more junctions than FEW, they are twice as far apart, to save time
 EFFORT = 0.01  # s of delay that one (m/s²)² is worth, per second
 EAGERNESS = 0.001  # s of delay that being one metre further back is worth, per second
 
@@ -31,8 +32,8 @@ class Clock(NamedTuple):
     horizon: int  # periods
 
     @classmethod
-    def of(cls, step: float, ballistic: bool) -> "Clock":
-        period = step * max(math.floor(PERIOD / step + 1e-9), 1)
+    def of(cls, step: float, ballistic: bool, junctions: int = 1) -> "Clock":
+        period = step * max(math.floor((PERIOD if junctions <= FEW else NETWORK_PERIOD) / step + 1e-9), 1)
         return cls(step, period, 0.0 if ballistic else step, math.ceil(LOOK_AHEAD / period))
 
     @property

@@ -33,40 +33,44 @@ class Neighbours:
     def __init__(self, conflicts: Conflicts, people: People) -> None:
         self.conflicts, self.people, self.node = conflicts, people, conflicts.junction.node.name
         self.overlapping, self.bends = crowded_lanes(conflicts.junction.lanes)
+        self.vehicles: list[Vehicle] = []
+        self._present: dict[str, set[Track]] | None = None  # by junction, once it has been asked for
 
     def doubts(self, vehicles: list[Vehicle], cavs: list[Vehicle]) -> dict[Vehicle, Doubt]:
         """Of those `cavs` among the vehicles."""
-        if not cavs:
-            return {}
-        present: dict[str, set[Track]] = defaultdict(set)
-        visits = {vehicle: [link for link in _at(vehicle) if link.node != self.node] for vehicle in vehicles}
+        self.vehicles, self._present, found = vehicles, None, {}
         longest: dict[Lane, float] = defaultdict(float)
-        for vehicle, links in visits.items():
+        for vehicle in vehicles if self.overlapping or self.bends else ():
             longest[vehicle.lane] = max(longest[vehicle.lane], vehicle.type.length)
-            for link in links:
-                present[link.node].add(vehicle.track_on(link))
-        found = {}
         for vehicle in cavs:
-            doubts = [self._at_junction(vehicle, link, present[link.node]) for link in visits[vehicle]]
-            doubts += [Doubt.UNPACED] * self._is_crowded(vehicle, longest)
+            doubts = [self._at_junction(vehicle, link) for link in _at(vehicle) if link.node != self.node]
+            doubts += [Doubt.UNPACED] * (bool(longest) and self._is_crowded(vehicle, longest))
             doubts += [Doubt.UNTOUCHED] * self.people.share_road_with(vehicle)
             found[vehicle] = max(doubts, default=Doubt.NONE)
         return found
 
-    def _at_junction(self, vehicle: Vehicle, link: Link, present: set[Track]) -> Doubt:
+    def _at_junction(self, vehicle: Vehicle, link: Link) -> Doubt:
         """There is none about a CAV that goes straight on with right of way, and meets nobody."""
-        start, own = vehicle.course.start_of(link), vehicle.track_on(link)
+        start = vehicle.course.start_of(link)
         spare = start - vehicle.through if vehicle.p < vehicle.through else 0.0
         if spare >= SPARE + OUTSKIRTS:
             return Doubt.NONE
-        meets = self.people.are_at(link.node) or any(
-            x.link is not link and self.conflicts.between(x, own) for x in present
-        )
-        if not meets and (spare >= SPARE or (link.major and link.direction == "s")):
+        if (spare >= SPARE or (link.major and link.direction == "s")) and not self._meets(vehicle, link):
             return Doubt.NONE
         if start + link.length + vehicle.type.length + SPARE < self.conflicts.line(vehicle.track):
             return Doubt.UNPACED
-        return Doubt.UNTOUCHED if meets and vehicle.p < start + link.length < 0 else Doubt.HANDED_BACK
+        inside = vehicle.p < start + link.length < 0
+        return Doubt.UNTOUCHED if inside and self._meets(vehicle, link) else Doubt.HANDED_BACK
+
+    def _meets(self, vehicle: Vehicle, link: Link) -> bool:
+        """Whether anybody is at that link's junction, on a way that touches its own."""
+        if self._present is None:
+            self._present = defaultdict(set)
+            for other in self.vehicles:
+                for visited in _at(other):
+                    self._present[visited.node].add(other.track_on(visited))
+        own, present = vehicle.track_on(link), self._present[link.node]
+        return self.people.are_at(link.node) or any(x.link is not link and self.conflicts.between(x, own) for x in present)
 
     def _is_crowded(self, vehicle: Vehicle, longest: dict[Lane, float]) -> bool:
         course, lane = vehicle.course, vehicle.lane

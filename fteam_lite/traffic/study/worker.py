@@ -54,7 +54,7 @@ def work(job: Job) -> dict[str, Any]:
 
 
 def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dict[str, Any]:
-    clock, parent = Clock.of(simulation.step, simulation.ballistic()), os.getppid()
+    clock, parent = Clock.of(simulation.step, simulation.ballistic(), len(junctions)), os.getppid()
     trackers = [Tracker(simulation, junction, job.share, job.seed) for junction in junctions]
     teams = Teams(trackers, job.pet, job.signals, optimise=job.optimise) if job.share or job.signals else None
     if teams:
@@ -67,7 +67,7 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dic
     while simulation.running():
         now = simulation.time()
         if steps % substeps == 0:
-            clock, began = Clock.of(simulation.step, simulation.ballistic()), time.perf_counter()
+            clock, began = Clock.of(simulation.step, simulation.ballistic(), len(junctions)), time.perf_counter()
             seen = [tracker.update(clock) for tracker in trackers]
             if teams:
                 teams.decide(now, clock)
