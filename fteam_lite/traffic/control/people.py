@@ -9,7 +9,7 @@ from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.motion import NOW, passing_time
 from fteam_lite.traffic.control.rules import Rules
 from fteam_lite.traffic.control.tracking import Tracker, Vehicle
-from fteam_lite.traffic.geometry.network import Crossing
+from fteam_lite.traffic.geometry.network import Crossing, Light
 from fteam_lite.traffic.geometry.paths import crossings_on, poses
 from fteam_lite.traffic.simulation import Person
 
@@ -58,9 +58,11 @@ class People:
         place = self.simulation.pose(vehicle.name)[:2] if self._on_road else ()
         return any(math.dist(place, other) < NEAR + NEAR_TIME * vehicle.v for other in self._on_road)
 
-    def let_pass(self, vehicle: Vehicle, path: Array) -> bool:
-        """Whether on `path` it has left each of our crossings before anyone can be on it."""
+    def let_pass(self, vehicle: Vehicle, path: Array, lights: set[Light] | None = None) -> bool:
+        """Whether on `path` it has left each of our crossings, or those with `lights`, before anyone can be on it."""
         for crossing, end in crossings_on(vehicle.track.link, self.junction.node).items() if self.people else ():
+            if lights is not None and lights.isdisjoint(crossing.lights):
+                continue
             clear = end + vehicle.type.length
             if vehicle.p < clear and passing_time(path, clear, self.period) + GAP > self._soonest_on(crossing):
                 return False

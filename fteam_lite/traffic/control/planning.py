@@ -61,7 +61,7 @@ class Planner:
         before, drivers = self._sort_rivals(vehicle, earlier, old, later)
         leads = {x: self._lead(x, vehicle, earlier, later) for x, _ in drivers}
         free = [rival for rival in drivers if not leads[rival[0]]]
-        if not old and not self.is_first(vehicle, self.scene.unhindered(vehicle), free):
+        if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), free):
             return None
         before += [(other, plan.held_back[vehicle]) for other, plan in earlier.items() if vehicle in plan.held_back]
         constraints = Constraints(self.clock, vehicle.p, vehicle.type.headway, MARGIN)
@@ -72,10 +72,10 @@ class Planner:
             return None
         plan = self._solve(vehicle, constraints, halt, old, [x for x, conflict in before if conflict.kind != "diverge"])
         path = plan.forecast.path
-        if path[-1] < vehicle.through or not self.is_first(vehicle, path, free):
+        if path[-1] < vehicle.through or not self._is_first(vehicle, path, free):
             return None
         for driver, ahead in drivers:
-            if (lead := leads[driver]) and not self._outruns(vehicle, path, driver, ahead):
+            if (lead := leads[driver]) and not self.outruns(vehicle, path, driver, ahead):
                 clear = ahead.clear if ahead.kind == "crossing" else vehicle.through
                 clear = max(clear, plan.held_back[lead].clear) if lead in plan.held_back else clear
                 plan.held_back[lead] = Conflict("crossing", self.scene.conflicts.line(lead.track), clear)
@@ -148,11 +148,12 @@ class Planner:
             constraints.single.append((min(math.ceil(unsure / clock.period), clock.horizon), lag, conflict.entry))
         return math.inf
 
-    def is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
+    def _is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
         """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
-        return all(self._outruns(vehicle, path, *rival) for rival in drivers) and self.people.let_pass(vehicle, path)
+        return all(self.outruns(vehicle, path, *rival) for rival in drivers) and self.people.let_pass(vehicle, path)
 
-    def _outruns(self, vehicle: Vehicle, path: Array, driver: Vehicle, ahead: Conflict) -> bool:
+    def outruns(self, vehicle: Vehicle, path: Array, driver: Vehicle, ahead: Conflict) -> bool:
+        """Whether on `path` it is out of the way before the driver can come, or the driver must wait for it."""
         scene, period = self.scene, self.clock.period
         if scene.gives_way(driver, vehicle, ahead.entry):
             return True

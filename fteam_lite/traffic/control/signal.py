@@ -103,7 +103,7 @@ class Signal:
         late = max(time - self.due, 0.0)
         for extra in np.arange(0.0, RESERVE - late, 0.5) if lights else ():
             self.expected.update(dict.fromkeys(lights, opens - time + extra))
-            if not any(team.objects_to(lights, waiting=late < GRACE) for team in self.teams):
+            if not any(team.objects_to(lights, patient=late < GRACE) for team in self.teams):
                 return bool(opens - time + extra < EPSILON)
         return late >= RESERVE or (not lights and opens <= time + EPSILON)
 

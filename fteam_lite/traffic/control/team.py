@@ -11,7 +11,7 @@ import numpy as np
 
 from fteam_lite.safe.planner import replay
 from fteam_lite.traffic.control.courtesy import Courtesy
-from fteam_lite.traffic.control.demand import Demand
+from fteam_lite.traffic.control.demand import Demand, has_room
 from fteam_lite.traffic.control.guard import Clearance, Clearances, Guard, Verdict
 from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import ACCELERATION, NOW, SPEED, Clock
@@ -21,7 +21,7 @@ from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.planning import Planner, Plans, shifted
 from fteam_lite.traffic.control.precedence import TOLERANCE
 from fteam_lite.traffic.control.progress import Progress
-from fteam_lite.traffic.control.rules import Rules
+from fteam_lite.traffic.control.rules import RANKS, Rules
 from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.geometry.network import Light
@@ -68,16 +68,28 @@ class Team:
         self.demand.update(clock.period, vehicles, self.members, self.plans)
         self.scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, self.members)
 
-    def objects_to(self, lights: set[Light], *, waiting: bool) -> bool:
-        """Whether their expected green is too soon for a member that is past stopping, or one `waiting` inside."""
+    def objects_to(self, lights: set[Light], *, patient: bool) -> bool:
+        """Whether the expected green of `lights` is too soon for a vehicle that is in the junction, or past stopping.
+
+        While the signal is `patient`, it also waits for those that stand there.
+        """
         scene, planner = self.scene, Planner(self.scene, self.people, set(self.clearances), self.pet)
-        for vehicle in (v for v in self.cavs if v in self.members and v.rest > 0):
+        for vehicle in (v for v in scene.near if v.rest > 0 and v.p < v.through):
             cleared, plan = vehicle in self.clearances, self.plans.get(vehicle)
-            if cleared or (vehicle.track.link.light not in lights and (vehicle.moving or waiting)):
-                rivals = [(x, ahead) for x, _, ahead in scene.rivals(vehicle) if x.track.link.light in lights]
-                rivals = [(x, ahead) for x, ahead in rivals if x.rest <= 0 and not (cleared and x in self.members)]
-                if not planner.is_first(vehicle, plan.forecast.path[1:] if plan else scene.unhindered(vehicle), rivals):
-                    return True
+            if not cleared and (vehicle.track.link.light in lights or self.rules.state(vehicle.track.link) in RANKS):
+                continue
+            rivals = [(x, ahead) for x, _, ahead in scene.rivals(vehicle) if x.track.link.light in lights and x.rest <= 0]
+            if cleared:
+                rivals = [rival for rival in rivals if rival[0] not in self.members]
+            elif not (vehicle in self.members and (patient or vehicle.moving)):
+                # SUMO makes the others wait for it, but not on their way to a waiting point.
+                blind = [(x, ahead) for x, ahead in rivals if ahead.entry < x.course.waiting_point]
+                rivals = blind if patient or has_room(vehicle) else []
+            path = plan.forecast.path[1:] if plan else scene.unhindered(vehicle)
+            if not all(planner.outruns(vehicle, path, *rival) for rival in rivals):
+                return True
+            if cleared and not self.people.let_pass(vehicle, path, lights):
+                return True
         return False
 
     def decide(self, time: float, foreign: set[Vehicle]) -> None:
