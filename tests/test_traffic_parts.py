@@ -63,7 +63,7 @@ def test_no_light_turns_green_sooner_than_foretold(tmp_path, kind):
     edit(tmp_path / "junction.net.xml", 'type="actuated"', f'type="{kind}"')
     junction, foretold, green = Junction(Network(tmp_path / "junction.net.xml"), "centre"), [], []
     with contextlib.chdir(tmp_path), simulation.start(sumocfg.name, gui=False, ballistic=False) as running:
-        rules = Rules(running, junction)
+        rules = Rules(running, junction, {})
         while running.running():
             rules.update()
             foretold.append(rules.time_to_green(junction.links[0].light))

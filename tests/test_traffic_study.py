@@ -78,7 +78,7 @@ def test_the_study_goes_on_without_an_adaptive_signal_that_cannot_be_built(fteam
     def refuse(*_):
         raise sumo.SumoError("netconvert stopped")
 
-    monkeypatch.setattr("fteam_lite.traffic.study.runs.rebuild_signal", refuse)
+    monkeypatch.setattr("fteam_lite.traffic.study.runs.rebuild_signals", refuse)
     result = fteam("traffic", case("file_list", tmp_path / "in"), "--junction", "C", "--out", "out")
     assert result.status == 0 and "actuated run is missing" in result.err and "baseline" in result.out
     assert "netconvert stopped" in Path("out/report.html").read_text()

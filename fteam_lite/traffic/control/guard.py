@@ -145,8 +145,11 @@ class Guard:
 
     def _runs_in(self, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
         """The other is entering the junction, and SUMO has not looked at that on this vehicle's behalf."""
-        entering = vehicle in self.rank and other.moving and other.rest > 0
-        return entering and not self.scene.gives_way(other, vehicle, ahead.entry)
+        if not (other.moving and other.rest > 0):
+            return False
+        if vehicle in self.rank:
+            return not self.scene.gives_way(other, vehicle, ahead.entry)
+        return vehicle.p > vehicle.course.waiting_point and not vehicle.moving  # SUMO takes it to stay where it is
 
     def _outruns(self, vehicle: Vehicle, other: Vehicle, ahead: Conflict, gap: float = CAUTION) -> bool:
         scene = self.scene

@@ -89,7 +89,8 @@ def _at(vehicle: Vehicle) -> Iterator[Link]:
     for link in course.links:
         if link.inside and rear - link.length < course.start_of(link) < front:
             yield link
-    if course.next_line < front:  # in the wrong lane, it may take any link from its road
-        yield from [course.next_link] if course.next_link else course.lanes[-1].links
+    last = course.lanes[-1]
+    if course.starts[last] + last.length < front:  # where its course ends, it may take any link
+        yield from [course.next_link] if course.next_link else last.links
     if rear < course.starts[lane] and not lane.within:
         yield from [vehicle.came_by] if vehicle.came_by else lane.feeders

@@ -107,6 +107,8 @@ class Conflicts:
 
     def swerve(self, track: Track) -> float:
         """The offset at which it passes most of the oncoming cars that wait to turn and jut into its lane."""
+        if track.link.waiting_point:  # it may have to wait inside itself
+            return 0.0
         if track not in self._swerves:
             waiting = [Track(a, *CAR) for a, b in self.junction.yields if b is track.link and a.waiting_point]
 

@@ -48,10 +48,11 @@ class Course:
         return not self.lane_change or self.starts[self.lane_change[0]] >= 0
 
     def start_of(self, link: Link) -> float:
-        """The p of a link's stop line. It is one of `links`, the next link, or one that lies behind."""
+        """The p of a link's stop line. It is one of `links`, one from the last lane, or one that lies behind."""
         if link in self.links:
             return self.starts[(*link.inside, link.target)[0]]
-        return self.next_line if link is self.next_link else self.starts[self.lanes[0]] - link.length
+        last = self.lanes[-1]
+        return self.starts[last] + last.length if link.origin is last else self.starts[self.lanes[0]] - link.length
 
 
 class Junction:
