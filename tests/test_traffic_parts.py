@@ -22,7 +22,9 @@ from fteam_lite.traffic.geometry.conflicts import Conflicts, Track
 from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Network
 
-CLOCKS = st.builds(Clock.of, st.sampled_from([0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]), st.booleans(), st.sampled_from([1, 25]))
+CLOCKS = st.builds(
+    Clock.of, st.sampled_from([0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]), st.booleans(), st.sampled_from([1, 25])
+)
 
 
 def drive(clock, v, accelerations):

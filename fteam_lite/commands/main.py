@@ -19,11 +19,14 @@ SCENARIO = "a TOML file, or crossing, four_way or mixed"
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    cut = words.index("--") if "--" in words and words[0] == "traffic" else len(words)
+    cut = words.index("--") if "--" in words else len(words)
+    if words[:1] != ["traffic"] and not (words[:1] == ["sweep"] and any(map(_is_sumocfg, words[:cut]))):
+        cut = len(words)
     parser = _parser()
     arguments, unknown = parser.parse_known_args(words[:cut])
     if unknown:
-        hint = ". Options for SUMO go after --" if arguments.action is _traffic else ""
+        for_sumo = arguments.action is _traffic or (arguments.action is _sweep and _is_sumocfg(arguments.scenario))
+        hint = ". Options for SUMO go after --" if for_sumo else ""
         parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
     arguments.sumo_options = words[cut + 1 :]
     # Either signal cleans up as Ctrl-C does, also in a background job, where a shell has SIGINT ignored.
@@ -69,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
     run = command(_run, "Solve one scenario: offline, or online if a human drives.")
     sweep = command(_sweep, "Run a grid of settings and seeds. Give the same command again to resume.")
     for add in (run, sweep):
-        add("scenario", metavar="SCENARIO", help=SCENARIO)
+        add("scenario", metavar="SCENARIO", help=SCENARIO + ", or a .sumocfg file" * (add is sweep))
         add("--out", type=Path, required=True, metavar="DIR")
         add("--method", choices=("fast", "paper"), help="default: fast")
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="such as cost.control=0.2 or samples=128")
@@ -80,9 +83,11 @@ def _parser() -> argparse.ArgumentParser:
     sweep("--jobs", type=int, default=_cores(), metavar="N", help="processes (default: all cores)")
     sweep("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
-    add = command(_traffic, "Coordinate a junction of a SUMO scenario. Options after -- go to SUMO.")
+    add = command(_traffic, "Coordinate junctions of a SUMO scenario. Options after -- go to SUMO.")
     add("sumocfg", type=Path, metavar="SUMOCFG")
-    add("--junction", required=True, metavar="ID")
+    add("--junction", action="append", metavar="ID", help="may be given several times")
+    add("--all-signals", action="store_true", help="every junction that has a signal")
+    add("--signal", choices=("keep", "team"), default="keep", help="team: it also switches the signals (default: keep)")
     add("--out", type=Path, required=True, metavar="DIR")
     add("--cav-share", type=float, default=1.0, metavar="X", help="from 0 to 1 (default: 1)")
     add("--seed", type=int, metavar="N", help="for SUMO and the choice of CAVs (default: the scenario's, or 0)")
@@ -109,23 +114,27 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
+    from fteam_lite.commands.cells import Sweep
+
+    # Commas inside brackets belong to one value, a range or a list.
+    parts = {key: re.split(r",(?![^\[]*\])", text) for key, text in _pairs(arguments.vary).items()}
+    axes = {key: [_setting(key, text) for text in texts] for key, texts in parts.items()}
+    how = arguments.seeds, arguments.jobs, arguments.scheduler
+    asked = Sweep(arguments.scenario, arguments.out, _settings(arguments), axes, *how)
+    if _is_sumocfg(asked.source):
+        from fteam_lite.commands import traffic_sweep
+
+        return traffic_sweep.sweep(asked, arguments.sumo_options)
     from fteam_lite.commands.sweep import sweep
 
-    # Commas inside brackets belong to one value, a range.
-    axes = {
-        key: [_value(part) for part in re.split(r",(?![^\[]*\])", text)] for key, text in _pairs(arguments.vary).items()
-    }
-    settings = _settings(arguments)
-    return sweep(
-        arguments.scenario, arguments.out, settings, axes, arguments.seeds, arguments.jobs, arguments.scheduler
-    )
+    return sweep(asked)
 
 
 def _traffic(arguments: argparse.Namespace) -> int:
     from fteam_lite.traffic import run_traffic
     from fteam_lite.traffic.study.summary import blame, shown_runs
 
-    names = "junction", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
+    names = "junction", "all_signals", "signal", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
     summary = run_traffic(
         arguments.sumocfg, **{name: getattr(arguments, name) for name in names}, progress=sys.stderr.isatty()
     )
@@ -136,6 +145,10 @@ def _traffic(arguments: argparse.Namespace) -> int:
             delay += f" ({run['junction_delay_s']:.1f} s through the junction)"
         trips = f"{run['finished']} of {run['vehicles']} trips finished"
         print(f"{name:11} {delay}, {trips}, {run['collisions']} collisions, {run['teleports']} teleports")
+    for name, reason in summary["left_out"].items():
+        warnings.warn(f"Junction '{name}' keeps its own control: {reason}.", stacklevel=1)
+    for name, reason in summary["kept_signals"].items():
+        warnings.warn(f"The team switches no signal at '{name}': {reason}.", stacklevel=1)
     for name, error in summary["failed_runs"].items():
         warnings.warn(f"The {name} run is missing. {error}", stacklevel=1)
     if caused := blame(summary["team"]):
@@ -146,7 +159,19 @@ def _traffic(arguments: argparse.Namespace) -> int:
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     method = [f"method={arguments.method}"] if getattr(arguments, "method", None) else []
-    return {key: _value(text) for key, text in _pairs(arguments.set + method).items()}
+    return {key: _setting(key, text) for key, text in _pairs(arguments.set + method).items()}
+
+
+def _setting(key: str, text: str) -> Any:
+    """A junction's ID is text, however much it looks like a number. Several are written as [A, B]."""
+    if key != "junction":
+        return _value(text)
+    names = [name.strip(" \"'") for name in text.strip().removeprefix("[").removesuffix("]").split(",")]
+    return names[0] if len(names) == 1 else names
+
+
+def _is_sumocfg(word: str) -> bool:
+    return word.lower().endswith(".sumocfg")
 
 
 def _pairs(words: list[str]) -> dict[str, str]:

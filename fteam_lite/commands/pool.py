@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -42,7 +43,10 @@ def on_cores(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], job
             pool.shutdown(cancel_futures=True)
 
 
-def on_dask(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], address: str) -> Outcomes:
+def on_dask(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], address: str, shared: Sequence[bytes] = ()
+) -> Outcomes:
+    """`shared` follow each task's own arguments, and are sent to the cluster only once."""
     try:
         import distributed
     except ImportError:
@@ -51,8 +55,10 @@ def on_dask(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], addr
         client = distributed.Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        futures = {client.submit(function, *task, pure=False): index for index, task in enumerate(tasks)}
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # its cure, scatter, does not survive a lost worker
+        sent = [client.submit(bytes, data, pure=False) for data in shared] if tasks else []
+        futures = {client.submit(function, *task, *sent, pure=False): index for index, task in enumerate(tasks)}
         for future in distributed.as_completed(futures):
             try:
                 outcome = future.result()

@@ -61,7 +61,9 @@ def write_grid(
     folder.mkdir(parents=True, exist_ok=True)
     inner = set(itertools.product(range(1, columns + 1), range(1, rows + 1)))
     headings = [(1, 0), (0, 1), (-1, 0), (0, -1)]
-    roads = {pair for x, y in inner for dx, dy in headings for pair in itertools.permutations([(x, y), (x + dx, y + dy)])}
+    roads = {
+        pair for x, y in inner for dx, dy in headings for pair in itertools.permutations([(x, y), (x + dx, y + dy)])
+    }
 
     def name(*places: tuple[int, int]) -> str:
         return "-".join(f"x{x}y{y}" for x, y in places)

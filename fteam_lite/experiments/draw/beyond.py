@@ -1,4 +1,4 @@
-"""The fast method, continuous traffic, and the reader's own experiments."""
+"""The fast method, and the reader's own experiments."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -144,31 +144,6 @@ def other_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhi
     return Exhibit("other_drivers", fig, caption, {"other_drivers": rows}, conclusions)
 
 
-def continuous_traffic(rows: Sequence[Mapping[str, Any]], mixed_demand: int) -> Exhibit:
-    delay = {(row["control"], row["demand"], row["share"]): row["delay_s"] for row in rows}
-    demands = sorted({row["demand"] for row in rows})
-    fig, (left, right) = style.page_figure(2, height=3.0, sharey=True)
-    for k, control in enumerate(dict.fromkeys(row["control"] for row in rows)):
-        share = max(share for name, _, share in delay if name == control)
-        look = {"color": style.COLOURS[k], "linestyle": "-" if share else "--"}
-        delays = [delay[control, demand, share] for demand in demands]
-        left.plot(demands, delays, marker="osD^v"[k], markersize=4, label=control, **look)
-        if not share:
-            right.axhline(delay[control, mixed_demand, 0], **look)
-    shares = sorted(share for name, demand, share in delay if (name, demand) == ("team", mixed_demand))
-    mixed = [delay["priority", mixed_demand, 0], *(delay["team", mixed_demand, share] for share in shares)]
-    right.plot([0, *shares], mixed, "o-", markersize=4)
-    left.set(xlabel="demand (vehicles/h on each approach)", ylabel="mean delay (s)", yscale="log", xticks=demands)
-    _round_log_ticks(left.yaxis)
-    right.set(xlabel=f"CAV share, at {mixed_demand} vehicles/h", xticks=[0, *shares])
-    style.shared_legend(fig, left)
-    caption = (
-        "Mean delay at a generated four-way junction in SUMO, for one seed. (a) CAVs alone (solid), beside SUMO's "
-        "drivers under three controls (dashed). (b) The team at the priority junction, as the share of CAVs grows."
-    )
-    return Exhibit("continuous_traffic", fig, caption, {"continuous_traffic": rows})
-
-
 def own_problem(run: Runs, rooms: Sequence[str]) -> Exhibit:
     fig, (left, right) = style.page_figure(2)
     for i, (room, dashes) in enumerate(zip(rooms, style.DASHES * 9, strict=False)):
@@ -208,10 +183,10 @@ def _dot_plot(ax: Axes, names: Sequence[str], series: Mapping[str, Sequence[floa
         ax.plot(values, np.arange(len(names)) + 0.2 * (k - 1), "osD"[k], markersize=5, label=label)
     ax.set_yticks(range(len(names)), names)
     ax.set(xscale="log", xlabel=quantity, ylim=(len(names) - 0.5, -0.5))
-    _round_log_ticks(ax.xaxis)
+    round_log_ticks(ax.xaxis)
 
 
-def _round_log_ticks(axis: Axis) -> None:
+def round_log_ticks(axis: Axis) -> None:
     low, high = axis.get_data_interval()
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
     axis.set_major_formatter("{x:g}")

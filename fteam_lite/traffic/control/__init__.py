@@ -1,9 +1,11 @@
-"""The team. In each control period, `team` goes through these:
+"""The teams. `teams` shares the CAVs out among the junctions. In each control period, a `team` goes through these:
 
 tracking    where every vehicle near the junction is, and whom it follows
 neighbours  which CAVs are left to SUMO, because the team does not understand all around them
 progress    which have stood for too long
+demand      who waits in which lane, for the model in `queues`
 scene       what the others are likely to do, and the soonest that they can arrive, by `rules` and `limits`
+signal      if it is the team's: which of its `stages` to show, by `phasing`
 courtesy    which CAVs stop to make a gap, for drivers or for `people`
 ordering    the crossing order of the least team cost, with each CAV's plan from `planning`
 guard       the safety rule, which has the last word on every speed

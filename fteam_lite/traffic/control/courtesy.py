@@ -2,6 +2,7 @@
 
 Drivers on a minor road wait however long their queue grows, and a team that keeps the major road flowing leaves
 pedestrians fewer gaps than a signal did. So CAVs stop at their line for them, and they are told not to wait for those.
+For drivers they do so when it lowers the team cost of all the queues.
 """
 
 from typing import NamedTuple
@@ -93,7 +94,14 @@ class Courtesy:
     def _options(self, planned: set[Vehicle]) -> list[dict[Vehicle, Hold]]:
         scene, lanes = self.scene, self.demand.lanes.values()
         fronts = [next((v for v in queue if v not in planned), None) for queue in lanes]
-        drivers = [v for v in fronts if v and v not in scene.team and not scene.rules.is_open(v.track.link) and _in_sight(v, v.course.waiting_point)]
+        drivers = [
+            v
+            for v in fronts
+            if v
+            and v not in scene.team
+            and not scene.rules.is_open(v.track.link)
+            and _in_sight(v, v.course.waiting_point)
+        ]
         holders: dict[Vehicle, list[Vehicle]] = {}
         for driver in sorted(filter(has_room, drivers), key=lambda vehicle: -vehicle.waited):
             if found := [x for queue in lanes if (x := self._holder(queue, driver))]:
@@ -116,7 +124,7 @@ class Courtesy:
         scene = self.scene
         hinders = [scene.rules.must_yield(driver.track.link, v.track.link) for v in queue]
         for k, vehicle in enumerate(queue if driver not in queue else ()):
-            needed = hinders[k] or any(hinders[k + 1 : k + 2]) and queue[k + 1] not in scene.team
+            needed = hinders[k] or (any(hinders[k + 1 : k + 2]) and queue[k + 1] not in scene.team)
             if needed and vehicle in scene.team and self._can_hold(vehicle, self._line(vehicle)):
                 return vehicle if _in_sight(vehicle, 0.0) else None
         return None

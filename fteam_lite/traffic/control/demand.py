@@ -90,7 +90,9 @@ class Demand:
         course = vehicle.course
         if vehicle.p > course.open_from:
             return False
-        return any(x.light and vehicle.rest <= course.start_of(x) < 0 and self.rules.state(x) in RED for x in course.links)
+        return any(
+            x.light and vehicle.rest <= course.start_of(x) < 0 and self.rules.state(x) in RED for x in course.links
+        )
 
     def _entry(self, vehicle: Vehicle) -> Entry:
         kind, link = vehicle.type, vehicle.track.link
@@ -130,4 +132,6 @@ def as_queues(demands: Sequence[Demand]) -> Queues:
     if len(demands) > 1:
         foes, yields = block_diag(*(x.foes for x in demands)), block_diag(*(x.yields for x in demands))
     starts = np.cumsum([0, *map(len, lanes)], dtype=np.int64)
-    return Queues(starts, movement.astype(np.int64), arrival, weight, headway, restart, planned > 0, automated > 0, foes, yields)
+    return Queues(
+        starts, movement.astype(np.int64), arrival, weight, headway, restart, planned > 0, automated > 0, foes, yields
+    )

@@ -20,7 +20,7 @@ from fteam_lite.traffic.control.precedence import (
     is_committed,
     leaving_time,
 )
-from fteam_lite.traffic.control.rules import MAJOR, RED
+from fteam_lite.traffic.control.rules import RED
 from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
@@ -92,7 +92,9 @@ class Guard:
             exempt = vehicle.p <= course.waiting_point or not scene.rules.is_open(course.next_link)
             return course.next_line if exempt else math.inf
         line = scene.conflicts.line(vehicle.track)
-        return line if scene.rules.state(vehicle.track.link) in RED and vehicle.rest <= line + TOLERANCE < -1 else math.inf
+        return (
+            line if scene.rules.state(vehicle.track.link) in RED and vehicle.rest <= line + TOLERANCE < -1 else math.inf
+        )
 
     def _bay(self, vehicle: Vehicle) -> tuple[float, list[Vehicle]]:
         """Where it waits to turn, and for whom inside. SUMO would stop it further on, even if it juts out there."""

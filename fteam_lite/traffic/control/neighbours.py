@@ -70,7 +70,9 @@ class Neighbours:
                 for visited in _at(other):
                     self._present[visited.node].add(other.track_on(visited))
         own, present = vehicle.track_on(link), self._present[link.node]
-        return self.people.are_at(link.node) or any(x.link is not link and self.conflicts.between(x, own) for x in present)
+        return self.people.are_at(link.node) or any(
+            x.link is not link and self.conflicts.between(x, own) for x in present
+        )
 
     def _is_crowded(self, vehicle: Vehicle, longest: dict[Lane, float]) -> bool:
         course, lane = vehicle.course, vehicle.lane

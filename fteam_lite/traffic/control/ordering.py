@@ -1,7 +1,7 @@
 """The crossing order: first come, first served, and then swaps that lower the team cost.
 
 The team cost is the planned vehicles' time loss and effort. Each is weighted by how long the vehicle has been held up,
-so that no approach starves.
+so that no approach starves, and counts for the drivers close behind it too.
 """
 
 import math

@@ -152,7 +152,9 @@ def _neediest(queues: Queues, flow: Flow, timing: Timing, present: int, now: flo
 def warm_up(signals: bool) -> None:
     """Compile or load the queue model now, so that no step of the run waits for it."""
     ranks, times, flags = np.zeros((1, 0), dtype=np.int64), np.zeros(0), np.zeros((0, 0), dtype=bool)
-    queues = Queues(np.zeros(1, dtype=np.int64), ranks[0], times, times, times, times, times > 0, times > 0, flags, flags)
+    queues = Queues(
+        np.zeros(1, dtype=np.int64), ranks[0], times, times, times, times, times > 0, times > 0, flags, flags
+    )
     cost_of_holding(queues, Windows(ranks[0], times, times), ranks[0], 0.0)
     if signals:
         best_stage(queues, Timing(ranks, np.zeros(1), times, ranks[0], times, 0.0, 0.0), 0, 0.0)

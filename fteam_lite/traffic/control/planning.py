@@ -2,6 +2,7 @@
 
 There is a plan only if the way through is free of anything that could hold the CAV up for long: nobody undecided ahead
 in its lane, room on the exit, and no driver or pedestrian who could get there first. Without one, SUMO's rules apply.
+A driver cannot get there first if a CAV that comes later in the order waits in front of it.
 """
 
 import math
@@ -24,7 +25,14 @@ from fteam_lite.traffic.control.motion import (
     passing_time,
 )
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.precedence import CAUTION, TOLERANCE, following_offset, goes_first, is_committed, leaving_time
+from fteam_lite.traffic.control.precedence import (
+    CAUTION,
+    TOLERANCE,
+    following_offset,
+    goes_first,
+    is_committed,
+    leaving_time,
+)
 from fteam_lite.traffic.control.scene import Forecast, Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import Conflict

@@ -18,7 +18,8 @@ CROSSING_TIME = 2.0  # s for which a driver keeps a conflicting one waiting. A C
 CREEPING = 1.2  # s added to the headway of a driver who must look before crossing
 CLOSED, STOP_FIRST, GIVE_WAY, PRIORITY = range(4)  # the ranks of a light, or of a link without one
 
-Indices, Flags = NDArray[np.int64], NDArray[np.bool_]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
 class Queues(NamedTuple):

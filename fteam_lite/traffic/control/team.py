@@ -78,7 +78,9 @@ class Team:
             cleared, plan = vehicle in self.clearances, self.plans.get(vehicle)
             if not cleared and (vehicle.track.link.light in lights or self.rules.state(vehicle.track.link) in RANKS):
                 continue
-            rivals = [(x, ahead) for x, _, ahead in scene.rivals(vehicle) if x.track.link.light in lights and x.rest <= 0]
+            rivals = [
+                (x, ahead) for x, _, ahead in scene.rivals(vehicle) if x.track.link.light in lights and x.rest <= 0
+            ]
             if cleared:
                 rivals = [rival for rival in rivals if rival[0] not in self.members]
             elif not (vehicle in self.members and (patient or vehicle.moving)):
@@ -193,7 +195,11 @@ class Team:
             for name in verdict.pedestrians + (hold.pedestrians if hold else []):
                 self.waved[name].append(vehicle.name)
             if hold and vehicle.lane in self.tracker.junction.single_lanes:  # nor for those who are stuck behind it
-                behind = [x.name for x in self.demand.lanes.get(vehicle.lane, ()) if x.lane is vehicle.lane and x.p < vehicle.p]
+                behind = [
+                    x.name
+                    for x in self.demand.lanes.get(vehicle.lane, ())
+                    if x.lane is vehicle.lane and x.p < vehicle.p
+                ]
                 for driver in hold.drivers:
                     ignored[driver] += behind
             for other in verdict.waits_for + (hold.drivers if hold else []):

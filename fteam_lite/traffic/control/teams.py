@@ -47,7 +47,7 @@ class Teams:
         return [vehicle.name for team in self.teams for vehicle in team.commands]
 
     def _owners(self) -> dict[str, Team]:
-        """A CAV answers to the first junction that its rear has yet to leave, or else to the one that it has just left."""
+        """A CAV answers to the first junction that its rear has yet to leave, or else to the one just behind it."""
         claims: dict[str, tuple[tuple[bool, float], Team]] = {}
         for team in self.teams:
             reach = team.tracker.junction.reach

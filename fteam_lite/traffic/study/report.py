@@ -1,4 +1,4 @@
-"""The one-page report: a table, time-space diagrams and an animation, with nothing to fetch."""
+"""The one-page report: a table, a map, time-space diagrams and an animation, with nothing to fetch."""
 
 import base64
 from collections import Counter, defaultdict
@@ -11,19 +11,22 @@ from matplotlib.collections import LineCollection
 from fteam_lite.files import write_text
 from fteam_lite.plots import style
 from fteam_lite.traffic.geometry.junction import Junction
+from fteam_lite.traffic.geometry.network import Network
+from fteam_lite.traffic.study.network_map import changes, draw_map
 from fteam_lite.traffic.study.summary import blame, shown_runs
 
 TITLES = {"team": "Team", "fcfs": "First come, first served", "baseline": "Baseline"}
 TITLES |= {"actuated": "Actuated signal", "delay_based": "Delay-based signal"}
 ROWS = (  # label, where in a run's summary, factor, decimals
     ("Mean delay, whole network (s)", ("delay_s",), 1, 1),
-    ("Mean delay, trips through the junction (s)", ("junction_delay_s",), 1, 1),
+    ("Mean delay, trips through a junction of the team's (s)", ("junction_delay_s",), 1, 1),
+    ("Mean delay of those that are not CAVs in the team's run (s)", ("driver_delay_s",), 1, 1),
     ("Delay, 95th percentile (s)", ("delay_p95_s",), 1, 1),
     ("Mean wait of a pedestrian (s)", ("waiting_s", "pedestrians"), 1, 1),
     ("Mean wait of a cyclist (s)", ("waiting_s", "cyclists"), 1, 1),
     ("Mean wait of a tram (s)", ("waiting_s", "trams"), 1, 1),
     ("Trips due", ("vehicles",), 1, 0),
-    ("Trips due through the junction", ("junction_vehicles",), 1, 0),
+    ("Trips due through a junction of the team's", ("junction_vehicles",), 1, 0),
     ("Trips finished", ("finished",), 1, 0),
     ("Never inserted", ("never_inserted",), 1, 0),
     ("Throughput (vehicles/h)", ("throughput_per_h",), 1, 0),
@@ -47,13 +50,14 @@ AFTER = 40.0  # m past the stop line in the time-space diagram
 APPROACHES = 6  # the busiest, in the time-space diagram
 
 
-def write_report(path: Path, summary: dict[str, Any], results: dict[str, Any], junction: Junction) -> None:
+def write_report(path: Path, summary: dict[str, Any], results: dict[str, Any], network: Network) -> None:
+    junction = Junction(network, results["team"]["clip_junction"], summary["junctions"])
     clips = {run: results[run]["clip"] for run in ("team", "baseline")}
     crossings = [crossing.lane for node in junction.nodes for crossing in node.crossings]
     movie = {
         "centre": junction.node.centre,
         "outlines": [node.outline for node in junction.nodes],
-        "lanes": [[x.width, x.shape.round(2).tolist(), x.classes == {"pedestrian"}] for x in junction.lanes],
+        "lanes": [[x.width, x.shape.round(2).tolist(), x.is_pavement] for x in junction.lanes],
         "crossings": [[lane.width, lane.shape.round(2).tolist()] for lane in crossings],
         "clips": {
             run: [[time, [[row[0], *row[3:]] for row in rows], people] for time, rows, people in clip]
@@ -70,8 +74,18 @@ def write_report(path: Path, summary: dict[str, Any], results: dict[str, Any], j
         table=[(label, cells) for label, cells in table if set(cells) != {"–"}],
         diagram=base64.b64encode(_time_space(clips, junction.reach)).decode(),
         movie=movie,
+        shown=junction.node.name,
+        has_signal=any(link.light for name in summary["junctions"] for link in network.nodes[name].links),
+        changes=changes(summary),
+        map=_map(network, summary) if len(summary["junctions"]) > 1 or summary["left_out"] else None,
     )
     write_text(path, page)
+
+
+def _map(network: Network, summary: dict[str, Any]) -> str:
+    fig, ax = style.figure(size=(9, 6.5))
+    draw_map(ax, network, summary)
+    return base64.b64encode(style.png(fig, 110)).decode()
 
 
 def _cell(run: Any, keys: Any, factor: Any, decimals: Any) -> str:

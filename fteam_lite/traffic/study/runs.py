@@ -144,12 +144,16 @@ def check_numbers(share: Any, pet: Any) -> None:
             raise InputError(f"{name} must be a number from 0 to {most:g}, not {value!r}.")
 
 
+def sets_seed(options: Sequence[str]) -> bool:
+    return any(str(word).startswith(("--seed", "--srand")) for word in options)
+
+
 def _seed(given: int | None, configuration: Configuration, options: Sequence[str]) -> int:
     own = int(configuration.values.get("seed", 0))
     if given is None:
         return own
     check_count("seed", given, 0, MAX_SEED)
-    if own != given and any(str(word).startswith(("--seed", "--srand")) for word in options):
+    if own != given and sets_seed(options):
         raise InputError(f"The seed is given twice, as {given} and among SUMO's options as {own}. Give it once.")
     return int(given)
 

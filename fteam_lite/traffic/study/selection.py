@@ -29,7 +29,9 @@ def select(network: Network, junction: str | Sequence[str] | None, all_signals: 
         names += sorted(name for name, node in network.nodes.items() if node.kind.startswith("traffic_light"))
     if not names:
         advice = "Name a junction with --junction ID"
-        raise InputError(f"The network has no signal. {advice}." if all_signals else f"{advice}, or give --all-signals.")
+        raise InputError(
+            f"The network has no signal. {advice}." if all_signals else f"{advice}, or give --all-signals."
+        )
     left_out = {name: reason for name in names if (reason := refusal(network, name))}
     junctions = [name for name in dict.fromkeys(names) if name not in left_out]
     if not junctions:
@@ -37,7 +39,8 @@ def select(network: Network, junction: str | Sequence[str] | None, all_signals: 
         raise InputError("\n".join(lines[:5]))
 
     signals = {name: nodes for name, nodes in network.signals.items() if any(x.name in junctions for x in nodes)}
-    switched, kept = [], {}
+    switched = []
+    kept: dict[str, str] = {}
     for name, nodes in signals.items() if signal == "team" else ():
         if refused := [node.name for node in nodes if refusal(network, node.name)]:
             kept |= {x.name: f"its signal also controls '{refused[0]}'" for x in nodes if x.name in junctions}

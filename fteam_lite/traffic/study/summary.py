@@ -49,17 +49,20 @@ class Trips:
                 self.waits[group].append(float(trip.attrib["waitingTime"]) + late)
 
 
-def summarise(folder: Path, results: dict[str, dict[str, Any]], settings: dict[str, Any], *, discards: bool) -> dict[str, dict[str, Any]]:
+def summarise(
+    folder: Path, results: dict[str, dict[str, Any]], settings: dict[str, Any], *, discards: bool
+) -> dict[str, dict[str, Any]]:
     """Each run's figures. All count the same trips: with `discards`, also those that SUMO dropped from some."""
     trips = {run: Trips(folder / run / "tripinfo.xml", result) for run, result in results.items()}
     passing = {name for result in results.values() for name in (*result["ahead"], *result["passed"])}
     classes = {name for result in results.values() for name in result["classes"]}
     due = {name: time for found in trips.values() for name, time in found.due.items()} if discards else {}
-    summaries = {}
+    in_baseline, summaries = results.get("baseline", {}).get("teleports_here", 0), {}
     for run, result in results.items():
         found, collisions, duration = trips[run], result["collisions"], result["duration_s"]
         delays = {name: max(result["end_s"] - time, 0.0) for name, time in due.items()} | found.delays
         at_junction = [delay for name, delay in delays.items() if name in passing]
+        acted = bool(result["commanded"] or result["switched"])
         cavs = {x for x in delays if x not in classes and is_cav(x, settings["cav_share"], settings["seed"])}
         summaries[run] = {
             "vehicles": len(delays),
@@ -78,17 +81,16 @@ def summarise(folder: Path, results: dict[str, dict[str, Any]], settings: dict[s
             "collisions": len(collisions),
             "cav_collisions": sum(collision["cav"] for collision in collisions),
             "team_collisions": sum(collision["commanded"] for collision in collisions),
-            "team_teleports": team_teleports(result, results.get("baseline", {})),
+            "team_teleports": team_teleports(result["teleports_here"] * acted, in_baseline),
             **{key: result[key] for key in COPIED},
             "collision_list": collisions,
         }
     return summaries
 
 
-def team_teleports(result: dict[str, Any], baseline: dict[str, Any]) -> int:
+def team_teleports(here: int, in_baseline: int) -> int:
     """A scenario that jams without the team does so chaotically, so some more teleports than there prove nothing."""
-    excess = result["teleports_here"] - 2 * baseline.get("teleports_here", 0)
-    return max(excess, 0) if result["commanded"] or result["switched"] else 0
+    return max(here - 2 * in_baseline, 0)
 
 
 def _by_junction(junctions: list[str], result: dict[str, Any], delays: dict[str, float]) -> dict[str, Any]:

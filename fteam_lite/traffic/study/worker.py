@@ -31,7 +31,7 @@ from fteam_lite.traffic.study.measures import Clip, Margins, Timings, decision
 
 class Job(NamedTuple):
     net: str
-    junctions: list[str]  # the clip shows the first
+    junctions: list[str]
     signals: list[str]  # those that the team switches
     share: float
     seed: int
@@ -62,6 +62,7 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dic
         phasing.warm_up(bool(job.signals))
     margins, clip, timings = Margins(clock.period), Clip(simulation, clock.period), Timings()
     events, begin = Events(trackers, discards=job.discards), simulation.time()
+    shown = max(range(len(junctions)), key=lambda k: len(junctions[k].links))
     substeps, steps, reported = round(clock.period / clock.step), 0, 0.0
 
     while simulation.running():
@@ -75,7 +76,7 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dic
                 events.note_commands(now, clock.period, teams.commanded())
             for tracker, vehicles in zip(trackers, seen, strict=True):
                 margins.update(tracker.conflicts, vehicles)
-            clip.update(now, seen[0])
+            clip.update(now, seen[shown])
             events.note_passages()
             if began > reported + 0.5:
                 if os.getppid() != parent:  # the command was killed
@@ -97,6 +98,7 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dic
         "unsafe_steps": sum(team.unsafe_steps for team in teams.teams) if teams else 0,
         "switched": [signal.name for signal in teams.signals if signal.switched] if teams else [],
         "decision": decision(teams.teams[0].ordering.example, clock.period) if teams else None,
+        "clip_junction": junctions[shown].node.name,
         "clip": list(clip.frames),
     }
 

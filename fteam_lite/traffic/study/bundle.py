@@ -1,0 +1,28 @@
+"""A SUMO scenario with all its input files, as bytes for another machine. The same files give the same bytes."""
+
+import io
+import tempfile
+import zipfile
+from pathlib import Path
+
+from fteam_lite.traffic.study.configuration import CONFIGURATION, Configuration
+from fteam_lite.traffic.study.run_files import RunFiles
+
+
+def pack(configuration: Configuration) -> bytes:
+    """Outputs that its options name are left out."""
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(packed, "w") as archive:
+        files = RunFiles(Path(scratch, "run"), portable=True)
+        configuration.outputs = {}
+        configuration.write(files, 0, {})
+        for path in sorted(path for path in files.folder.iterdir() if path.is_file()):
+            archive.writestr(zipfile.ZipInfo(path.name), path.read_bytes())  # with no date
+    return packed.getvalue()
+
+
+def unpack(packed: bytes, folder: Path) -> Path:
+    """Returns the .sumocfg."""
+    with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        archive.extractall(folder)
+    return folder / CONFIGURATION

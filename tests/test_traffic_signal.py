@@ -1,0 +1,204 @@
+"""The signal as a member of the team, checked on SUMO's own record of the lights."""
+
+import itertools
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from traffic_helpers import both, edit
+from trajectories import frames
+from workers import forked
+
+from fteam_lite.sumo import launch
+from fteam_lite.traffic.control import signal
+from fteam_lite.traffic.control.queues import GIVE_WAY, PRIORITY, Queues, Windows, cost_of_holding
+from fteam_lite.traffic.control.stages import read_stages
+from fteam_lite.traffic.control.team import Team
+from fteam_lite.traffic.generate import write_grid, write_scenario
+from fteam_lite.traffic.simulation import Phase
+from fteam_lite.traffic.study.runs import compare
+
+NORTH, EAST, RED = "GGgrrrGGgrrr", "rrrGGgrrrGGg", "r" * 12
+LOG = '<timedEvent type="SaveTLSStates" source="centre" dest="lights.xml"/>'
+
+
+def program(phases, name="own", kind="static"):
+    lines = "".join(f'<phase duration="{seconds}" state="{state}" {more}/>' for state, seconds, more in phases)
+    return f'<tlLogic id="centre" programID="{name}" type="{kind}">{lines}</tlLogic>'
+
+
+def cautious(minimum=8, yellow=4):
+    """With all-red and red-yellow."""
+    return [
+        phase
+        for green in (NORTH, EAST)
+        for phase in (
+            (re.sub("[Gg]", "u", green), 1, ""),
+            (green, 40, f'minDur="{minimum}" maxDur="60"'),
+            (re.sub("[Gg]", "y", green), yellow, ""),
+            (RED, 2, ""),
+        )
+    ]
+
+
+def signalled(folder, additional, demand=400, seconds=300, **more):
+    sumocfg = write_scenario(folder, demand, control="actuated signal", seconds=seconds, **more)
+    (folder / "a.add.xml").write_text(f"<additional>{additional}{LOG}</additional>")
+    edit(sumocfg, "<end ", '<additional-files value="a.add.xml"/><end ')
+    return sumocfg
+
+
+def lights(folder):
+    return [(float(x.get("time")), x.get("state")) for x in ElementTree.parse(folder / "lights.xml").iter("tlsState")]
+
+
+def spells(states, light):
+    """Each colour that the light has shown to its end, with when it began and ended."""
+    starts = [(colour, next(group)[0]) for colour, group in itertools.groupby(states, lambda x: x[1][light].lower())]
+    return [(colour, began, ended) for (colour, began), (_, ended) in itertools.pairwise(starts)]
+
+
+def assert_compatible(states, own):
+    greens = [{k for k, letter in enumerate(state) if letter in "Gg"} for state in own]
+    for state in {state for _, state in states}:
+        assert any({k for k, letter in enumerate(state) if letter in "Gg"} <= allowed for allowed in greens), state
+
+
+@pytest.mark.parametrize(("share", "step"), [(0, 1), (0.6, 0.5), (0.9, 0.3)])
+def test_the_signals_own_sets_and_times_are_kept(tmp_path, share, step):
+    team, baseline = both(signalled(tmp_path, program(cautious()), step=step), share, signal="team")
+    assert team["delay_s"] < baseline["delay_s"] and team["driver_delay_s"] < baseline["driver_delay_s"]
+    states = lights(tmp_path / "team")
+    assert_compatible(states, [NORTH, EAST])
+    for light, rival in ((1, 4), (4, 1)):
+        own = spells(states, light)
+        assert re.fullmatch("r?(u+g+y+r+)+u?g?y?", "".join(colour for colour, _, _ in own)) and len(own) > 8
+        for colour, began, ended in own:
+            assert ended - began >= {"g": 8, "y": 4, "u": 1, "r": 0}[colour] - 1e-6
+        ends = [ended for colour, _, ended in spells(states, rival) if colour == "g"]
+        assert not any(0 <= began - end < 7 - 1e-6 for colour, began, _ in own if colour == "g" for end in ends)
+    assert len({round(ended - began) for colour, began, ended in spells(states, 1) if colour == "g"}) > 1 or share > 0.8
+
+
+def test_the_default_leaves_the_signal_alone(tmp_path):
+    both(signalled(tmp_path, program(cautious()), seconds=120), 0.5)
+    assert lights(tmp_path / "team") == lights(tmp_path / "baseline")
+
+
+@pytest.mark.parametrize("limit", [90, 900])
+def test_nobody_waits_at_red_for_more_than_90_seconds(tmp_path, monkeypatch, limit):
+    """One car against a major road that never runs dry. By cost alone, it would wait for longer."""
+    monkeypatch.setattr(signal, "LONGEST_RED", limit)
+    sumocfg = signalled(tmp_path, program(cautious()), demand=0, seconds=260, step=1, lanes=1)
+    flow = '<flow id="{0}" type="car" end="260" period="2" from="{0}_in" to="{1}_out" departSpeed="max"/>'
+    lone = '<trip id="lone" type="car" depart="30" from="south_in" to="north_out" departSpeed="max"/>'
+    edit(
+        tmp_path / "junction.rou.xml",
+        "</routes>",
+        f"{flow.format('west', 'east')}{flow.format('east', 'west')}{lone}</routes>",
+    )
+    compare(sumocfg, "centre", tmp_path, ["team"], 0, signal="team", work=forked)
+    waited = float(ElementTree.parse(tmp_path / "team/tripinfo.xml").find("tripinfo[@id='lone']").get("waitingTime"))
+    assert waited > 30 and (waited <= 90) == (limit == 90)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+def test_pedestrians_get_green_and_their_clearance_time(tmp_path, share):
+    sumocfg, net = signalled(tmp_path, "", demand=350, seconds=400), tmp_path / "junction.net.xml"
+    paved = "--sidewalks.guess", "--crossings.guess", "--tls.rebuild", "--tls.default-type", "static"
+    launch.run("netconvert", ["-s", net.name, "-o", net.name, "--no-turnarounds", *paved], tmp_path)
+    walk = '<personFlow id="{0}" end="200" period="37"><walk from="{0}_in" to="{1}_out" departPos="110"/></personFlow>'
+    walks = walk.format("west", "east") + walk.format("north", "south")
+    edit(tmp_path / "junction.rou.xml", '<trip id="0"', walks.replace(' departPos="110"', "") + '<trip id="0"')
+    team, baseline = both(sumocfg, share, signal="team")
+    assert (
+        team["delay_s"] < baseline["delay_s"]
+        and team["waiting_s"]["pedestrians"] < baseline["waiting_s"]["pedestrians"]
+    )
+    people = list(ElementTree.parse(tmp_path / "team/tripinfo.xml").iter("walk"))
+    assert len(people) == 12 and all(float(x.get("waitingTime")) <= 90 for x in people)
+
+    def clearances(run):
+        states = lights(tmp_path / run)
+        starts = [began for k in range(12) for colour, began, _ in spells(states, k) if colour == "g"]
+        ends = [ended for k in range(12, 16) for colour, _, ended in spells(states, k) if colour == "g"]
+        return [start - end for start in starts for end in ends if start >= end]
+
+    assert min(clearances("team")) >= min(clearances("baseline")) > 5
+    assert_compatible(lights(tmp_path / "team"), [state for _, state in lights(tmp_path / "baseline")])
+
+
+@pytest.mark.slow
+def test_a_green_waits_for_a_cav_that_is_crossing_on_red(tmp_path, monkeypatch):
+    """The signal changes its mind at random here, and has only a short yellow."""
+    rng, late = np.random.default_rng(0), []
+    monkeypatch.setattr(signal, "best_stage", lambda _, timing, *__: (int(rng.integers(3)), timing.clearance + 30))
+    brisk = [(NORTH, 5, ""), ("yyyrrryyyrrr", 3, ""), (EAST, 5, ""), ("rrryyyrrryyy", 3, "")]
+    for objects in (Team.objects_to, lambda *_, **__: False):
+        monkeypatch.setattr(Team, "objects_to", objects)
+        sumocfg = signalled(tmp_path / str(len(late)), program(brisk), demand=350, seconds=500)
+        team = compare(sumocfg, "centre", sumocfg.parent, ["team"], 0.7, signal="team", work=forked).summary["team"]
+        late.append(team["unsafe_steps"] + team["collisions"])
+    assert late[0] == 0 < late[1]
+
+
+def test_a_program_that_the_scenario_switches_to_is_taken_up(tmp_path):
+    programs = program(cautious(), "day") + program(cautious(minimum=17, yellow=6), "night")
+    switch = '<WAUT id="w" refTime="0" startProg="day"><wautSwitch time="100" to="night"/></WAUT>'
+    sumocfg = signalled(tmp_path, programs + switch + '<wautJunction wautID="w" junctionID="centre"/>', step=1)
+    compare(sumocfg, "centre", tmp_path, ["team"], 0, signal="team", work=forked)
+    found = [spell for light in (1, 4) for spell in spells(lights(tmp_path / "team"), light)]
+    assert {ended - began for colour, began, ended in found if colour == "y" and ended < 100} == {4}
+    assert {ended - began for colour, began, ended in found if colour == "y" and began > 110} == {6}
+    assert 17 <= min(ended - began for colour, began, ended in found if colour == "g" and began > 110) < 40
+
+
+def test_a_signal_that_cannot_be_switched_is_named(fteam, tmp_path):
+    off = signalled(tmp_path / "off", '<tlLogic id="centre" programID="off" type="static"/>', seconds=30)
+    for sumocfg, reason in (
+        (off, "not a list of phases"),
+        (write_scenario(tmp_path / "none", 300, seconds=30), "no signal"),
+    ):
+        summary = compare(sumocfg, "centre", sumocfg.parent, ["team"], signal="team", work=forked).summary
+        assert reason in summary["kept_signals"]["centre"]
+
+
+def test_a_joined_signal_serves_the_junctions_that_are_not_the_teams(tmp_path):
+    sumocfg = write_grid(tmp_path, 200, 2, 1, seconds=300, step=1)
+    patch = "".join(f'<node id="{name}" type="traffic_light" tl="both"/>' for name in ("x1y1", "x2y1"))
+    (tmp_path / "a.nod.xml").write_text(f"<nodes>{patch}</nodes>")
+    launch.run(
+        "netconvert",
+        ["-s", "junction.net.xml", "-n", "a.nod.xml", "-o", "junction.net.xml", "--no-turnarounds"],
+        tmp_path,
+    )
+    team, baseline = both(sumocfg, 0.5, junction="x1y1", signal="team")
+    assert team["delay_s"] < baseline["delay_s"]
+    side = [v for _, vehicles in frames(tmp_path / "team/fcd.xml") for v in vehicles if v["lane"] == "x2y1-x2y2_0"]
+    assert len({v["id"] for v in side}) > 8
+
+
+def test_stages_of_a_program_with_protected_turns_and_a_crossing():
+    states = [("GgrG", 30), ("Ggrr", 6), ("ygrr", 3), ("rGrr", 6), ("ryrr", 3), ("rrrr", 2), ("rrGr", 30), ("rryr", 4)]
+    phases = [Phase(state, t, ((k + 1) % 8,), t, 9.0 if k == 0 else None) for k, (state, t) in enumerate(states)]
+    stages = read_stages(phases)
+    assert stages.states == ["GgrG", "rGrr", "rrGr", "rrrr"] and stages.min_green.tolist() == [9, 5, 5, 0]
+    assert stages.yellow.tolist() == [3, 3, 4, 0] and stages.clearance.tolist() == [3, 5, 4, 9]
+
+
+def test_a_gap_pays_for_a_long_queue_and_not_for_one_car():
+    """Eight CAVs come along the major road, 3 s apart."""
+
+    def saving(waiting):
+        movement, count = np.array([0] * 8 + [1] * waiting), 8 + waiting
+        arrival = np.concatenate([2 + 3.0 * np.arange(8), np.zeros(waiting)])
+        numbers = arrival, np.ones(count), np.full(count, 2.0), 2.5 * (movement == 0)
+        conflicts = np.array([[False, True], [True, False]]), np.array([[False, False], [True, False]])
+        queues = Queues(np.array([0, 8, count]), movement, *numbers, movement == 0, movement == 0, *conflicts)
+        windows = Windows(np.array([PRIORITY, GIVE_WAY]), np.zeros(2), np.full(2, np.inf))
+        costs = [cost_of_holding(queues, windows, np.array([0]), seconds) for seconds in np.arange(0.0, 40)]
+        return costs[0] - min(costs)
+
+    assert saving(1) == 0 and saving(12) > 10
