@@ -133,7 +133,7 @@ def test_a_sweep_gives_the_single_runs_resumes_and_takes_its_files_along(fteam, 
     sumocfg = write_scenario(tmp_path / "in", 400, seconds=60, control="actuated signal")
     edit(sumocfg.with_name("junction.net.xml"), "centre", "1_0")  # which TOML would read as a number
     sumocfg.with_name("slow.xml").write_text(
-        '<additional><variableSpeedSign id="s" lanes="west_in_0"><step time="0" speed="5"/></variableSpeedSign></additional>'
+        '<variableSpeedSign id="s" lanes="west_in_0"><step time="0" speed="5"/></variableSpeedSign>'
     )
     sumocfg.with_name("a.add.xml").write_text('<additional><include href="slow.xml"/></additional>')
     edit(sumocfg, "<end ", '<additional-files value="a.add.xml"/><end ')

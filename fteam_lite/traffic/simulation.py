@@ -13,7 +13,6 @@ RIGHT_OF_WAY, RED_LIGHT = 8, 16
 NEEDED_CHANGES, WANTED_CHANGES = 0b11, 0b11111100
 IGNORED_FOES = "junctionModel.ignoreIDs"
 STATIC, ACTUATED, DELAY_BASED = 0, 3, 5  # types of signal program
-SWITCHED = "online"  # SUMO's name for the program of a signal whose lights are set from outside
 
 
 class VehicleType(NamedTuple):

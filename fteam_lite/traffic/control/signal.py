@@ -12,10 +12,10 @@ from fteam_lite.traffic.control.demand import as_queues
 from fteam_lite.traffic.control.phasing import START_UP, Timing, best_stage, opening_time
 from fteam_lite.traffic.control.queues import CLOSED, GIVE_WAY, STOP_FIRST
 from fteam_lite.traffic.control.rules import RANKS
-from fteam_lite.traffic.control.stages import Stages, ranks_of, read_stages
+from fteam_lite.traffic.control.stages import ranks_of, read_stages
 from fteam_lite.traffic.control.team import Team
 from fteam_lite.traffic.geometry.network import Light
-from fteam_lite.traffic.simulation import SWITCHED, Simulation
+from fteam_lite.traffic.simulation import Simulation
 
 LONGEST_RED = 90.0  # s for which anybody may have to wait
 RESERVE = 8.0  # s of that which are kept for CAVs that are still crossing
@@ -32,9 +32,8 @@ class Signal:
         self.demands = [team.demand for team in teams]
         lights = [light for demand in self.demands for light in demand.lights]
         self.movements = np.array([light[1] if light and light[0] == name else -1 for light in lights])  # their lights
-        self.programs: dict[str, Stages | None] = {}
+        self.switched = False  # whether the team has taken it over
         self.due = math.inf  # since when the target could have opened
-        self.switched = False  # whether it has ever been the team's
         self.waiting: dict[int, float] = {}  # since when somebody has stood at each red light
 
     def update(self, time: float) -> None:
@@ -42,28 +41,23 @@ class Signal:
         waiting = {k for demand in self.demands for name, k in demand.waiting() if name == self.name}
         self.waiting = {k: self.waiting.get(k, time) for k in waiting | set(self.waiting) if shown[k] not in RANKS}
         self.waiting = {k: since for k, since in self.waiting.items() if k in waiting or self._has_queue(k)}
-        program, _, spent, _ = self.simulation.phase(self.name)
-        if (program != SWITCHED or not self.switched) and not self._take_over(program, shown, time - spent):
-            return
-        self._choose(time)
-        self._change(time, self._announce(time))
-        if (state := "".join(self.state)) != shown or program != SWITCHED:
-            self.simulation.show(self.name, state)
+        if self.switched or self._take_over(shown, time):
+            self._choose(time)
+            self._change(time, self._announce(time))
+            if (state := "".join(self.state)) != shown:
+                self.simulation.show(self.name, state)
 
     def _has_queue(self, light: int) -> bool:
         queues = (queue for demand in self.demands for queue in demand.lanes.values())
         return any(v.waited and v.track.link.light == (self.name, light) for queue in queues for v in queue)
 
-    def _take_over(self, program: str, shown: str, since: float) -> bool:
-        """Begin once SUMO's program shows a stage, also after the scenario has put in another program."""
-        if program not in self.programs:
-            phases = self.simulation.program(self.name, program)[1]
-            self.programs[program] = read_stages(phases) if phases else None
-        stages = self.programs[program]
-        if stages is None or shown not in stages.states[:-1]:
-            for k in range(len(shown)):
-                self.expected.pop((self.name, k), None)
+    def _take_over(self, shown: str, time: float) -> bool:
+        """Begin once SUMO's program shows a stage. From then on, SUMO does not change to another program."""
+        program, _, spent, _ = self.simulation.phase(self.name)
+        phases, since = self.simulation.program(self.name, program)[1], time - spent
+        if not phases or shown not in (stages := read_stages(phases)).states[:-1]:
             return False
+        self.simulation.show(self.name, shown)
         self.stages, self.state, self.target, self.switched = stages, list(shown), stages.states.index(shown), True
         self.since = np.full(len(shown), since)  # when each light last changed
         self.changeable, self.cleared = since + stages.min_green[self.target], since

@@ -51,7 +51,7 @@ APPROACHES = 6  # the busiest, in the time-space diagram
 
 
 def write_report(path: Path, summary: dict[str, Any], results: dict[str, Any], network: Network) -> None:
-    junction = Junction(network, results["team"]["clip_junction"], summary["junctions"])
+    junction = Junction(network, results["team"]["clip_junction"])
     clips = {run: results[run]["clip"] for run in ("team", "baseline")}
     crossings = [crossing.lane for node in junction.nodes for crossing in node.crossings]
     movie = {
