@@ -66,7 +66,7 @@ class Guard:
                 if not gone and self._yields(vehicle, other, behind, ahead):
                     self._stay_behind(vehicle, other, behind, constraints)
                     if behind.kind != "diverge" and self._keeps_precedence(other, vehicle, ahead):
-                        waits_for += [other] * (other in self.rank or vehicle.rest <= behind.entry + TOLERANCE)
+                        waits_for += [other] * (other in self.rank or _is_out_of_way(vehicle, other, behind))
             for other, clearance in self.clearances.items():
                 if (conflict := clearance.held_back.get(vehicle)) and other.p < conflict.clear:
                     self._stay_behind(vehicle, other, conflict, constraints)
@@ -179,3 +179,11 @@ class Guard:
         bay = conflicts.bay(track)
         places = [bay, vehicle.course.waiting_point] if bay <= entry else [conflicts.line(track), 0.0]
         return next((x for x in places if vehicle.rest - TOLERANCE <= x <= entry), entry)
+
+
+def _is_out_of_way(vehicle: Vehicle, other: Vehicle, behind: Conflict) -> bool:
+    """Whether it can stop short of the zone, or in a merge behind the other."""
+    follows = (
+        behind.kind == "merge" and vehicle.rest <= other.rest + following_offset(vehicle, other, behind) + TOLERANCE
+    )
+    return follows or vehicle.rest <= behind.entry + TOLERANCE

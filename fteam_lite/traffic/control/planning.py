@@ -165,7 +165,8 @@ class Planner:
         scene, period = self.scene, self.clock.period
         if scene.gives_way(driver, vehicle, ahead.entry):
             return True
-        if leaving_time(vehicle, path, driver, ahead, period) + self.pet + CAUTION > scene.soonest(driver, ahead.entry):
+        gap = self.pet + CAUTION + (scene.rules.put_off(driver.track.link.light) if vehicle.rest <= 0 else 0.0)
+        if leaving_time(vehicle, path, driver, ahead, period) + gap > scene.soonest(driver, ahead.entry):
             return False
         # Inside a junction, SUMO makes whoever came in later yield. So it must also be the first to come in.
         inside = passing_time(path, vehicle.course.waiting_point, period) + self.clock.step

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from fteam_lite.traffic.control.queues import GIVE_WAY, PRIORITY, STOP_FIRST
 from fteam_lite.traffic.geometry.junction import Junction
@@ -14,8 +15,15 @@ RED, YELLOW, MAJOR, MINOR, STOP = "ru", "yY", "MGO", "mgo=", "sw"
 RANKS = dict.fromkeys(MAJOR, PRIORITY) | dict.fromkeys(MINOR + "Z", GIVE_WAY) | dict.fromkeys(STOP, STOP_FIRST)
 
 
+class Green(NamedTuple):
+    """When a light that the team switches is expected to turn green."""
+
+    seconds: float
+    put_off: float = 0.0  # s of those which are only for vehicles that can no longer stop
+
+
 class Rules:
-    def __init__(self, simulation: Simulation, junction: Junction, expected: Mapping[Light, float]) -> None:
+    def __init__(self, simulation: Simulation, junction: Junction, expected: Mapping[Light, Green]) -> None:
         """`expected` has the time to green of each light that the team switches."""
         self.simulation, self.junction, self.expected = simulation, junction, expected
         self._programs: dict[tuple[str, str], tuple[bool, list[Phase]]] = {}
@@ -40,10 +48,13 @@ class Rules:
         if light is None or self._colour(light) not in RED + YELLOW:
             return 0.0
         if light in self.expected:
-            return self.expected[light]
+            return self.expected[light].seconds
         if light not in self._greens:
             self._greens[light] = self._search(*light)
         return self._greens[light]
+
+    def put_off(self, light: Light | None) -> float:
+        return self.expected[light].put_off if light and light in self.expected else 0.0
 
     def _colour(self, light: Light) -> str:
         return self.simulation.lights(light[0])[light[1]]

@@ -11,7 +11,7 @@ import numpy as np
 from fteam_lite.traffic.control.demand import as_queues
 from fteam_lite.traffic.control.phasing import START_UP, Timing, best_stage, opening_time
 from fteam_lite.traffic.control.queues import CLOSED, GIVE_WAY, STOP_FIRST
-from fteam_lite.traffic.control.rules import RANKS
+from fteam_lite.traffic.control.rules import RANKS, Green
 from fteam_lite.traffic.control.stages import ranks_of, read_stages
 from fteam_lite.traffic.control.team import Team
 from fteam_lite.traffic.geometry.network import Light
@@ -26,7 +26,7 @@ EPSILON = 1e-6  # s
 
 
 class Signal:
-    def __init__(self, simulation: Simulation, name: str, teams: list[Team], expected: dict[Light, float]) -> None:
+    def __init__(self, simulation: Simulation, name: str, teams: list[Team], expected: dict[Light, Green]) -> None:
         """`teams` are those of all its junctions. `expected` is where they look up the time to each green."""
         self.simulation, self.name, self.teams, self.expected = simulation, name, teams, expected
         self.demands = [team.demand for team in teams]
@@ -86,7 +86,7 @@ class Signal:
                 self.target, greens = best_stage(queues, timing, self.target, LOYALTY if settled else COMMITMENT)
         expected = np.full(len(shown), math.inf)
         np.minimum.at(expected, lights[lights >= 0], greens[lights >= 0])
-        self.expected.update({(self.name, k): seconds for k, seconds in enumerate(expected.tolist())})
+        self.expected.update({(self.name, k): Green(seconds) for k, seconds in enumerate(expected.tolist())})
 
     def _announce(self, time: float) -> bool:
         """Put off the target's greens for as long as the team needs, within RESERVE. Returns whether they are due."""
@@ -96,7 +96,7 @@ class Signal:
         self.due = min(self.due, opens) if lights and opens <= time + EPSILON else math.inf
         late = max(time - self.due, 0.0)
         for extra in np.arange(0.0, RESERVE - late, 0.5) if lights else ():
-            self.expected.update(dict.fromkeys(lights, opens - time + extra))
+            self.expected.update(dict.fromkeys(lights, Green(opens - time + extra, late + extra)))
             if not any(team.objects_to(lights, patient=late < GRACE) for team in self.teams):
                 return bool(opens - time + extra < EPSILON)
         return late >= RESERVE or (not lights and opens <= time + EPSILON)

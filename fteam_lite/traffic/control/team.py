@@ -21,7 +21,7 @@ from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.planning import Planner, Plans, shifted
 from fteam_lite.traffic.control.precedence import TOLERANCE
 from fteam_lite.traffic.control.progress import Progress
-from fteam_lite.traffic.control.rules import RANKS, Rules
+from fteam_lite.traffic.control.rules import RANKS, Green, Rules
 from fteam_lite.traffic.control.scene import Scene
 from fteam_lite.traffic.control.tracking import STANDING, Tracker, Vehicle
 from fteam_lite.traffic.geometry.network import Light
@@ -33,7 +33,7 @@ RUN_OUT = 20.0  # m after the junction for which a CAV is still paced
 
 
 class Team:
-    def __init__(self, tracker: Tracker, pet: float, expected: Mapping[Light, float], *, optimise: bool) -> None:
+    def __init__(self, tracker: Tracker, pet: float, expected: Mapping[Light, Green], *, optimise: bool) -> None:
         """`expected` has the time to green of each light that the team switches."""
         self.tracker, self.pet = tracker, pet + INTERPOLATION
         self.rules = Rules(tracker.simulation, tracker.junction, expected)
@@ -211,5 +211,5 @@ class Team:
             self.exemptions[vehicle.name] = Exemptions(
                 speed_bits=(RIGHT_OF_WAY | RED_LIGHT) * (cleared and vehicle.p <= vehicle.course.waiting_point),
                 lane_change_bits=NEEDED_CHANGES * cleared | WANTED_CHANGES * (cleared or vehicle in self.plans),
-                foes=tuple(ignored.get(vehicle, ())),
+                foes=tuple(dict.fromkeys(ignored.get(vehicle, ()))),
             )

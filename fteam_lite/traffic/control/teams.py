@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from fteam_lite.traffic.control.motion import Clock
+from fteam_lite.traffic.control.rules import Green
 from fteam_lite.traffic.control.signal import Signal
 from fteam_lite.traffic.control.team import RUN_OUT, Team
 from fteam_lite.traffic.control.tracking import Tracker
@@ -19,7 +20,7 @@ class Teams:
         joined = {signal: [node.name for node in network.signals[signal]] for signal in signals}
         others = sorted({name for names in joined.values() for name in names} - ours)
         self.watchers = [Tracker(self.simulation, Junction(network, name), 0.0, 0) for name in others]
-        expected: dict[Light, float] = {}
+        expected: dict[Light, Green] = {}
         teams = {x.junction.node.name: Team(x, pet, expected, optimise=optimise) for x in trackers + self.watchers}
         self.teams = list(teams.values())
         self.signals = [Signal(self.simulation, name, [teams[x] for x in joined[name]], expected) for name in joined]
