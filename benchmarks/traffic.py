@@ -27,7 +27,7 @@ DEMANDS = (300, 450, 600)
 def generated(case):
     with tempfile.TemporaryDirectory() as scratch:
         sumocfg, run = set_up(case, 900, Path(scratch))
-        return case, audit(sumocfg, "centre", Path(scratch), [run], case.share, case.seed)[run]
+        return case, audit(sumocfg, "centre", Path(scratch), [run], case.share, case.seed, signal=case.signal)[run]
 
 
 def delay(rows):

@@ -30,10 +30,11 @@ def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked,
     return {run: summary[run] for run in runs}
 
 
-def drawn(seed):
+def drawn(seed, signal="keep"):
     with tempfile.TemporaryDirectory() as scratch:
         sumocfg, junction, share, words = random_scenarios.draw(seed, Path(scratch))
-        return f"seed {seed} ({words})", audit(sumocfg, junction, Path(scratch), ["team", "baseline"], share, seed)
+        runs = audit(sumocfg, junction, Path(scratch), ["team", "baseline"], share, seed, signal=signal)
+        return f"seed {seed} ({words})", runs
 
 
 def own(sumocfg, junction, share, seed, options):
@@ -45,13 +46,13 @@ def own(sumocfg, junction, share, seed, options):
 def counts(runs):
     total = Counter()
     for run in runs:
-        total.update({key: run[key] for key in COUNTS})
-    return ", ".join(f"{total[key]} {key}" for key in COUNTS)
+        total.update({key: run[key] for key in COUNTS if key in run})
+    return ", ".join(f"{count} {key}" for key, count in total.items())
 
 
-def report_drawn(seeds):
-    rows = []
-    for name, row in joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(drawn), seeds)):
+def report_drawn(seeds, signal):
+    rows, tasks = [], [joblib.delayed(drawn)(seed, signal) for seed in seeds]
+    for name, row in joblib.Parallel(-1, return_as="generator")(tasks):
         rows.append(row)
         if any(row["team"][key] for key in FAULTS):
             print(f"{name}: {counts([row['team']])}", flush=True)
@@ -85,6 +86,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", nargs=2, type=int, metavar=("FIRST", "COUNT"))
     parser.add_argument("--own", nargs=2, type=Path, metavar=("SUMOCFG", "NET"), help="each signal in turn")
     parser.add_argument("--shares", nargs="+", type=float, default=[0.5, 1])
+    parser.add_argument("--signal", choices=("keep", "team"), default="keep", help="in the drawn scenarios")
     parser.add_argument("--end", help="SUMO's end time")
     arguments = parser.parse_args()
     first, count = arguments.seeds or (0, 5 if arguments.own else 200)
@@ -92,4 +94,4 @@ if __name__ == "__main__":
         end = ["--end", arguments.end] if arguments.end else []
         report_own(*(path.absolute() for path in arguments.own), arguments.shares, range(first, first + count), end)
     else:
-        report_drawn(range(first, first + count))
+        report_drawn(range(first, first + count), arguments.signal)

@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import libsumo  # noqa: F401, so that the forks need not load it
 
+from fteam_lite.traffic.control import phasing
 from fteam_lite.traffic.control.motion import Clock
 from fteam_lite.traffic.control.planning import warm_up
 from fteam_lite.traffic.study import worker
@@ -22,6 +23,7 @@ def in_this_process(jobs):
 def forked(jobs):
     """SUMO does not repeat a run exactly in a process that it has used."""
     warm_up(Clock.of(1.0, False))
+    phasing.warm_up(any(job.signals for job in jobs.values()))
     results = {}
     for folder, job in jobs.items():
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as child:

@@ -133,7 +133,7 @@ def test_pedestrians_get_green_and_their_clearance_time(tmp_path, share):
 
 @pytest.mark.slow
 def test_a_green_waits_for_a_cav_that_is_crossing_on_red(tmp_path, monkeypatch):
-    """The signal changes its mind at random here, and has a short yellow. Those who go straight on are not caught inside."""
+    """The signal changes its mind at random here, and yet nobody who goes straight on is caught inside."""
     rng, stopped = np.random.default_rng(0), []
     monkeypatch.setattr(signal, "best_stage", lambda _, timing, *__: (int(rng.integers(3)), timing.clearance + 30))
     brisk = [(NORTH, 5, ""), ("yyyrrryyyrrr", 3, ""), (EAST, 5, ""), ("rrryyyrrryyy", 3, "")]

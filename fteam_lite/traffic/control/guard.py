@@ -178,6 +178,9 @@ class Guard:
         conflicts, track = self.scene.conflicts, vehicle.track
         bay = conflicts.bay(track)
         places = [bay, vehicle.course.waiting_point] if bay <= entry else [conflicts.line(track), 0.0]
+        if vehicle in self.scene.cramped:  # at our line, its tail would be in the junction before
+            starts = [(vehicle.course.start_of(link), link.length) for link in vehicle.course.links]
+            places[:0] = [x - KERB for x, length in starts if x < 0 and x + length + vehicle.type.length > places[0]]
         return next((x for x in places if vehicle.rest - TOLERANCE <= x <= entry), entry)
 
 

@@ -92,7 +92,9 @@ def _at(vehicle: Vehicle) -> Iterator[Link]:
         if link.inside and rear - link.length < course.start_of(link) < front:
             yield link
     last = course.lanes[-1]
-    if course.starts[last] + last.length < front:  # where its course ends, it may take any link
+    if course.next_line < front:  # in the wrong lane, it may take any link from its road
         yield from [course.next_link] if course.next_link else last.links
+    elif course.starts[last] + last.length < front:  # beyond its course, it may drive in to wait for a turn
+        yield from (link for link in last.links if link.waiting_point)
     if rear < course.starts[lane] and not lane.within:
         yield from [vehicle.came_by] if vehicle.came_by else lane.feeders

@@ -34,6 +34,7 @@ class Scene:
         self.clock, self.rules, self.task, self.team = clock, rules, limits.task, team
         self.junction, self.conflicts = tracker.junction, tracker.conflicts
         self.holds: dict[Vehicle, float] = {}  # where CAVs wait out of courtesy
+        self.cramped: set[Vehicle] = set()  # members that would be handed back, if nobody counted on them
         self._forecasts: dict[Vehicle, Forecast] = {}
         self._braking: dict[Vehicle, Array] = {}
         self._unhindered: dict[Vehicle, Array] = {}
@@ -66,14 +67,14 @@ class Scene:
         return self._rivals[vehicle]
 
     def led(self, planned: Collection[Vehicle]) -> dict[Vehicle, list[Vehicle]]:
-        """For each of `planned`, the vehicles with no plan that are close behind it, and so lose what it loses."""
+        """For each of `planned`, the drivers who are in a platoon behind it, and so lose what it loses."""
         heads: dict[Vehicle, Vehicle] = {vehicle: vehicle for vehicle in planned}
-        found = defaultdict(list)
+        found: dict[Vehicle, list[Vehicle]] = defaultdict(list)
         for vehicle in self.coming:
             for leader, shift in vehicle.leaders[:1] if vehicle not in heads and vehicle.p < 0 else ():
                 if leader in heads and leader.p + shift - vehicle.p < PLATOON * (vehicle.v + vehicle.type.length):
                     heads[vehicle] = heads[leader]
-                    found[heads[leader]].append(vehicle)
+                    found[heads[leader]] += [vehicle] * (not vehicle.cav)
         return found
 
     def braking(self, vehicle: Vehicle) -> Array:

@@ -67,6 +67,7 @@ class Team:
         self._swerve(cavs)
         self.demand.update(clock.period, vehicles, self.members, self.plans)
         self.scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, self.members)
+        self.scene.cramped = {vehicle for vehicle in self.members if self.doubts[vehicle] >= Doubt.HANDED_BACK}
 
     def objects_to(self, lights: set[Light], *, patient: bool) -> bool:
         """Whether the expected green of `lights` is too soon for a vehicle that is in the junction, or past stopping.
