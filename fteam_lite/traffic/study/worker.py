@@ -5,6 +5,7 @@ gets its own, which also lets the runs share the cores.
 """
 
 import contextlib
+import gc
 import json
 import math
 import os
@@ -46,6 +47,7 @@ def work(job: Job) -> dict[str, Any]:
     """Do the run that is set up in the current folder."""
     network = Network(Path(job.net))
     junctions = [Junction(network, name, set(job.junctions)) for name in job.junctions]
+    gc.freeze()  # the libraries and the network stay, and need not be searched for garbage again and again
     if Path(REPEAT).exists():
         with start(REPEAT, gui=False, ballistic=job.ballistic) as simulation:
             simulate(simulation, junctions, job)
