@@ -14,7 +14,7 @@ import psutil
 from traffic_safety import audit, counts
 from workers import forked
 
-from fteam_lite.experiments.junctions import cases, set_up
+from fteam_lite.experiments.junctions import Case, cases, set_up
 from fteam_lite.plots.intervals import mean_interval
 from fteam_lite.traffic import run_traffic
 from fteam_lite.traffic.generate import write_scenario
@@ -22,6 +22,7 @@ from fteam_lite.traffic.study.configuration import Configuration
 from fteam_lite.traffic.study.runs import RUNS, compare
 
 DEMANDS = (300, 450, 600)
+SEEDS = range(10, 15)  # the controller's constants were chosen on lower ones
 
 
 def generated(case):
@@ -35,9 +36,10 @@ def delay(rows):
 
 
 def study():
-    """Five seeds of 15 minutes for each control, demand and share."""
+    """Five seeds of 15 minutes for each control and demand. Shares other than a half only at the middle one."""
     groups = defaultdict(list)
-    for case, row in joblib.Parallel(-1)(map(joblib.delayed(generated), cases(DEMANDS, DEMANDS, range(5)))):
+    halves = [Case("team", demand, 0.5, seed) for demand in DEMANDS[::2] for seed in SEEDS]
+    for case, row in joblib.Parallel(-1)(map(joblib.delayed(generated), cases(DEMANDS, DEMANDS[1:2], SEEDS) + halves)):
         groups[case.demand, case.control, case.share].append(row)
     for (demand, control, share), rows in sorted(groups.items()):
         print(f"{demand} an hour, {control}, share {share:g}: delay {delay(rows)}, {counts(rows)}")
@@ -64,7 +66,7 @@ def all_runs(sumocfg, junction, seed, dawdling):
 def own(sumocfg, junction):
     """All CAVs over five seeds, as the scenario stands and with no dawdling in any run. Then one run for its time."""
     for dawdling in (True, False):
-        summaries = joblib.Parallel(-1)(joblib.delayed(all_runs)(sumocfg, junction, k, dawdling) for k in range(5))
+        summaries = joblib.Parallel(-1)(joblib.delayed(all_runs)(sumocfg, junction, k, dawdling) for k in SEEDS)
         for run in (run for run in RUNS if run in summaries[0]):
             rows = [summary[run] for summary in summaries]
             hits = sum(row["collisions"] for row in rows)

@@ -21,10 +21,10 @@ GRID_DEMAND = 400  # vehicles an hour on each road
 
 
 def one(sumocfg, run, signal, share, seed):
-    """Without `sumocfg`, 15 minutes in the grid of 25 signals. Only the team's runs are searched for overlaps."""
+    """Without `sumocfg`, 10 minutes in the grid of 25 signals. Only the team's runs are searched for overlaps."""
     with tempfile.TemporaryDirectory() as scratch:
         folder, how = Path(scratch), {"all_signals": True, "signal": signal, "work": forked}
-        sumocfg = sumocfg or write_grid(folder, GRID_DEMAND, 5, 5, seed=seed, step=1)
+        sumocfg = sumocfg or write_grid(folder, GRID_DEMAND, 5, 5, seconds=600, seed=seed, step=1)
         if run == "team":
             row = audit(sumocfg, None, folder, [run], share, seed, **how)[run]
         else:
