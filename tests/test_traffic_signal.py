@@ -181,6 +181,18 @@ def test_a_joined_signal_serves_the_junctions_that_are_not_the_teams(tmp_path):
     assert len({v["id"] for v in side}) > 8
 
 
+def test_a_second_light_inside_the_junction_gets_green_too(tmp_path):
+    """A lone car turns left from the west. Nobody else asks for the only stage that lets it leave its waiting point."""
+    phases = [(EAST + "r", 20, ""), ("rrryyyrrryyyr", 3, ""), (NORTH + "G", 20, ""), ("yyyrrryyyrrry", 3, "")]
+    sumocfg, net = signalled(tmp_path, "", demand=0, seconds=60, step=1), tmp_path / "junction.net.xml"
+    text = re.sub("<tlLogic.*</tlLogic>", program(phases), net.read_text(), flags=re.S)
+    net.write_text(re.sub(r'(from=":centre_11" [^>]*via="[^"]*")', r'\1 tl="centre" linkIndex="12"', text))
+    lone = '<trip id="lone" type="car" depart="0" from="west_in" to="north_out" departSpeed="max"/>'
+    edit(tmp_path / "junction.rou.xml", "</routes>", lone + "</routes>")
+    summary = compare(sumocfg, "centre", tmp_path, ["team", "baseline"], 0, signal="team", work=forked).summary
+    assert summary["team"]["finished"] == 1 and summary["team"]["stops_per_vehicle"] == 1
+
+
 def test_stages_of_a_program_with_protected_turns_and_a_crossing():
     states = [("GgrG", 30), ("Ggrr", 6), ("ygrr", 3), ("rGrr", 6), ("ryrr", 3), ("rrrr", 2), ("rrGr", 30), ("rryr", 4)]
     phases = [Phase(state, t, ((k + 1) % 8,), t, 9.0 if k == 0 else None) for k, (state, t) in enumerate(states)]

@@ -39,18 +39,21 @@ class Entry(NamedTuple):
 
 
 class Demand:
-    """The movements are the junction's links, and then each light of its crossings."""
+    """The movements are the junction's links, then each light of its crossings, and each at a waiting point."""
 
     def __init__(self, junction: Junction, rules: Rules, people: People) -> None:
         self.junction, self.rules, self.people = junction, rules, people
         self.crossings = [(crossing, light) for crossing in junction.node.crossings for light in crossing.lights]
         self.lights: list[Light | None] = [*(x.light for x in junction.links), *(x for _, x in self.crossings)]
+        self.inner_lights = list(dict.fromkeys(link.inner_light for link in junction.links if link.inner_light))
+        self.lights += self.inner_lights
         self.index = {link: k for k, link in enumerate(junction.links)}
         self.foes, self.yields = np.zeros((2, len(self.lights), len(self.lights)), dtype=bool)
         for matrix, pairs in ((self.foes, junction.foes), (self.yields, junction.yields)):
             for a, b in pairs:
                 matrix[self.index[a], self.index[b]] = a.origin is not b.origin
         self.lanes: dict[Lane, list[Vehicle]] = {}  # from the front
+        self._inside: dict[Light, list[Vehicle]] = {}  # those that have an inner light before them
         self._members: set[Vehicle] = set()
         self._stuck: dict[Vehicle, float] = {}  # s
         self._plans: Plans = {}
@@ -58,12 +61,14 @@ class Demand:
 
     def update(self, period: float, vehicles: list[Vehicle], members: set[Vehicle], plans: Plans) -> None:
         """`plans` are those of the period that has just passed."""
-        self._plans, self._period = plans, period
+        self._plans, self._period, self._inside = plans, period, defaultdict(list)
         self.lanes, self._members, moving = defaultdict(list), members, set()
         for vehicle in sorted((v for v in vehicles if v.course.link and v.p < v.through), key=lambda v: -v.p):
             link = vehicle.track.link
             if vehicle.moving and vehicle.rest > -2 * FRONT and (vehicle.rest > 0 or self.rules.state(link) in RANKS):
                 moving.add(link)
+            if link.inner_light and 0 < vehicle.rest <= link.waiting_point:
+                self._inside[link.inner_light].append(vehicle)
             line = vehicle.course.waiting_point if self.rules.state(link) in RANKS else 0.0
             if vehicle.rest <= line and not self._is_at_another_red(vehicle):
                 self.lanes[link.origin].append(vehicle)
@@ -74,17 +79,21 @@ class Demand:
             self._stuck[vehicle] = stuck.get(vehicle, 0.0) + period * unhindered
 
     def entries(self) -> list[list[Entry]]:
-        """Those of `lanes`, and then one for each crossing at which somebody waits."""
+        """Those of `lanes`, and then one for each other light at which somebody waits."""
         found = [[self._entry(vehicle) for vehicle in queue] for queue in self.lanes.values()]
         for k, (crossing, _) in enumerate(self.crossings, len(self.index)):
             if waiting := self.people.bound_for(crossing):
                 found.append([Entry(k, 0.0, sum(1 + x.waited / PATIENCE for x in waiting), 0.0, 0.0, False, False)])
+        for k, light in enumerate(self.inner_lights, len(self.index) + len(self.crossings)):
+            if inside := self._inside.get(light):
+                found.append([Entry(k, 0.0, sum(map(_weight, inside)), 0.0, 0.0, False, False)])
         return found
 
     def waiting(self) -> set[Light]:
         """The lights for which somebody is standing."""
         standing = {v.track.link.light for queue in self.lanes.values() for v in queue if not v.moving}
-        return {*filter(None, standing), *(light for x, light in self.crossings if self.people.bound_for(x))}
+        crossings = {light for crossing, light in self.crossings if self.people.bound_for(crossing)}
+        return {*filter(None, standing), *crossings, *self._inside}
 
     def _is_at_another_red(self, vehicle: Vehicle) -> bool:
         course = vehicle.course
@@ -104,12 +113,16 @@ class Demand:
             arrival += BLOCKED
         elif self.rules.state(link) in RANKS:
             arrival += min(2 * stuck, BLOCKED)
-        weight = (RIDER if kind.vehicle_class in RIDERS else 1) * (1 + vehicle.waited / PATIENCE)
         headway = kind.headway + (kind.length + kind.min_gap) / min(DISCHARGE, top) + DAWDLING * (not vehicle.cav)
         if plan := self._plans.get(vehicle):
             arrival = min(max(arrival, passing_time(plan.forecast.path[1:], 0.0, self._period)), HORIZON)
         planned = bool(plan) or (vehicle.p < -2 * FRONT and all(x.cav for x in vehicle.queue()))  # or may yet be
-        return Entry(self.index[link], arrival, weight, headway, vehicle.v / kind.accel / 2, planned, automated)
+        restart = vehicle.v / kind.accel / 2
+        return Entry(self.index[link], arrival, _weight(vehicle), headway, restart, planned, automated)
+
+
+def _weight(vehicle: Vehicle) -> float:
+    return (RIDER if vehicle.type.vehicle_class in RIDERS else 1) * (1 + vehicle.waited / PATIENCE)
 
 
 def has_room(vehicle: Vehicle) -> bool:

@@ -39,8 +39,8 @@ class Signal:
     def update(self, time: float) -> None:
         shown = self.simulation.lights(self.name)
         waiting = {k for demand in self.demands for name, k in demand.waiting() if name == self.name}
-        self.waiting = {k: self.waiting.get(k, time) for k in waiting | set(self.waiting) if shown[k] not in RANKS}
-        self.waiting = {k: since for k, since in self.waiting.items() if k in waiting or self._has_queue(k)}
+        waiting |= set(filter(self._has_queue, self.waiting))  # moving up in a queue does not end the wait
+        self.waiting = {k: self.waiting.get(k, time) for k in waiting if shown[k] not in RANKS}
         if self.switched or self._take_over(shown, time):
             self._choose(time)
             self._change(time, self._announce(time))

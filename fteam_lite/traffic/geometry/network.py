@@ -47,6 +47,7 @@ class Link:
     state: str  # SUMO's letter for its right of way, where there is no light
     direction: str
     light: Light | None
+    inner_light: Light | None  # a second one, at its waiting point
 
     @property
     def major(self) -> bool:
@@ -131,14 +132,15 @@ class Network:
         return foes, {(a, b) for a, b in foes if source.forbids(connections[b], connections[a])}
 
     def _connect(self, connection: Any) -> None:
-        inside, via = [], connection
+        inside, via, inner_light = [], connection, None
         while via.getViaLaneID():
             inside.append(self.lanes[via.getViaLaneID()])
             via = self._net.getLane(via.getViaLaneID()).getOutgoing()[0]
+            inner_light = inner_light or _light(via)
         origin, target = self.lanes[connection.getFromLane().getID()], self.lanes[connection.getToLane().getID()]
         node = connection.getFrom().getToNode().getID()
         state, direction = connection.getState(), connection.getDirection()
-        link = Link(node, origin, tuple(inside), target, state, direction, _light(connection))
+        link = Link(node, origin, tuple(inside), target, state, direction, _light(connection), inner_light)
         for links in (origin.links, target.feeders, self.nodes[node].links):
             links.append(link)
         for lane in inside:
