@@ -33,7 +33,7 @@ def one_decision(plans: Sequence[Mapping[str, Any]]) -> Exhibit:
         ax.set_title(f"{order.capitalize()}: {', '.join(plan['vehicle'] for plan in own)}")
         ax.set(xlabel="time from now (s)", xlim=(0, end), ylim=(min(x["positions"][0] for x in plans), BEYOND))
     axes[0].set_ylabel("distance past the stop line (m)")
-    style.shared_legend(fig, axes[0], columns=4)
+    style.shared_legend(fig, axes[0], columns=2)
     caption = (
         "One decision. Each line is a CAV's plan, and the title is the crossing order: (a) as it stood, and (b) after "
         "a swap that the team kept. A line that flattens is a CAV that slows down for those before it."
@@ -75,7 +75,7 @@ def network(net: Path, summary: dict[str, Any]) -> Exhibit:
     """`summary` is that of `run_traffic` on the network file `net`."""
     fig, (left, right) = style.page_figure(2, height=3.0)
     draw_map(left, Network(net), summary)
-    runs = {"baseline": "fixed time", "actuated": "actuated", "delay_based": "delay-based", "team": "team"}
+    runs = {"baseline": "fixed\ntime", "actuated": "actuated", "delay_based": "delay-\nbased", "team": "team"}
     delays = [summary[run]["delay_s"] for run in runs]
     right.bar_label(right.bar(list(runs.values()), delays, color=[style.GREY] * 3 + [style.BLUE]), fmt="%.1f", size=8)
     right.set_ylabel("mean delay of a trip (s)")

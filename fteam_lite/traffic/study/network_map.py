@@ -37,7 +37,7 @@ def draw_map(ax: Axes, network: Network, summary: dict[str, Any]) -> None:
         if value is not None:
             approaches = [lane.shape for lane in dict.fromkeys(link.origin for link in node.links)]
             ax.add_collection(LineCollection(approaches, colors=[colour], linewidths=2))
-        look = {"markersize": size, "markeredgecolor": "black", "markeredgewidth": 0.6, "color": colour}
+        look = {"markersize": size, "markeredgecolor": "black", "markeredgewidth": 0.6, "color": colour, "zorder": 2.5}
         ax.plot(*node.centre, "o" if node.name in change else "s", **look)  # type: ignore[arg-type]
         ink = "white" if value is not None and abs(value) > 0.6 * (norm.halfrange or 1) else "black"
         ax.text(*node.centre, str(number), color=ink, fontsize=size / 2, ha="center", va="center_baseline")
