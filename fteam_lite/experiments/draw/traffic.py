@@ -27,7 +27,7 @@ def one_decision(plans: Sequence[Mapping[str, Any]]) -> Exhibit:
         for plan in own:
             k, origin = names.index(plan["vehicle"]), plan["origin"].removesuffix("_in")
             look = {"color": style.COLOURS[k % 6], "linestyle": style.DASHES[k // 6 % 3]}
-            label = f"{plan['vehicle']}: from the {origin}, {TURNS[plan['direction']]}"
+            label = f"CAV {plan['vehicle']}: from the {origin}, {TURNS[plan['direction']]}"
             ax.plot(plan["period_s"] * np.arange(len(plan["positions"])), plan["positions"], label=label, **look)
         ax.axhline(0, color="black", linestyle=":", linewidth=0.8)
         ax.set_title(f"{order.capitalize()}: {', '.join(plan['vehicle'] for plan in own)}")

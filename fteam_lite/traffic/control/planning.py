@@ -41,6 +41,8 @@ MARGIN = 0.15  # m that plans keep from every bound
 STALE = 10**6  # more active constraints than any plan has
 CREEP = 2.0  # m/s at which a plan reaches the place where it will have to halt
 
+HeldBack = dict[Vehicle, Conflict]  # CAVs that wait for a plan at their line, and hold back the drivers behind them
+
 
 class Plan(NamedTuple):
     z: Array  # (H + 1, 3): position, speed, acceleration
@@ -50,10 +52,9 @@ class Plan(NamedTuple):
     violation: float  # m
     active: int  # how many constraints shaped it when it was made
     after: list[Vehicle]  # those that it crosses or merges behind
-    held_back: "HeldBack"
+    held_back: HeldBack
 
 
-HeldBack = dict[Vehicle, Conflict]  # CAVs that wait for it at their line, and so hold back the drivers behind them
 Plans = dict[Vehicle, Plan]  # in crossing order
 Rivals = list[tuple[Vehicle, Conflict]]
 
