@@ -59,11 +59,11 @@ class Demand:
         self._plans: Plans = {}
         self._period = 0.0
 
-    def update(self, period: float, vehicles: list[Vehicle], members: set[Vehicle], plans: Plans) -> None:
-        """`plans` are those of the period that has just passed."""
+    def update(self, period: float, coming: list[Vehicle], members: set[Vehicle], plans: Plans) -> None:
+        """`coming` are bound through the junction, from the front. `plans` are those of the last period."""
         self._plans, self._period, self._inside = plans, period, defaultdict(list)
         self.lanes, self._members, moving = defaultdict(list), members, set()
-        for vehicle in sorted((v for v in vehicles if v.course.link and v.p < v.through), key=lambda v: -v.p):
+        for vehicle in (v for v in coming if v.p < v.through):
             link = vehicle.track.link
             if vehicle.moving and vehicle.rest > -2 * FRONT and (vehicle.rest > 0 or self.rules.state(link) in RANKS):
                 moving.add(link)

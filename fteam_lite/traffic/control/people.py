@@ -35,12 +35,15 @@ class People:
         self.people: list[Person] = []
         self.waiting: dict[Crossing, list[Person]] = {}  # for a gap, where there is no light
         self._busy: set[str] = set()
+        self._occupied: set[str] = set()  # edges
+        self._walks: dict[Crossing, float] = {}  # s until the nearest pedestrian could be there
         self._on_road: list[tuple[float, float]] = []
 
     def update(self, period: float) -> None:
         present = self.simulation.has_people()
         self.people = [person for edge in self.edges for person in self.simulation.people_on(edge)] if present else []
         self.period, self.waiting = period, defaultdict(list)
+        self._occupied, self._walks = {person.edge for person in self.people}, {}
         self._on_road = [(person.x, person.y) for person in self.people if person.edge in self.unpaved]
         self._busy = {self.node_of[x] for p in self.people for x in (p.edge, p.next_edge) if x in self.node_of}
         for person in self.people:
@@ -93,11 +96,12 @@ class People:
         return 1.0
 
     def _soonest_on(self, crossing: Crossing) -> float:
-        ends, time = crossing.lane.shape[[0, -1]].tolist(), math.inf
-        red = min(map(self.rules.time_to_green, crossing.lights), default=0.0)
-        for person in self.people:
-            if person.edge == crossing.lane.edge:
-                return 0.0
-            walk = min(math.dist(end, (person.x, person.y)) for end in ends) - crossing.lane.width / 2
-            time = min(time, max(walk / max(person.speed, BRISK), red))
-        return time
+        """Only the walk is remembered, because the team's signal may put off a green within a period."""
+        if crossing.lane.edge in self._occupied:
+            return 0.0
+        if crossing not in self._walks:
+            ends, reach = crossing.lane.shape[[0, -1]].tolist(), crossing.lane.width / 2
+            self._walks[crossing] = min(
+                (math.dist(end, (x.x, x.y)) - reach) / max(x.speed, BRISK) for x in self.people for end in ends
+            )
+        return max(self._walks[crossing], min(map(self.rules.time_to_green, crossing.lights), default=0.0))

@@ -65,9 +65,9 @@ class Team:
         self.members = {v for v in cavs if self._is_member(v, self.doubts[v] >= Doubt.HANDED_BACK)}
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
         self._swerve(cavs)
-        self.demand.update(clock.period, vehicles, self.members, self.plans)
         self.scene = Scene(clock, self.tracker, self.rules, self.limits, vehicles, self.members)
         self.scene.cramped = {vehicle for vehicle in self.members if self.doubts[vehicle] >= Doubt.HANDED_BACK}
+        self.demand.update(clock.period, self.scene.coming, self.members, self.plans)
 
     def objects_to(self, lights: set[Light], *, patient: bool) -> bool:
         """Whether the expected green of `lights` is too soon for a vehicle that is in the junction, or past stopping.
