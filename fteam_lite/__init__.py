@@ -5,6 +5,7 @@ The names in `__all__` are the public interface, described in docs/api.md. All e
 
 from importlib.metadata import version
 
+from fteam_lite.controller import online_controller
 from fteam_lite.errors import ExcitationWarning, InputError, SafetyWarning
 from fteam_lite.offline import learn_offline, simulate
 from fteam_lite.online import learn_online
@@ -24,5 +25,6 @@ __all__ = [
     "learn_online",
     "load_policy",
     "load_scenario",
+    "online_controller",
     "simulate",
 ]

@@ -6,16 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import ValidationError
 
-from fteam_lite.errors import MAX_SEED, InputError, check_choice, check_count, check_positive
-from fteam_lite.offline import BLAS, MAX_ITERATIONS, as_problem, assess, choose_sweep
-from fteam_lite.safe.controllers import MixedController
-from fteam_lite.safe.layer import SafetyLayer
-from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models
-from fteam_lite.scenario.schema import Online, Scenario
-from fteam_lite.solver.offline import Sweep
-from fteam_lite.solver.online import Window, WindowController, WindowSettings
+from fteam_lite.controller import check_time_for_control, online_controller, streams
+from fteam_lite.errors import InputError, check_choice
+from fteam_lite.offline import BLAS, as_problem, assess
+from fteam_lite.safe.mixed import MixedController
+from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, recorded_states
+from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.online import Window, WindowController
 from fteam_lite.solver.problem import Array, Problem, as_array, draw_starts
 from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
 
@@ -61,29 +59,40 @@ def learn_online(
     `window` to `forgetting` default to the scenario's [online] table. With `iterations=0` Algorithm 2
     excites as usual and then applies u = 0, which is the control experiment. See docs/api.md.
     """
-    problem, sweep = as_problem(scenario), choose_sweep(method, derivative)
-    check_count("seed", seed, 0, MAX_SEED)
-    windowed = method == "paper" or isinstance(scenario, Problem)
-    check_count("iterations", iterations, 0 if windowed else 1, MAX_ITERATIONS)
-    check_positive("learning_rate", learning_rate)
-    online = _settings(
-        scenario, window=window, identification_steps=identification_steps, excitation=excitation, forgetting=forgetting
+    controller = online_controller(
+        scenario,
+        method,
+        seed,
+        window=window,
+        identification_steps=identification_steps,
+        excitation=excitation,
+        forgetting=forgetting,
+        iterations=iterations,
+        learning_rate=learning_rate,
+        derivative=derivative,
     )
-    if isinstance(scenario, Scenario):
-        scenario = scenario.model_copy(update={"online": online})
-    start_rng, controller_rng, sensor_rng = np.random.default_rng(seed).spawn(3)
+    problem, law, online = as_problem(scenario), controller._law, controller._online
+    if isinstance(law, WindowController):
+        check_time_for_control(online, problem)
+    start_rng, _, sensor_rng = streams(seed)
     n, m = problem.B.shape
     states, controls = np.empty((problem.horizon + 1, n)), np.empty((problem.horizon, m))
     states[0] = draw_starts(problem, start_rng, 1)[0] if start is None else as_array("start", start, (n,))
-    controller = _controller(scenario, problem, method, online, sweep, iterations, learning_rate, controller_rng)
+    for i, track in (recorded_states(scenario) if isinstance(scenario, Scenario) else {}).items():
+        states[0, 2 * i : 2 * i + 2] = track[0]
     noise = np.resize([online.position_noise, online.speed_noise], n)
-    seconds, models = np.empty(problem.horizon), []
+    seconds, models, windows, costs = np.empty(problem.horizon), [], [], []
     with open_plant(scenario, plant, states[0], seed) as world:
         for t in range(problem.horizon):
             measured, began = states[t] + noise * sensor_rng.normal(size=n), time.perf_counter()
             controls[t] = controller.step(measured)
             seconds[t] = time.perf_counter() - began
             models.append(controller.model)
+            if isinstance(law, MixedController) and law.plan:
+                costs.append(law.plan.cost)
+            elif isinstance(law, WindowController) and law.window:
+                windows.append(law.window)
+                costs.append(law.window.costs[-1])
             states[t + 1] = world.advance(states[t], controls[t])
 
     runs, record = assess(scenario, problem, states[None], controls[None]), None
@@ -98,12 +107,12 @@ def learn_online(
         breaches={key: bool(broken[0]) for key, broken in runs.breaches.items()},
         safe=bool(runs.safe[0]),
         identification_errors=np.append(errors, errors[-1]),
-        excitation=controller.excitation,
-        window_costs=np.array(controller.window_costs),
+        excitation=law.excitation,
+        window_costs=np.array(costs),
         step_seconds=seconds,
         collisions=len({frozenset(hit[1:]) for hit in record.collisions}) if record else None,
         models=np.array([*models, models[-1]]),
-        windows=controller.windows if isinstance(controller, WindowController) else [],
+        windows=windows,
         _sumo=record,
     )
 
@@ -117,40 +126,6 @@ def open_plant(scenario: Scenario | Problem, name: str, start: Array, seed: int)
     if name == "builtin" and "sumo" not in driver_models(scenario).values():
         return nullcontext(RoadPlant(scenario))
     return sumo_plant(scenario, start, seed, gui=name == "sumo-gui")
-
-
-def _settings(scenario: Scenario | Problem, **given: float | None) -> Online:
-    base = scenario.online if isinstance(scenario, Scenario) else Online(terminal="penalty")
-    changes = {key: np.asarray(value).item() for key, value in given.items() if value is not None}
-    try:
-        return Online.model_validate(base.model_dump() | changes)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{fault['loc'][0]} {fault['msg'].replace('Input should', 'must')}.") from None
-
-
-def _controller(
-    scenario: Scenario | Problem,
-    problem: Problem,
-    method: str,
-    online: Online,
-    sweep: Sweep,
-    iterations: int,
-    rate: float,
-    rng: np.random.Generator,
-) -> MixedController | WindowController:
-    if method == "fast" and isinstance(scenario, Scenario):
-        return MixedController(SafetyLayer(scenario), rng)
-    if online.identification_steps >= problem.horizon:
-        raise InputError(
-            f"identification_steps is {online.identification_steps}, which leaves none of the horizon's "
-            f"{problem.horizon} steps for control. Lower it, or lengthen the horizon."
-        )
-    coast = online.coast_steps if online.terminal == "coast" else 0
-    settings = WindowSettings(
-        online.identification_steps, online.excitation, online.forgetting, online.window, coast, iterations, float(rate)
-    )
-    return WindowController(problem, settings, sweep, rng)
 
 
 def _model_errors(

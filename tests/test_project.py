@@ -13,7 +13,10 @@ from packaging.utils import canonicalize_name
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # Each may import only those before it.
-LAYERS = "errors files solver scenario safe sumo policy_file policy offline online plots traffic experiments commands"
+LAYERS = (
+    "errors files compiled solver scenario safe sumo policy_file policy offline controller online plots traffic "
+    "experiments commands"
+)
 
 
 def test_pins_are_in_step():

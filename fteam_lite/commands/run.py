@@ -48,6 +48,12 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         for vehicle in scenario.vehicles
         if vehicle.position[0] > scenario.intersection.length / 2
     ]
+    notes += [
+        f"The track of '{vehicle.name}' ends after {length:g} s. From then on it keeps its last speed."
+        for vehicle in scenario.vehicles
+        if vehicle.driver and vehicle.driver.model == "recorded" and (track := vehicle.driver.track)
+        if (length := track[-1][0] - track[0][0]) < scenario.dt * (scenario.horizon - 0.5)
+    ]
     print(_verdict(measures), *notes, f"Results are in {out}", sep="\n")
     return 0
 

@@ -1,5 +1,6 @@
 """`fteam sweep` of a scenario: each cell is one `fteam run`."""
 
+import threading
 import time
 import warnings
 from pathlib import Path
@@ -8,6 +9,10 @@ from typing import Any
 from fteam_lite.commands import cells
 from fteam_lite.commands.trial import prepare, trial
 from fteam_lite.scenario.loading import as_table, validate
+
+# Python's warning filters belong to the whole process, so the threads of a Dask worker take turns. They would not run
+# at the same time anyway, as a cell holds the interpreter's lock.
+TURN = threading.Lock()
 
 
 def sweep(asked: cells.Sweep) -> int:
@@ -28,12 +33,17 @@ def sweep(asked: cells.Sweep) -> int:
 
 
 def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
-    began = time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    notes, own = [], threading.get_ident()
+
+    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+        if threading.get_ident() == own:
+            notes.append(str(message))
+
+    with TURN, warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning, began = note, time.perf_counter()
         measures = trial(validate(cell["scenario"]), cell["options"], cell["seed"]).measures
-    notes = " ".join(dict.fromkeys(str(warning.message) for warning in caught))
-    return {"status": "ok", **measures, "seconds": round(time.perf_counter() - began, 3), "warnings": notes}
+        seconds = round(time.perf_counter() - began, 3)
+    return {"status": "ok", **measures, "seconds": seconds, "warnings": " ".join(dict.fromkeys(notes))}
 
 
 def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:

@@ -30,9 +30,14 @@ class Plan(NamedTuple):
         return self.breach, max(self.strain - NEGLIGIBLE_STRAIN, 0.0), self.cost
 
     @property
+    def sound(self) -> bool:
+        """Whether it keeps every limit, and its margins."""
+        return not self.breach and self.strain <= NEGLIGIBLE_STRAIN
+
+    @property
     def bound(self) -> float:
         """The cost above which a rival cannot be better."""
-        return self.cost if self.rank[:2] == (0, 0) else math.inf
+        return self.cost if self.sound else math.inf
 
 
 class SafetyLayer:
@@ -43,15 +48,22 @@ class SafetyLayer:
         problem, limits, cost = team_problem(scenario), scenario.limits, scenario.cost
         count, m = len(scenario.vehicles), len(scenario.cavs)
         A, B = kinematics(count, scenario.dt)
+        n, kept = len(A), m if limits.jerk else 0  # the last inputs are states too, if their change is limited
+        dynamics = np.zeros((n + kept, n + kept + m + 1))
+        dynamics[:n, :n], dynamics[:, n + kept : -1] = A, np.vstack([B[:, scenario.cavs], np.eye(kept, m)])
+        weights = np.zeros((2, n + kept + m))
+        weights[:, :n], weights[0, -m:] = (problem.Q.diagonal(), problem.Q_F.diagonal()), problem.R.diagonal()
+        # Braking that has to build up comes this much later, on average.
+        self.lag = -limits.acceleration[0] / limits.jerk / 2 if limits.jerk else 0.0
         # No two vehicles within the limits are nearer than this, so Φ may be flattened inside it.
         narrowest = min(vehicle.width for vehicle in scenario.vehicles)
         shortest = min(vehicle.length for vehicle in scenario.vehicles)
         nearest = min(scenario.intersection.lane_width, max(limits.min_distance, min(narrowest, shortest)))
         self.task = Task(
-            dynamics=np.column_stack([A, B[:, scenario.cavs], np.zeros(len(A))]),
-            weights=np.array([[*problem.Q.diagonal(), *problem.R.diagonal()], [*problem.Q_F.diagonal(), *np.zeros(m)]]),
-            target=np.append(problem.target, np.zeros(m)),
-            prices=np.zeros(len(A) + m),
+            dynamics=dynamics,
+            weights=weights,
+            target=np.append(problem.target, np.zeros(kept + m)),
+            prices=np.zeros(n + kept + m),
             phi=proximity(scenario)._replace(floor=(0.9 * nearest) ** 2),
             driven=np.array(scenario.cavs, dtype=np.int64),
             acceleration=limits.acceleration,
@@ -60,24 +72,26 @@ class SafetyLayer:
             walls=np.zeros((0, 3)),
             yields=np.zeros((0, 3), dtype=np.int64),
             tables=self.orders.tables,
-            margins=np.zeros((scenario.horizon + 1, count)),
+            margins=np.zeros((scenario.horizon + 1, count, 2)),
             speed_margin=0.0,
             stiffness=max(
                 20 * cost.control, 20 * cost.speed, 2 * cost.terminal_speed, 2 * (cost.desired_distance / 10) ** 2
             ),
+            input_change=limits.jerk * scenario.dt if limits.jerk else math.inf,
+            applied=np.zeros(kept),
         )
 
     def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> Plan:
         """The best plan in one order, starting from (H, m) inputs."""
         task = task._replace(yields=self.orders.yields(order))
         z, *measures = planner.plan(task, state, np.ascontiguousarray(guess), bound, planner.SLACK / 2)
-        return Plan(order, z[:, : len(state)], z[:-1, len(state) :], *measures)
+        return Plan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
 
     def check(self, task: Task, state: Array, order: Order, controls: Array) -> Plan:
         """`controls` as they are, but for the actuators' limits."""
         task = task._replace(yields=self.orders.yields(order))
         z, *measures = planner.follow(task, state, np.ascontiguousarray(controls))
-        return Plan(order, z[:, : len(state)], z[:-1, len(state) :], *measures)
+        return Plan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
 
     def search(self, task: Task, state: Array, plans: Iterable[Plan], steps: int, at_least: int = 0) -> list[Plan]:
         """`plans`, first come first served, and swaps of the best one for as long as they improve it.

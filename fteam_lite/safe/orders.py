@@ -14,8 +14,8 @@ import graphlib
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.safe.planner import TABLE_STEP, lead_needed
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import Spacing, bodies, room, spacing
@@ -86,7 +86,7 @@ class Orders:
             yield other
 
 
-@njit(cache=True)
+@njit()
 def _spare(tables: Array, yields: Array, state: Array) -> Array:
     out = np.empty(len(yields))
     for k in range(len(yields)):
@@ -95,7 +95,7 @@ def _spare(tables: Array, yields: Array, state: Array) -> Array:
     return out
 
 
-@njit(cache=True)
+@njit()
 def _tabulate(paths: Array, pair: Spacing, cells: int) -> Array:
     """`lead` for i first and for j first, (2, 2 cells + 1); -inf if the two never come too close."""
 

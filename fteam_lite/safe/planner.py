@@ -5,24 +5,25 @@ Limits c ≤ 0 enter as an augmented Lagrangian, Σ ρ/2 max(c + λ/ρ, 0)². Fo
 has the length that the implicit rule gives for δ = 1, to within a half, so the objective falls.
 
 The result is never trusted: `follow` replays it within the actuators' limits and measures the rest.
-z_t is the state followed by the input.
+z_t is the state followed by the input. With a limit on jerk, the state ends with the input of the step before.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.scenario.cost import Proximity, add_proximity
 from fteam_lite.solver.problem import Array
 
 SLACK = 2e-4  # m: kept free in front of every distance limit, to absorb the solver's tolerance
+JERK_SLACK = 0.01  # the share of the limit on jerk that is kept free, likewise
 TABLE_STEP = 0.1  # m
 
 
 class Task(NamedTuple):
-    """Everything about a planning problem but its start. V vehicles, n = 2V, m of them controlled."""
+    """Everything about a planning problem but its start. V vehicles, m of them controlled, and n states."""
 
     dynamics: Array  # (n, n + m + 1): [A B drift]
     weights: Array  # (2, n + m): on squared errors, in a stage and at the end
@@ -36,12 +37,16 @@ class Task(NamedTuple):
     walls: Array  # (·, 3): t, τ, b for p_t + τ v_t ≤ b, on vehicle 0
     yields: Array  # (·, 3): leader, follower, row of `tables`
     tables: Array  # (·, ·): see `lead_needed`. The second half is for the bare bodies, between steps.
-    margins: Array  # (≥ H + 1, V) in m, on the positions in `yields`
+    margins: Array  # (≥ H + 1, V, 2) in m: how far behind and ahead of its plan each vehicle in `yields` may be
     speed_margin: float
     stiffness: float  # the first ρ
+    input_change: float = math.inf  # the most from one step to the next: jerk times dt
+    applied: Array = np.zeros(0)  # (m,) the input before the start, if that is limited
+    forcing: Array = np.zeros((0, 0))  # (≥ H, 2V), if any: added to each step's drift
+    probe: Array = np.zeros(0)  # (m,), if any: the first input is drawn to this, and not to 0
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def lead_needed(tables: Array, row: int, total: float) -> tuple[float, float]:
     """The least p_leader - p_follower when the two positions sum to `total`, and its slope."""
     place = total / TABLE_STEP + (tables.shape[1] - 1) / 2
@@ -50,7 +55,7 @@ def lead_needed(tables: Array, row: int, total: float) -> tuple[float, float]:
     return tables[row, cell] + rise * (place - cell), rise / TABLE_STEP
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def speed_cap(zones: Array, top: float, acceleration: tuple[float, float], p: float) -> tuple[float, float]:
     """The highest speed at p that suits every zone, with ramps on both sides, and its slope."""
     square, slope = top * top, 0.0
@@ -63,7 +68,23 @@ def speed_cap(zones: Array, top: float, acceleration: tuple[float, float], p: fl
     return math.sqrt(square), slope / math.sqrt(square)
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@njit(inline="always")
+def _easing(u: float, change: float, dt: float) -> tuple[float, float]:
+    """The speed that is still gained after an input u, while it falls to 0 by `change` a step; and its slope."""
+    steps = math.floor(max(u, 0.0) / change)
+    return dt * steps * (u - change * (steps + 1) / 2), dt * steps
+
+
+@njit(inline="always")
+def _most_input(room: float, change: float, dt: float) -> float:
+    """The largest input that gains no more speed than `room`, in its own step and while it is eased off."""
+    if room <= change * dt:
+        return room / dt
+    steps = math.floor((math.sqrt(1 + 8 * room / (change * dt)) - 1) / 2)
+    return room / (dt * (steps + 1)) + change * steps / 2
+
+
+@njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
     """Fill one row per limit: its value c, its stage, the two entries of z it has with their slopes,
     and how far it lies towards the next stage.
@@ -85,14 +106,25 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
             row = put(row, brake - z[t - 1, u], t - 1, u, -1.0, u, 0.0)
             row = put(row, z[t, v] - cap + spare, t, v, 1.0, p, -slope)
             row = put(row, low + spare - z[t, v], t, v, -1.0, v, 0.0)
+    change, last = task.input_change * (1 - margin * JERK_SLACK), len(z) - 1
+    for a in range(len(task.applied)):
+        v, before, u = 2 * task.driven[a] + 1, n - len(task.applied) + a, n + a
+        for t in range(last):
+            row = put(row, z[t, u] - z[t, before] - change, t, u, 1.0, before, -1.0)
+            row = put(row, z[t, before] - z[t, u] - change, t, u, -1.0, before, 1.0)
+        # The plan must also end where its speed can still be kept within the limits.
+        gain, slope = _easing(z[last, before], change, task.dynamics[v, u])
+        row = put(row, z[last, v] + gain - top + spare, last, v, 1.0, before, slope)
+        loss, slope = _easing(-z[last, before], change, task.dynamics[v, u])
+        row = put(row, low + spare - z[last, v] + loss, last, v, -1.0, before, -slope)
     for pair in range(len(yields)):
         i, j, table = yields[pair, 0], yields[pair, 1], yields[pair, 2]
         # One more row for the bodies between two steps, at the place where they come closest.
         worst, stage, tilt, part = -1.0, 0, 0.0, 0.0
         total_before = lead_before = short_before = 0.0
         for t in range(len(z)):
-            first = z[t, 2 * i] - margin * margins[t, i]
-            second = z[t, 2 * j] + margin * margins[t, j]
+            first = z[t, 2 * i] - margin * margins[t, i, 0]
+            second = z[t, 2 * j] + margin * margins[t, j, 1]
             total, lead = first + second, first - second
             needed, slope = lead_needed(tables, table, total)
             if t:
@@ -114,12 +146,13 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
         row = put(row, z[t, 0] + headway * z[t, 1] - walls[wall, 2] + margin * SLACK, t, 0, 1.0, 1, headway)
 
 
-@njit(cache=True)
+@njit()
 def _limit_rows(task: Task, steps: int) -> Array:
-    return np.empty((steps * 4 * len(task.driven) + (steps + 1) * len(task.yields) + len(task.walls), 7))
+    each = len(task.yields) + 2 * len(task.applied)
+    return np.empty((steps * 4 * len(task.driven) + (steps + 1) * each + len(task.walls), 7))
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _cost(task: Task, z: Array, gradients: Array, curvatures: Array) -> float:
     """The team cost of z, with its derivatives written into those outputs that are not empty."""
     values, weights, target, prices = np.zeros(len(z)), task.weights, task.target, task.prices
@@ -135,15 +168,19 @@ def _cost(task: Task, z: Array, gradients: Array, curvatures: Array) -> float:
     return values.sum()
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: Array, H: Array) -> float:
     """The augmented Lagrangian, where `shifts` is λ / ρ."""
     total = _cost(task, z, g, H)
+    for a in range(len(task.probe)):
+        u = len(task.dynamics) + a
+        total -= 2 * task.weights[0, u] * task.probe[a] * z[0, u]
+        g[0, u] -= 2 * task.weights[0, u] * task.probe[a]
     _limits(task, z, 1.0, rows)
     for row in range(len(rows)):
         over = max(rows[row, 0] + shifts[row], 0.0)
         total += rho / 2 * (over * over - shifts[row] ** 2)
-        if over > 0 and len(g):
+        if over > 0:
             for later in range(1 + (rows[row, 6] > 0)):
                 t, weight = int(rows[row, 1]) + later, rho * (rows[row, 6] if later else 1 - rows[row, 6])
                 for a in (2, 4):
@@ -153,7 +190,7 @@ def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: 
     return total
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _newton_step(dynamics: Array, g: Array, H: Array, step: Array) -> float:
     """Minimise the quadratic model by Riccati's recursion, using up g and H. Returns the fall it promises."""
     n, size, fall = len(dynamics), g.shape[1], 0.0
@@ -190,19 +227,23 @@ def _newton_step(dynamics: Array, g: Array, H: Array, step: Array) -> float:
     return fall
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def replay(task: Task, start: Array, controls: Array) -> Array:
-    """z under `controls`, each cut so that speeds, and above all accelerations, keep their limits."""
-    dynamics, zones, n, (steps, m) = task.dynamics, task.zones, len(start), controls.shape
-    z = np.zeros((steps + 1, n + m))
+    """z under `controls`, each cut so that speeds, and above all accelerations and jerk, keep their limits."""
+    dynamics, zones, n, (steps, m) = task.dynamics, task.zones, len(task.dynamics), controls.shape
+    z, change, forcing = np.zeros((steps + 1, n + m)), task.input_change, task.forcing
     for i in range(n):
-        z[0, i] = start[i]
+        z[0, i] = start[i] if i < len(start) else task.applied[i - len(start)]
     for t in range(steps):
         for a in range(m):
             p, v = 2 * task.driven[a], 2 * task.driven[a] + 1
-            dt, reach = dynamics[v, n + a], dynamics[p, n + a]
-            low = min(max(task.acceleration[0], (task.speed[0] - z[t, v]) / dt), task.acceleration[1])
-            u = high = max(min(controls[t, a], task.acceleration[1], (task.speed[1] - z[t, v]) / dt), low)
+            dt, reach, (brake, push) = dynamics[v, n + a], dynamics[p, n + a], task.acceleration
+            if len(task.applied):
+                before = z[t, n - m + a]
+                brake = min(max(brake, before - change), before + change)
+                push = max(min(push, before + change), before - change)
+            low = min(max(brake, -_most_input(z[t, v] - task.speed[0], change, dt)), push)
+            u = high = max(min(controls[t, a], push, _most_input(task.speed[1] - z[t, v], change, dt)), low)
             for _ in range(20 if len(zones) else 0):  # bisect for the zones' limits
                 cap = speed_cap(zones, task.speed[1], task.acceleration, z[t, p] + dt * z[t, v] + reach * u)[0]
                 low, high = (u, high) if z[t, v] + dt * u <= cap + 1e-9 else (low, u)
@@ -211,13 +252,13 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
                 u = (low + high) / 2
             z[t, n + a] = low if len(zones) else u
         for i in range(n):
-            z[t + 1, i] = dynamics[i, n + m]
+            z[t + 1, i] = dynamics[i, n + m] + (forcing[t, i] if i < forcing.shape[1] else 0.0)
             for j in range(n + m):
                 z[t + 1, i] += dynamics[i, j] * z[t, j]
     return z
 
 
-@njit(cache=True)
+@njit()
 def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, float, float]:
     """Replay `controls`. Returns z, its cost, and its worst breach of a limit without and with margins."""
     z, rows = replay(task, start, controls), _limit_rows(task, len(controls))
@@ -231,7 +272,7 @@ def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, flo
     return z, _cost(task, z, np.zeros((0, 0)), np.zeros((0, 0, 0))), breach if breach > 1e-9 else 0.0, strain
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float) -> tuple[Array, float, float, float]:
     """Improve (H, m) inputs, and `follow` them. Gives up early once the cost must exceed `bound`."""
     z, rows = replay(task, start, guess), _limit_rows(task, len(guess))
@@ -265,4 +306,4 @@ def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float)
         stalls = stalls + 1 if worst > 0.9 * before else 0
         if worst < tolerance or value > bound or stalls == 3:
             break
-    return follow(task, start, z[:-1, len(start) :].copy())
+    return follow(task, start, z[:-1, len(task.dynamics) :].copy())

@@ -9,9 +9,9 @@ from collections import Counter
 from functools import partial
 
 import numpy as np
-from numba import njit
 from tqdm import tqdm
 
+from fteam_lite.compiled import njit
 from fteam_lite.safe.layer import Plan, SafetyLayer
 from fteam_lite.safe.orders import Order
 from fteam_lite.safe.planner import Task, lead_needed
@@ -76,7 +76,7 @@ def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[Plan]]:
     }
 
 
-@njit(cache=True)
+@njit()
 def _add_order(task: Task, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
     tables, rho = task.tables, task.stiffness
     for pair in range(len(task.yields)):

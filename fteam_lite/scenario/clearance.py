@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.geometry import Pose, passing, pose, separation
 from fteam_lite.scenario.schema import Scenario
@@ -39,14 +39,14 @@ def bodies(scenario: Scenario, i: int, j: int, padding: float = 0.0) -> Spacing:
     return Spacing(i, j, 0.0, a.length + padding, a.width + padding, b.length + padding, b.width + padding)
 
 
-@njit(cache=True)
+@njit()
 def room(a: Pose, b: Pose, pair: Spacing, half: float) -> tuple[float, float]:
     """The distance between centres (infinite while passing in opposite lanes) and between bodies."""
     centres = math.inf if passing(a, b, half) else math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
     return centres, separation(a, pair.length_i, pair.width_i, b, pair.length_j, pair.width_j)
 
 
-@njit(cache=True)
+@njit()
 def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Array) -> Array:
     """`room` at each of k pairs of positions, (2, k)."""
     out = np.empty((2, len(positions_i)))
@@ -56,7 +56,7 @@ def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Arra
     return out
 
 
-@njit(cache=True)
+@njit()
 def _touch_between(paths: Array, pair: Spacing, states: Array, gaps: Array, dt: float) -> Array:
     """Which of k runs have the bodies touch between two steps, given (k, T + 1) gaps at the steps."""
     touch, i, j = np.zeros(len(states), dtype=np.bool_), 2 * pair.i, 2 * pair.j
@@ -87,7 +87,7 @@ def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]
 def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, dict[str, Array]]:
     """For (k, T + 1, n) states and (k, T, m) controls: the closest approach of a conflicting pair in
     each run, and for each key of `[limits]` which runs break it. Bodies that touch break `min_gap`,
-    between two steps as well.
+    between two steps as well. For `jerk`, the acceleration before the start is 0.
     """
     limits, paths, k = scenario.limits, geometry.paths(scenario), len(states)
     closest, cramped = np.full(k, np.inf), np.zeros(k, dtype=bool)
@@ -102,9 +102,13 @@ def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, di
     def outside(values: Array, bounds: tuple[float, float]) -> Array:
         return np.logical_not(((values >= bounds[0] - ROUNDING) & (values <= bounds[1] + ROUNDING)).all(axis=(1, 2)))
 
-    return closest, {
+    breaches = {
         "acceleration": outside(controls, limits.acceleration),
         "speed": outside(states[..., 1::2][..., scenario.cavs], limits.speed),
         "min_distance": closest < limits.min_distance - ROUNDING,
         "min_gap": cramped,
     }
+    if limits.jerk is not None:
+        change = limits.jerk * scenario.dt
+        breaches["jerk"] = outside(np.diff(controls, axis=1, prepend=0.0), (-change, change))
+    return closest, breaches

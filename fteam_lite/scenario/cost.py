@@ -4,8 +4,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.geometry import path_of, pose_on
 from fteam_lite.scenario.schema import Driver, Scenario
@@ -40,7 +40,7 @@ def proximity(scenario: Scenario) -> Proximity:
 
 
 # Without its own `fastmath`, it would inherit that of its first caller, and round differently from install to install.
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def add_proximity(phi: Proximity, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
     """Add Φ at (k, n) states to `values`, and its derivatives to those outputs that are not empty.
 

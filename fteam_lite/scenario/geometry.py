@@ -7,8 +7,8 @@ position means the same place whichever way the vehicle turns. A turn is a quart
 import math
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -36,19 +36,19 @@ def cleared(scenario: Scenario, states: Array) -> Array:
     return np.asarray((states[..., ::2] > exits)[..., scenario.cavs].all(axis=-1))
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def pose(paths: Array, i: int, p: float) -> Pose:
     """Vehicle i's pose at position p."""
     return pose_on(path_of(paths, i), p)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def path_of(paths: Array, i: int) -> tuple[float, ...]:
     """Row i as a tuple, which a compiled loop can keep in registers."""
     return paths[i, 0], paths[i, 1], paths[i, 2], paths[i, 3], paths[i, 4], paths[i, 5]
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def pose_on(path: tuple[float, ...], p: float) -> Pose:
     cos, sin, turn, half, h, arc = path
     x, y, c, s = p, -h, 1.0, 0.0  # as if it came from the west
@@ -68,7 +68,7 @@ def poses(scenario: Scenario, states: Array) -> Array:
     return _poses(paths(scenario), np.ascontiguousarray(positions)).reshape(*states.shape[:-1], -1, 4)
 
 
-@njit(cache=True)
+@njit()
 def _poses(paths: Array, positions: Array) -> Array:
     out = np.empty((len(positions), len(paths), 4))
     for s in range(len(positions)):
@@ -77,7 +77,7 @@ def _poses(paths: Array, positions: Array) -> Array:
     return out
 
 
-@njit(cache=True)
+@njit()
 def separation(a: Pose, length_a: float, width_a: float, b: Pose, length_b: float, width_b: float) -> float:
     """The widest gap between two rectangles along any of their sides' normals; below 0 they overlap."""
     dx, dy = b[0] - a[0], b[1] - a[1]
@@ -90,7 +90,7 @@ def separation(a: Pose, length_a: float, width_a: float, b: Pose, length_b: floa
     )
 
 
-@njit(cache=True)
+@njit()
 def passing(a: Pose, b: Pose, half: float) -> bool:
     """Whether two vehicles are in opposite lanes of one road, outside the square."""
     outside = min(max(abs(a[0]), abs(a[1])), max(abs(b[0]), abs(b[1]))) > half

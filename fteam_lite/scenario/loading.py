@@ -1,6 +1,6 @@
 """Reading a scenario from a file as people save it, with messages that name the key at fault."""
 
-import codecs
+import copy
 import itertools
 import re
 import tomllib
@@ -12,19 +12,14 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from fteam_lite.errors import InputError, suggestion
+from fteam_lite.files import decode
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import bodies, pair_room
-from fteam_lite.scenario.schema import Scenario
+from fteam_lite.scenario.schema import Scenario, is_recorded
+from fteam_lite.scenario.track import read_track
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
-
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -35,12 +30,13 @@ def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | No
         load_scenario("crossing", {"cost.control": 0.2, "vehicles.CAV-2.position": [-40, -35]})
     """
     if isinstance(source, Scenario):
-        label, data = "scenario", as_table(source)
+        label, data, folder = "scenario", as_table(source), Path()
     else:
-        label, data = str(source), _read(source)
+        label, data, folder = str(source), _read(source), Path(source).parent
     try:
         for key, value in (changes or {}).items():
             _change(data, key, value)
+        _read_tracks(data, folder)
         return validate(data)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
@@ -91,12 +87,8 @@ def _read(source: str | Path) -> dict[str, Any]:
 
 
 def _decode(raw: bytes, source: str | Path) -> str:
-    """Text from UTF-8, 16 or 32. A code page cannot be told from its bytes, so it passes only in comments."""
-    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:64]:
-        encoding = "utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    """A code page cannot be told from its bytes, so it passes only in comments."""
+    text, encoding = decode(raw)
     for number, line in enumerate(text.split("\n"), 1):
         code = re.match(r"""(?:"(?:\\.|[^"\\])*"|'[^']*'|[^#])*""", line)
         if code and "\ufffd" in code[0]:
@@ -105,6 +97,18 @@ def _decode(raw: bytes, source: str | Path) -> str:
                 f"(a Windows code page?): {line.strip()[:200]}\n  Save the file as UTF-8."
             )
     return text
+
+
+def _read_tracks(data: dict[str, Any], folder: Path) -> None:
+    """Put each recorded driver's track into the scenario, which then needs no file, on a cluster or later."""
+    vehicles = data.get("vehicles")
+    for number, vehicle in enumerate(vehicles if isinstance(vehicles, list) else [], 1):
+        if is_recorded(vehicle) and isinstance(file := (driver := vehicle["driver"]).get("file"), str | Path):
+            try:
+                if "track" not in driver:
+                    driver["track"] = read_track(folder / file).tolist()
+            except InputError as error:
+                raise InputError(f"vehicles[{number}].driver.file: {error}") from None
 
 
 def _change(data: dict[str, Any], key: str, value: Any) -> None:
@@ -125,7 +129,9 @@ def _change(data: dict[str, Any], key: str, value: Any) -> None:
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
                 raise InputError(f"{key}: '{parent}' is a value and has no keys.")
-        table[last] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        table[last] = value.tolist() if isinstance(value, np.ndarray | np.generic) else copy.deepcopy(value)
+        if last == "file":
+            table.pop("track", None)
 
 
 def _explain(fault: Any) -> str:
@@ -141,7 +147,7 @@ def _explain(fault: Any) -> str:
         return f"{key}: {fault['ctx']['error']}" if key else str(fault["ctx"]["error"])
     if kind in ("too_long", "too_short"):
         return f"{key}: " + fault["msg"].replace("Tuple should", "must").replace(" after validation", "")
-    if kind == "tuple_type":
+    if kind == "tuple_type" and key == "vehicles":
         return f"{key}: must be a list. Head each vehicle with [[vehicles]], in double brackets."
     if kind == "model_type":
         return f"{key}: must be a table of keys, not {fault['input']!r:.60}."

@@ -8,6 +8,7 @@ import numpy as np
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import driver_gains, kinematics
 from fteam_lite.scenario.schema import Driver, Scenario
+from fteam_lite.scenario.track import replay
 from fteam_lite.solver.problem import Array, Problem
 
 HUMAN_ACCELERATION = (-4.5, 2.5)  # m/s², of the nonlinear drivers
@@ -32,11 +33,22 @@ class RoadPlant:
     """The scenario's vehicles, with each human driven by their model."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.scenario, self.recorded, self.time = scenario, recorded_states(scenario), 0
         self.A, self.B = kinematics(len(scenario.vehicles), scenario.dt)
 
     def advance(self, state: Array, control: Array) -> Array:
-        return self.A @ state + self.B @ accelerations(self.scenario, state, control)
+        after = self.A @ state + self.B @ accelerations(self.scenario, state, control)
+        self.time += 1
+        for i, states in self.recorded.items():
+            after[2 * i : 2 * i + 2] = states[self.time]
+        return after
+
+
+def recorded_states(scenario: Scenario) -> dict[int, Array]:
+    """Each recorded driver's position and speed, (T + 1, 2)."""
+    times = scenario.dt * np.arange(scenario.horizon + 1)
+    drivers = {i: vehicle.driver for i, vehicle in enumerate(scenario.vehicles) if vehicle.driver}
+    return {i: replay(np.array(driver.track), times) for i, driver in drivers.items() if driver.model == "recorded"}
 
 
 def driver_models(scenario: Scenario) -> dict[int, str]:
@@ -44,13 +56,14 @@ def driver_models(scenario: Scenario) -> dict[int, str]:
 
 
 def accelerations(scenario: Scenario, state: Array, control: Array) -> Array:
-    """Every vehicle's acceleration: the CAVs' `control`, and each human's own."""
+    """Every vehicle's acceleration: the CAVs' `control`, and each human's own. A recorded one is left at 0."""
     out = np.zeros(len(scenario.vehicles))
     out[scenario.cavs] = control
     errors = state[1::2] - [vehicle.desired_speed for vehicle in scenario.vehicles]
     for i, model in driver_models(scenario).items():
         if model == "linear":
             out[i] = driver_gains(scenario, i) @ errors
+        if model in ("linear", "recorded"):
             continue
         wish = -(scenario.vehicles[i].driver or Driver()).relaxation * errors[i] - _following(scenario, state, i)
         if model == "reactive":

@@ -1,6 +1,8 @@
 """The scenario format. SI units throughout; docs/scenarios.md describes every key."""
 
+import itertools
 import unicodedata
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -47,6 +49,18 @@ def _definite(value: float) -> float:
     return value
 
 
+def _in_time(track: tuple[tuple[float, float, float], ...]) -> tuple[tuple[float, float, float], ...]:
+    if len(track) < 2 or any(later[0] <= row[0] for row, later in itertools.pairwise(track)):
+        raise ValueError("must be two or more rows of time, position and speed, in order of time")
+    return track
+
+
+def is_recorded(vehicle: Any) -> bool:
+    """Whether a vehicle's table, not yet checked, has a recorded driver."""
+    driver = vehicle.get("driver") if isinstance(vehicle, dict) else None
+    return isinstance(driver, dict) and _folded(driver.get("model")) == "recorded"
+
+
 Folded = BeforeValidator(_folded)
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LARGEST)]
@@ -54,6 +68,8 @@ NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=
 Steps = Annotated[int, Field(strict=True, ge=0, le=MAX_HORIZON), BeforeValidator(_whole)]
 Range = Annotated[tuple[Number, Number], BeforeValidator(_pair), AfterValidator(_ordered)]
 Name = Annotated[str, AfterValidator(_name)]
+File = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
+Track = Annotated[tuple[tuple[Number, Number, Number], ...], AfterValidator(_in_time)]
 Side = Annotated[Literal["west", "south", "east", "north"], Folded]
 
 
@@ -86,6 +102,7 @@ class Limits(Table):
     speed: Range = (0.0, 16.0)
     min_distance: Annotated[NonNegative, Field(le=50)] = 5.0
     min_gap: Annotated[NonNegative, Field(le=50)] = 1.0
+    jerk: Positive | None = None
 
     @model_validator(mode="after")
     def _drivable(self) -> Self:
@@ -109,9 +126,19 @@ class Online(Table):
 
 
 class Driver(Table):
-    model: Annotated[Literal["linear", "reactive", "assertive", "sumo"], Folded] = "linear"
+    model: Annotated[Literal["linear", "reactive", "assertive", "sumo", "recorded"], Folded] = "linear"
     relaxation: NonNegative = 0.5
     reacts_to: dict[Name, Number] = {}
+    file: File | None = None
+    track: Track | None = Field(None, repr=False)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.model == "recorded" and self.track is None:
+            raise ValueError('a recorded driver needs its track: add file = "track.csv"')
+        if (self.file or self.track) and "model" not in self.model_fields_set:
+            raise ValueError('only a recorded driver has a file: add model = "recorded"')
+        return self
 
 
 class Vehicle(Table):
@@ -125,6 +152,17 @@ class Vehicle(Table):
     length: Annotated[Positive, Field(ge=0.5, le=30)] = 5.0
     width: Annotated[Positive, Field(ge=0.3)] = 1.8
     driver: Driver | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _starts_on_its_track(cls, table: Any) -> Any:
+        if not is_recorded(table):
+            return table
+        try:
+            _, position, speed = table["driver"]["track"][0]
+        except (LookupError, TypeError, ValueError):  # the driver's own check names the fault
+            position = speed = 0.0
+        return table | {"position": position, "speed": speed}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -14,9 +14,9 @@ On the quadratic model δ = 1 gives α = 1, the full step.
 """
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dposv
 
+from fteam_lite.compiled import njit
 from fteam_lite.solver.implicit import ROUNDING, outer_sum, step_length
 from fteam_lite.solver.policy import KernelPolicy, features
 from fteam_lite.solver.problem import Array, Penalty, Problem
@@ -78,7 +78,7 @@ def _fit(F: Array, share: Array, g: Array, G: Array, affine: int, unit: float) -
     return step.reshape(-1, m), -float(gradient @ step) / 2
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _stage_model(B: Array, R: Array, controls: Array, costates: Array, P: Array) -> tuple[Array, Array]:
     """g (k, m) and G (k, m, m) of each sample."""
     (n, m), k = B.shape, len(controls)
@@ -96,7 +96,7 @@ def _stage_model(B: Array, R: Array, controls: Array, costates: Array, P: Array)
     return g, G
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _carry_back(A: Array, B: Array, R: Array, u: Array, shift: Array, K: Array, costates: Array, P: Array) -> None:
     """Add stage t + 1's costate and P to stage t's, through the closed loop with the step `shift` taken:
 

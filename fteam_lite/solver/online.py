@@ -54,17 +54,13 @@ class WindowController:
         self.time = 0
         self.regressors: list[Array] = []
         self.outputs: list[Array] = []
-        self.windows: list[Window] = []
+        self.window: Window | None = None  # the last one
         self.excitation = 0.0
 
     @property
     def model(self) -> Array:
         """The estimate of [A B drift], (n, n + m + 1)."""
         return self.rls.estimate
-
-    @property
-    def window_costs(self) -> list[float]:
-        return [float(window.costs[-1]) for window in self.windows]
 
     def step(self, state: Array) -> Array:
         """The input for this measured state. Call it once for each time step."""
@@ -99,7 +95,8 @@ class WindowController:
     def _improve(self, state: Array) -> KernelPolicy:
         settings, n = self.settings, len(state)
         A, B, drift = (np.ascontiguousarray(part) for part in np.split(self.model, [n, -1], axis=1))
-        length = min(settings.window, self.cost.horizon - self.time)
+        left = self.cost.horizon - self.time
+        length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
         window = self.cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)
         if settings.coast_steps:
             window = window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, settings.coast_steps))
@@ -112,15 +109,15 @@ class WindowController:
             raise InputError("The identified model diverges. Raise excitation or identification_steps.")
         before, after = (roll(window, policy, cloud[:1]) for policy in (start, descent.policy))
         measured = float(before.costs[0]), float(after.costs[0])
-        self.windows.append(Window(self.time, *descent, measured, after.states[:, 0]))
+        self.window = Window(self.time, *descent, measured, after.states[:, 0])
         return descent.policy
 
     def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
         """The last window's policies without the one applied, and π = 0 for a stage that is new."""
         centres, kernel = self.settings.centres, "gaussian+affine"
-        if not self.windows or window.horizon == len(self.windows[-1].policy.mean) == 1:
+        if not self.window or len(self.window.policy.mean) == 1:
             return initial_policy(window, cloud, centres, kernel)
-        old = self.windows[-1].policy
+        old = self.window.policy
         kept = KernelPolicy(old.mean[1:], old.scale[1:], old.centres[1:], old.coefficients[1:], *old[4:])
         if len(kept.mean) == window.horizon:
             return kept

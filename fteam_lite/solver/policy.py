@@ -10,9 +10,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from fteam_lite.compiled import njit
 from fteam_lite.errors import check_count
 from fteam_lite.solver.problem import Array, as_array
 
@@ -65,7 +65,7 @@ def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:
     return math.sqrt(amplitude) * (basis if policy.affine else basis[:, 1 + n :])
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def decay(x: float) -> float:
     """exp(-x) for x ≥ 0, to rounding. Unlike a call of math.exp, a loop over it is vectorised."""
     x = x if x < 700 else 700.0
@@ -76,7 +76,7 @@ def decay(x: float) -> float:
     return series * float(np.int64((1023 - halvings) << 52).view(np.float64))  # the bits of 2^-halvings
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def radial(square: float, n: int, matern: bool) -> tuple[float, float]:
     """The kernel and its derivative in the squared distance, for a length scale of √n."""
     if matern:
@@ -87,7 +87,7 @@ def radial(square: float, n: int, matern: bool) -> tuple[float, float]:
     return value, -0.5 / n * value
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def features(policy: KernelPolicy, t: int, states: Array) -> Array:
     """The paper's K_s: the dictionary's functions at (k, n) states, as (k, 1 + n + M)."""
     centres = policy.centres[t]

@@ -8,8 +8,10 @@ The printed recursion carries M. We carry a triangular factor of M⁻¹, which g
 and stays accurate for the large M_0 that weakly excited data needs.
 """
 
+import math
+
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dgeqrf, dtrtrs  # the wrappers of QR and of the solve cost more than their work
 
 from fteam_lite.solver.problem import Array
 
@@ -27,19 +29,21 @@ class RecursiveLeastSquares:
         self.forgetting, self.floor = forgetting, floor
         self.estimate = np.zeros((outputs, regressors))
         self.factor = np.eye(regressors) / np.sqrt(covariance)  # factorᵀ factor = M⁻¹
+        self._upper = np.triu(np.ones((regressors, regressors)))
 
     def update(self, regressor: Array, output: Array) -> Array:
         """Take in one observation, and return its prediction error ε."""
         error, size = output - self.estimate @ regressor, len(regressor)
         rows = np.zeros((size + 1, size + len(error)))
         rows[:size, :size] = self.factor
-        rows[size] = np.concatenate([regressor, error])
-        rows = np.asarray(np.linalg.qr(rows, mode="r"))[:size]
-        self.estimate = self.estimate + solve_triangular(rows[:, :size], rows[:, size:]).T
-        self.factor = np.sqrt(self.forgetting) * rows[:, :size]
+        rows[size, :size], rows[size, size:] = regressor, error
+        rows = dgeqrf(rows)[0][:size]
+        factor = self._upper * rows[:, :size]
+        self.estimate = self.estimate + dtrtrs(factor.T, rows[:, size:], lower=1, trans=1)[0].T
+        self.factor = math.sqrt(self.forgetting) * factor
         if self.floor and self.forgetting < 1:
-            refill = np.sqrt((1 - self.forgetting) * self.floor) * np.eye(size)
-            self.factor = np.linalg.qr(np.vstack([self.factor, refill]), mode="r")
+            refill = math.sqrt((1 - self.forgetting) * self.floor) * np.eye(size)
+            self.factor = self._upper * dgeqrf(np.vstack([self.factor, refill]))[0][:size]
         return error
 
 

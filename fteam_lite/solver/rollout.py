@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.solver.policy import KernelPolicy, radial
 from fteam_lite.solver.problem import Array, Problem
 
@@ -51,7 +51,7 @@ def input_gradient(problem: Problem, states: Array, controls: Array, gains: Arra
     return _costates(problem.A, problem.B, problem.R, controls, gains, state_gradients(problem, states))
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _advance(
     A: Array, B: Array, drift: Array, policy: KernelPolicy, starts: Array, first: int, shift: Array, gains: bool
 ) -> tuple[Array, Array, Array]:
@@ -113,7 +113,7 @@ def _advance(
     return states, controls, jacobians
 
 
-@njit(cache=True)
+@njit()
 def _stage_costs(
     Q: Array, Q_F: Array, R: Array, target: Array, states: Array, controls: Array, running: Array
 ) -> Array:
@@ -126,7 +126,7 @@ def _stage_costs(
     return costs
 
 
-@njit(cache=True)
+@njit()
 def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) -> None:
     """Add Σ_t (v - target)ᵀ weight (v - target) for each sample of (L, k, n) values."""
     for i in range(len(target)):
@@ -137,7 +137,7 @@ def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) ->
                     costs[s] += factor * (values[t, s, i] - first) * (values[t, s, j] - second)
 
 
-@njit(cache=True)
+@njit()
 def _add_quadratic_gradients(Q: Array, Q_F: Array, target: Array, states: Array, gradients: Array) -> None:
     for t in range(len(states)):
         weight = Q if t < len(states) - 1 else Q_F
@@ -148,7 +148,7 @@ def _add_quadratic_gradients(Q: Array, Q_F: Array, target: Array, states: Array,
                     gradients[t, s, i] += factor * (states[t, s, j] - centre)
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(fastmath={"reassoc", "contract"})
 def _costates(A: Array, B: Array, R: Array, controls: Array, gains: Array, direct: Array) -> Array:
     """Carry λ_t = direct_t + Aᵀλ_{t+1} + K_tᵀ g_t backwards, where g_t = 2 R u_t + Bᵀλ_{t+1}; return g_0."""
     stages, k, m, n = gains.shape
@@ -170,7 +170,7 @@ def _costates(A: Array, B: Array, R: Array, controls: Array, gains: Array, direc
     return g
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _add(total: Array, factor: float, values: Array) -> None:
     """total += factor values. Most entries of A, B and R are 0."""
     for s in range(len(total) if factor else 0):

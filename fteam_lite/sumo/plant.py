@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from fteam_lite.errors import InputError
-from fteam_lite.scenario.plant import accelerations, driver_models
+from fteam_lite.scenario.plant import HUMAN_ACCELERATION, accelerations, driver_models, recorded_states
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 from fteam_lite.sumo import launch, network
 
-ROAD_SPEED = 60.0  # m/s: high enough that SUMO's lanes never limit a vehicle
+ROAD_SPEED = 60.0  # m/s: high enough that SUMO's straight lanes never limit a vehicle
 UNCHECKED = 32  # the speed mode in which SUMO does not intervene
+CATCH_UP = 1.0  # s in which a recorded driver makes up the distance between SUMO's position and its track
 
 
 @dataclass
@@ -35,10 +36,11 @@ class SumoPlant:
         from traci.constants import VAR_ANGLE, VAR_DISTANCE, VAR_POSITION, VAR_SPEED
 
         self.scenario, self.sumo, self.start = scenario, sumo, start
+        self.recorded = recorded_states(scenario)
         self.variables = VAR_DISTANCE, VAR_SPEED, VAR_ANGLE, VAR_POSITION
         self.ids = [str(i) for i in range(len(scenario.vehicles))]
-        own = [i for i, model in driver_models(scenario).items() if model == "sumo"]
-        self.commanded = [i for i in range(len(self.ids)) if i not in own]
+        self.own = [i for i, model in driver_models(scenario).items() if model == "sumo"]
+        self.commanded = [i for i in range(len(self.ids)) if i not in self.own]
         lanes = [np.array(sumo.lane.getShape(lane)) for lane in sumo.lane.getIDList()]
         self.record = SumoRecord(lanes, np.array(sumo.junction.getShape("centre")))
         sumo.simulationStep()  # inserts everyone
@@ -51,8 +53,14 @@ class SumoPlant:
 
     def advance(self, state: Array, control: Array) -> Array:
         speeds = state[1::2] + self.scenario.dt * accelerations(self.scenario, state, control)
+        for i, states in self.recorded.items():
+            now, after = states[len(self.record.poses) - 1 :][:2]
+            speeds[i] = after[1] + (now[0] - state[2 * i]) / max(CATCH_UP, 2 * self.scenario.dt)
         for i in self.commanded:
             self.sumo.vehicle.setSpeed(self.ids[i], max(speeds[i], 0.0))  # SUMO cannot reverse
+        for i in self.own:  # a speed factor would scale the limits in turns too
+            easing = state[2 * i + 1] + HUMAN_ACCELERATION[0] * self.scenario.dt
+            self.sumo.vehicle.setMaxSpeed(self.ids[i], max(self.scenario.vehicles[i].desired_speed, easing, 0.1))
         self.sumo.simulationStep()
         for hit in self.sumo.simulation.getCollisions():
             self.record.collisions.append((len(self.record.poses), int(hit.collider), int(hit.victim)))
@@ -84,12 +92,10 @@ def sumo_plant(scenario: Scenario, start: Array, seed: int, *, gui: bool = False
         front = start[2 * i] + vehicle.length / 2
         if front > -half:
             raise InputError(f"vehicles[{i + 1}].position: in SUMO, '{vehicle.name}' must start before the junction.")
-        cav = vehicle.kind == "cav"
-        factor = 1.0 if cav else max(vehicle.desired_speed, 0.1) / ROAD_SPEED
-        body = {"length": vehicle.length, "width": vehicle.width, "color": "yellow" if cav else "red"}
+        body = {"length": vehicle.length, "width": vehicle.width, "color": "yellow" if vehicle.kind == "cav" else "red"}
         routes.append(("vType", {"id": i, "maxSpeed": ROAD_SPEED, "speedDev": 0, **body}))
         routes.append(("route", {"id": i, "edges": f"{vehicle.origin}_in {vehicle.destination}_out"}))
-        departure = {"depart": 0, "departPos": leg + front, "speedFactor": factor, "insertionChecks": "none"}
+        departure = {"depart": 0, "departPos": leg + front, "insertionChecks": "none"}
         routes.append(("vehicle", {"id": i, "type": i, "route": i, **departure}))
     with tempfile.TemporaryDirectory() as scratch:
         net, demand = Path(scratch, "junction.net.xml"), Path(scratch, "junction.rou.xml")

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.motion import NOW, POSITION, SPEED, Clock
 
@@ -36,14 +36,14 @@ class Constraints:
         return _rows(self.following, single, self.headway, self.margin, self.here, beyond)
 
 
-@njit("void(f8[::1], f8[::1], f8, f8, f8)", cache=True)
+@njit("void(f8[::1], f8[::1], f8, f8, f8)")
 def _follow(bounds: Array, path: Array, offset: float, floor: float, clear: float) -> None:
     for k in range(1, len(bounds)):
         if path[NOW + k - 1] < clear:
             bounds[k] = min(bounds[k], max(path[NOW + k] + offset, floor))
 
 
-@njit("f8[:, ::1](f8[::1], f8[:, ::1], f8, f8, f8, f8)", cache=True)
+@njit("f8[:, ::1](f8[::1], f8[:, ::1], f8, f8, f8, f8)")
 def _rows(following: Array, single: Array, headway: float, margin: float, here: float, beyond: float) -> Array:
     rows, count = np.empty((len(following) + len(single), 3)), len(single)
     rows[:count] = single
@@ -56,7 +56,7 @@ def _rows(following: Array, single: Array, headway: float, margin: float, here: 
     return rows[:count].copy()
 
 
-@njit("Tuple((f8, i8))(f8[:, :], f8[:, ::1])", cache=True)
+@njit("Tuple((f8, i8))(f8[:, :], f8[:, ::1])")
 def violation(z: Array, rows: Array) -> tuple[float, int]:
     """By how many metres z breaks the worst row (below 0, its slack), and how many rows are active."""
     worst, active = -math.inf, 0
@@ -67,7 +67,7 @@ def violation(z: Array, rows: Array) -> tuple[float, int]:
     return worst, active
 
 
-@njit("Tuple((f8, f8))(f8, f8, f8, f8[:, ::1], f8, f8, f8, i8)", cache=True)
+@njit("Tuple((f8, f8))(f8, f8, f8, f8[:, ::1], f8, f8, f8, i8)")
 def safe_acceleration(
     p: float, v: float, wanted: float, rows: Array, decel: float, period: float, reach: float, horizon: int
 ) -> tuple[float, float]:

@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.safe.planner import Task
 from fteam_lite.scenario.cost import Proximity
 from fteam_lite.solver.problem import Array
@@ -60,13 +60,13 @@ def motion_task(clock: Clock, accel: float, decel: float, top: float, zones: lis
         walls=np.zeros((0, 3)),
         yields=np.zeros((0, 3), dtype=np.int64),
         tables=np.zeros((0, 2)),
-        margins=np.zeros((0, 1)),
+        margins=np.zeros((0, 1, 2)),
         speed_margin=0.0,
         stiffness=0.02,
     )
 
 
-@njit("f8(f8, f8, f8, f8)", cache=True)
+@njit("f8(f8, f8, f8, f8)")
 def commanded_stop(v: float, decel: float, period: float, lead: float) -> float:
     """The distance in which the team can stop a vehicle, with one acceleration for each period."""
     periods = math.floor(v / (decel * period))
@@ -74,14 +74,14 @@ def commanded_stop(v: float, decel: float, period: float, lead: float) -> float:
     return v * time - decel * time * (time + lead) / 2 + rest * (period - lead) / 2
 
 
-@njit("f8(f8, f8, f8, f8)", cache=True)
+@njit("f8(f8, f8, f8, f8)")
 def braking_distance(v: float, decel: float, lead: float, time: float) -> float:
     """The least distance that a vehicle covers in `time`, whoever brakes it."""
     time = min(time, math.floor(v / (decel * lead)) * lead if lead else v / decel)
     return v * time - decel * time * (time + lead) / 2
 
 
-@njit("f8[::1](f8[::1], f8, f8, f8, f8, i8)", cache=True)
+@njit("f8[::1](f8[::1], f8, f8, f8, f8, i8)")
 def braking(trail: Array, v: float, decel: float, period: float, lead: float, horizon: int) -> Array:
     """The trajectory of full braking from now on."""
     path = np.empty(NOW + 1 + horizon)
@@ -91,7 +91,7 @@ def braking(trail: Array, v: float, decel: float, period: float, lead: float, ho
     return path
 
 
-@njit("f8(f8[::1], f8, f8)", cache=True)
+@njit("f8(f8[::1], f8, f8)")
 def passing_time(path: Array, place: float, period: float) -> float:
     """When a trajectory passes `place`, from now: infinite if it does so before or after all that is known."""
     if path[0] > place:
@@ -102,7 +102,7 @@ def passing_time(path: Array, place: float, period: float) -> float:
     return math.inf
 
 
-@njit("f8(f8, f8, f8, f8, f8)", cache=True)
+@njit("f8(f8, f8, f8, f8, f8)")
 def least_time(distance: float, v: float, accel: float, top: float, lead: float) -> float:
     """The time for `distance` at full acceleration, from speed v up to `top`."""
     if distance <= 0:

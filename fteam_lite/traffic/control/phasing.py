@@ -7,8 +7,8 @@ the model, until the queues are empty. Only the first stage of the best candidat
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.queues import (
     CLOSED,
@@ -44,7 +44,7 @@ class Timing(NamedTuple):
     cleared: float  # when those that have ended are cleared
 
 
-@njit(cache=True)
+@njit()
 def opening_time(shown: Indices, target: Indices, clearance: Array, changeable: float, cleared: float) -> float:
     """When the ranks `target` can follow `shown`, if greens may end from `changeable` on."""
     for k in range(len(shown)):
@@ -53,7 +53,7 @@ def opening_time(shown: Indices, target: Indices, clearance: Array, changeable: 
     return cleared
 
 
-@njit(cache=True)
+@njit()
 def best_stage(queues: Queues, timing: Timing, present: int, loyalty: float) -> tuple[int, Array]:
     """The stage to head for, and when each movement then gets green. Another than `present` must save `loyalty`."""
     stages = len(timing.ranks)
@@ -74,7 +74,7 @@ def best_stage(queues: Queues, timing: Timing, present: int, loyalty: float) -> 
     return best[0], greens
 
 
-@njit(cache=True)
+@njit()
 def _roll_out(
     queues: Queues, timing: Timing, first: int, extension: float, second: int, bound: float, greens: Array
 ) -> float:
@@ -101,7 +101,7 @@ def _roll_out(
     return cost + unserved(queues, flow)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _switch(
     timing: Timing, windows: Windows, shown: Indices, stage: int, changeable: float, cleared: float, greens: Array
 ) -> tuple[float, float]:
@@ -121,7 +121,7 @@ def _switch(
     return (opens + timing.min_green[stage] if anything_new else changeable), opens
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _is_busy(queues: Queues, flow: Flow, ranks: Indices, now: float) -> bool:
     for lane in range(len(flow.heads)):
         if due(queues, flow, lane) < now + PASSAGE_TIME and ranks[queues.movement[flow.heads[lane]]] > CLOSED:
@@ -129,7 +129,7 @@ def _is_busy(queues: Queues, flow: Flow, ranks: Indices, now: float) -> bool:
     return False
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _neediest(queues: Queues, flow: Flow, timing: Timing, present: int, now: float) -> int:
     """The stage that lets the most weight go. The sooner, the more it counts."""
     best, most = present, 0.0

@@ -7,9 +7,9 @@ show, and for whom to make a gap. It predicts, and no check relies on it.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from fteam_lite.compiled import njit
 from fteam_lite.solver.problem import Array
 
 HORIZON = 80  # s
@@ -53,19 +53,19 @@ class Windows(NamedTuple):
     closes: Array
 
 
-@njit(cache=True)
+@njit()
 def begin(queues: Queues) -> Flow:
     return Flow(queues.starts[:-1].copy(), np.zeros(len(queues.starts) - 1), np.zeros(len(queues.foes)))
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def due(queues: Queues, flow: Flow, lane: int) -> float:
     """When the lane's next vehicle can be at the line."""
     k = flow.heads[lane]
     return max(queues.arrival[k], flow.ready[lane]) if k < queues.starts[lane + 1] else np.inf
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _has_gap(queues: Queues, flow: Flow, windows: Windows, k: int, time: float) -> bool:
     own, until = queues.movement[k], time + CRITICAL_GAP
     for lane in range(len(flow.heads)):
@@ -79,7 +79,7 @@ def _has_gap(queues: Queues, flow: Flow, windows: Windows, k: int, time: float) 
     return True
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def serve(queues: Queues, flow: Flow, windows: Windows, now: float) -> tuple[float, int]:
     """Let those go who can within a second. Returns their cost, and how many they are."""
     cost, count = 0.0, 0
@@ -104,7 +104,7 @@ def serve(queues: Queues, flow: Flow, windows: Windows, now: float) -> tuple[flo
     return cost, count
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def unserved(queues: Queues, flow: Flow) -> float:
     """The cost of those who are left at the horizon, if they all go from then on."""
     cost = 0.0
@@ -116,7 +116,7 @@ def unserved(queues: Queues, flow: Flow) -> float:
     return cost
 
 
-@njit(cache=True)
+@njit()
 def cost_of_holding(queues: Queues, windows: Windows, held: Indices, seconds: float) -> float:
     """The team cost if the vehicles `held` stay before their lines for so long."""
     arrival, cost = queues.arrival.copy(), 0.0

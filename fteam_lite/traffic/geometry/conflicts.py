@@ -5,8 +5,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from fteam_lite.compiled import njit
 from fteam_lite.scenario.geometry import separation
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.geometry.junction import Junction
@@ -187,7 +187,7 @@ def _conflict(leader: Link, follower: Link, first: Array, second: Array) -> Conf
     return Conflict("crossing", entry, clear)
 
 
-@njit("b1[:, ::1](f8[:, ::1], f8[:, ::1], f8, f8, f8, f8)", cache=True)
+@njit("b1[:, ::1](f8[:, ::1], f8[:, ::1], f8, f8, f8, f8)")
 def _touching(a: Array, b: Array, length_a: float, width_a: float, length_b: float, width_b: float) -> Array:
     out = np.zeros((len(a), len(b)), dtype=np.bool_)
     reach = (math.hypot(length_a, width_a) + math.hypot(length_b, width_b)) / 2

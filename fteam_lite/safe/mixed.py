@@ -1,0 +1,98 @@
+"""The fast method among human drivers: receding-horizon control, with a model of them that it learns as it goes.
+
+Each step first looks for a gentle plan, which brakes comfortably and keeps wide margins around the humans. If there is
+none, it takes a firm one, which may brake fully and keeps the basic margins.
+"""
+
+import math
+
+import numpy as np
+
+from fteam_lite.errors import InputError
+from fteam_lite.safe.humans import HumanModel
+from fteam_lite.safe.layer import Plan, SafetyLayer
+from fteam_lite.safe.planner import Task
+from fteam_lite.safe.probing import Prober
+from fteam_lite.safe.replanner import Replanner
+from fteam_lite.scenario.cost import kinematics
+from fteam_lite.solver.problem import Array
+from fteam_lite.solver.rls import excitation_level
+
+COMFORTABLE_BRAKING = 2.5  # m/s²
+SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present one is sound
+FADING = 10.0  # s in which a disturbance is forgotten
+JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
+LARGEST_STATE = 1e12  # m or m/s
+
+
+class MixedController(Replanner):
+    def __init__(self, layer: SafetyLayer, rng: np.random.Generator) -> None:
+        super().__init__(layer)
+        scenario, limits, dt = layer.scenario, layer.scenario.limits, layer.scenario.dt
+        stopping = limits.speed[1] / -limits.acceleration[0] + layer.lag
+        self.steps = min(max(round(max(scenario.online.look_ahead, 1.5 * stopping) / dt), 2), 1000)
+        self.scenario, self.time, self.firm = scenario, 0, False
+        self.humans, self.prober = HumanModel(scenario, layer.lag), Prober(scenario, self.steps * dt, rng)
+        self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
+        A, B = kinematics(len(scenario.vehicles), dt)
+        self.kinematics = np.column_stack([A, B[:, scenario.cavs], np.zeros(len(A))])
+        self.regressors: list[Array] = []  # of the first steps only
+
+    @property
+    def excitation(self) -> float:
+        return excitation_level(np.array(self.regressors))
+
+    @property
+    def model(self) -> Array:
+        """The estimate of [A B drift], (n, n + m + 1)."""
+        return self.humans.dynamics(self.kinematics, np.ascontiguousarray(self.humans.rls.estimate))
+
+    def step(self, state: Array) -> Array:
+        if max(map(abs, state.tolist())) > LARGEST_STATE:
+            raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
+        old = self._learn(state)
+        due = old is None or self.time % max(round(SEARCH_PERIOD / self.scenario.dt), 1) == 0
+        if due or not self.firm:
+            plan = self._plan(self._task(state, gentle=True), state, old, due, was_sound=True)
+            self.firm = not plan.sound
+        if self.firm:
+            plan = self._plan(self._task(state, gentle=False), state, old, due, was_sound=not old or old.sound)
+        self.time += 1
+        return self._commit(plan)
+
+    def _learn(self, state: Array) -> Plan | None:
+        """Take in the measurement. Returns the plan in hand, if it still bears on this state."""
+        old = self.plan
+        if self.time <= self.scenario.online.identification_steps:
+            self.regressors.append(np.append(state[1::2], 1.0))
+        if old is None:
+            return None
+        errors = np.abs(state - old.states[1]).tolist()
+        if not max(errors) < JUMP:
+            if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
+                self.humans = HumanModel(self.scenario, self.layer.lag)
+            return None
+        self._observe(errors, math.exp(-self.scenario.dt / FADING))
+        self.humans.update(old.states[0], state)
+        return old
+
+    def _task(self, state: Array, *, gentle: bool) -> Task:
+        task, humans = self.layer.task, self.humans
+        margins, speed_margin = self._margins(self.steps)
+        return task._replace(
+            dynamics=humans.dynamics(task.dynamics, humans.response),
+            forcing=humans.forecast(state, margins, wide=gentle),
+            margins=margins,
+            speed_margin=speed_margin,
+            applied=self._applied(),
+            acceleration=self.comfort if gentle else task.acceleration,
+            probe=self.prober.probe(self.time, state, humans) if gentle else task.probe,
+        )
+
+    def _plan(self, task: Task, state: Array, old: Plan | None, due: bool, *, was_sound: bool) -> Plan:
+        """Other orders are tried when that is due, and at once when the present one stops being sound."""
+        if old is None:
+            return self.layer.search(task, state, [], self.steps)[0]
+        plan = self._replan(task, state, old, np.concatenate([old.controls[1:], 0 * old.controls[:1]]))
+        search = due or plan.breach or (was_sound and not plan.sound)
+        return self.layer.search(task, state, [plan], self.steps)[0] if search else plan

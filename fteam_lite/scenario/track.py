@@ -1,0 +1,181 @@
+"""A recorded driver's track: read from a CSV file as spreadsheets save it, and replayed at the scenario's step."""
+
+import csv
+import math
+import re
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fteam_lite.errors import InputError
+from fteam_lite.files import decode
+from fteam_lite.solver.problem import Array
+
+MAX_BYTES = 20_000_000
+MAX_SPEED = 100.0  # m/s
+MAX_RETREAT = 1.0  # m by which noise may put a position behind an earlier one
+GAP_SECONDS, GAP_INTERVALS = 0.5, 3.5  # a gap is longer than both: this time, and this many usual intervals
+DIFFERENCE_STEP = 0.1  # s: over less, the rounding of positions would swamp the speed found from them
+
+DELIMITERS = ",;\t|"
+NAMES = {"time": ("time", "t"), "position": ("position", "pos", "p"), "speed": ("speed", "velocity", "v")}
+UNITS = {  # as a heading spells them without its punctuation, and their size in SI
+    "time": {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3},
+    "position": {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0},
+    "speed": {"": 1.0, "ms": 1.0, "mps": 1.0, "kmh": 1 / 3.6, "kph": 1 / 3.6},
+}
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
+
+class Column(NamedTuple):
+    place: int
+    unit: float
+
+
+def read_track(path: Path) -> Array:
+    """(rows, 3): the time since the first row, the position and the speed."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path.absolute()}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    try:
+        if len(raw) > MAX_BYTES:
+            raise InputError(f"is larger than {MAX_BYTES:,} bytes. Cut it to the time of the run.")
+        if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError("is a workbook. Save the sheet as CSV.")
+        return _track(*_table(unicodedata.normalize("NFKC", decode(raw)[0]).split("\n")))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def replay(track: Array, times: Array) -> Array:
+    """(times, 2): position and speed. After its last row, the driver keeps the last speed."""
+    from scipy.interpolate import CubicHermiteSpline  # here, as it is slow to import
+
+    time, position, speed = track.T
+    within = np.minimum(time[0] + times, time[-1])
+    beyond = speed[-1] * (time[0] + times - within)
+    return np.column_stack([CubicHermiteSpline(time, position, speed)(within) + beyond, np.interp(within, time, speed)])
+
+
+def _table(lines: list[str]) -> tuple[int, list[int], dict[str, Array]]:
+    """The header's line, each row's line, and the columns in SI units."""
+    header, delimiter, headings = _header(lines)
+    columns = _columns(header, headings)
+    reader = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True)
+    numbers, rows, marks = [], [], set[str]()
+    try:
+        for cells in reader:
+            line, cells = header + reader.line_num, [cell.strip() for cell in cells]
+            if not any(cells):
+                continue
+            if any(cells[len(headings) :]):
+                raise InputError(
+                    f"line {line} has more cells than the header. With decimal commas, put semicolons between columns."
+                )
+            texts = {name: "".join(cells[column.place : column.place + 1]) for name, column in columns.items()}
+            rows.append([_number(line, name, text) * columns[name].unit for name, text in texts.items()])
+            numbers.append(line)
+            marks |= set("".join(texts.values())) & set(".,")
+            if len(marks) > 1:
+                raise InputError(
+                    f"line {line}: the numbers have both points and commas. Use one decimal mark, and none for "
+                    "thousands."
+                )
+    except csv.Error as error:
+        raise InputError(f"line {header + reader.line_num} is not CSV: {error}.") from None
+    if len(rows) < 2:
+        raise InputError(f"line {header}: a track needs at least two rows under this header.")
+    return header, numbers, dict(zip(columns, np.transpose(rows), strict=True))
+
+
+def _header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """Of the lines above the numbers, the one that names the most columns: its number, delimiter and cells."""
+    best: tuple[int, int, str, list[str]] = (0, 0, ",", [])
+    for number, line in enumerate(lines, 1):
+        splits = {d: next(csv.reader([line[:10_000]], delimiter=d, skipinitialspace=True)) for d in DELIMITERS}
+        for delimiter, cells in splits.items():
+            named = sum(any(_words(cell)[0] in names for cell in cells) for names in NAMES.values())
+            if any(cell.strip() for cell in cells) and named >= best[0]:
+                if named < 2 and sum(bool(NUMBER.fullmatch(cell.strip())) for cell in cells) > 1:
+                    continue
+                best = max(best, (named, number, delimiter, cells), key=lambda found: (*found[:2], len(found[3])))
+        if best[0] >= 2 and best[1] < number and re.match(r"\W*\d", line):
+            break
+    if not best[0]:
+        first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
+        raise InputError(f"line {first}: no header names the columns. Head them time, position and, if given, speed.")
+    return best[1:]
+
+
+def _words(heading: str) -> tuple[str, str]:
+    """Its first word, and the letters after that."""
+    first, *rest = re.findall(r"[^\W_]+", heading.lower()) or [""]
+    return first, "".join(word for word in rest if word != "in")
+
+
+def _columns(line: int, headings: list[str]) -> dict[str, Column]:
+    columns, words = {}, [_words(heading) for heading in headings]
+    for name, units in UNITS.items():
+        near = [k for k, (first, _) in enumerate(words) if first in NAMES[name]]
+        clear = [k for k in near if words[k][1] in units]
+        quoted = " and ".join(repr(headings[k].strip()) for k in clear or near)
+        if len(clear) == 1:
+            columns[name] = Column(clear[0], units[words[clear[0]][1]])
+        elif clear:
+            raise InputError(f"line {line}: {quoted} could each be the {name}. Keep one.")
+        elif near:
+            raise InputError(f"line {line}: the meaning or unit of {quoted} is unclear. Head it '{name}', in SI units.")
+        elif name != "speed":
+            found = ", ".join(repr(heading.strip()) for heading in headings if heading.strip())
+            raise InputError(f"line {line}: it is unclear which of {found:.200} is the {name}. Head it '{name}'.")
+    return columns
+
+
+def _number(line: int, name: str, text: str) -> float:
+    if not text:
+        raise InputError(f"line {line} has a gap: the {name} is missing. Fill it in, or remove the row.")
+    plain = text.replace("−", "-")
+    if not NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
+        raise InputError(f"line {line}: the {name} is {text!r:.60}. Give a plain number, such as 12.5.")
+    return value
+
+
+def _track(header: int, lines: list[int], columns: dict[str, Array]) -> Array:
+    def refuse(faults: Array, message: str, *values: Array) -> None:
+        """`faults` and `values` are of the last rows."""
+        if faults.any():
+            k = int(faults.argmax()) - len(faults)
+            raise InputError(f"line {lines[k]}: " + message.format(*(value[k] for value in values)))
+
+    clock, position = columns["time"], columns["position"]
+    time, intervals = clock - clock[0], np.diff(clock)
+    refuse(intervals < 0, "time runs backwards, from {:.12g} to {:.12g} s. Sort the rows.", clock[:-1], clock)
+    refuse(intervals == 0, "the time {:.12g} s comes twice. Give one vehicle, and enough digits.", clock)
+    usual = float(np.quantile(intervals, 0.5, method="lower"))
+    gaps = intervals > max(GAP_SECONDS, GAP_INTERVALS * usual)
+    refuse(gaps, f"there is a gap of {{:g}} s before it, where rows are {usual:g} s apart. Fill it in.", intervals)
+    retreats = position < np.maximum.accumulate(position) - MAX_RETREAT
+    refuse(retreats, "the position falls to {:g} m. It must rise, and is negative before the junction.", position)
+    jumps = np.diff(position) > MAX_SPEED * intervals + MAX_RETREAT
+    refuse(jumps, "the position jumps from {:g} to {:g} m. Give metres and seconds.", position[:-1], position)
+    if "speed" not in columns:
+        return np.column_stack([time, position, _speeds(time, position, usual)])
+    speed, moved = columns["speed"], position[-1] - position[0]
+    refuse((speed < -1) | (speed > MAX_SPEED), "a speed of {:g} m/s is not possible.", speed)
+    if abs((driven := np.trapezoid(speed, time)) - moved) > 0.2 * moved + 2 * MAX_RETREAT:
+        raise InputError(
+            f"line {header}: the units are unclear. The speeds add up to {driven:.0f} m, but the positions to "
+            f"{moved:.0f} m. Give m/s, or head the column 'speed (km/h)'."
+        )
+    return np.column_stack([time, position, np.maximum(speed, 0)])
+
+
+def _speeds(time: Array, position: Array, interval: float) -> Array:
+    grid = time if interval >= DIFFERENCE_STEP else np.linspace(0, time[-1], round(time[-1] / DIFFERENCE_STEP) + 1)
+    grid = grid if len(grid) > 1 else time
+    speeds = np.gradient(np.interp(grid, time, position), grid, edge_order=2 if len(grid) > 2 else 1)
+    return np.maximum(np.interp(time, grid, speeds), 0)
