@@ -1,4 +1,4 @@
-"""Both methods against CasADi, in cost and in time, on one core and in one run."""
+"""Both offline methods against CasADi, in cost and in time, on one core and in one run."""
 
 import argparse
 import json
@@ -103,32 +103,6 @@ def variants(name, count):
         print(f"  {label}: {gap(runs.costs, optima)}, {(~runs.safe).sum()} unsafe")
 
 
-def online(seeds):
-    """The peer gets the same states and look-ahead, and its own shifted solution. It keeps one order, for free."""
-    scenario = ft.load_scenario("mixed")
-    ft.learn_online(scenario)  # compiles
-    runs = [ft.learn_online(scenario, seed=seed) for seed in range(seeds)]
-    times = {"fast": np.concatenate([run.step_seconds for run in runs])}
-    times["paper, H = 4"] = ft.learn_online(scenario, method="paper").step_seconds[
-        scenario.online.identification_steps :
-    ]
-    for solver in SOLVERS:
-        steps = round(scenario.online.look_ahead / scenario.dt)
-        peer, spent = Peer(scenario, solver, horizon=steps, tolerance=1e-4, warm=True), []
-        for run in runs:
-            controls = run.controls[:steps]
-            for state in run.states[:-1]:
-                began = time.perf_counter()
-                controls = peer.solve(state, controls)[1]
-                spent.append(time.perf_counter() - began)
-                controls = np.vstack([controls[1:], 0 * controls[:1]])
-        times[solver] = spent
-    print("\nmixed: one online step")
-    for label, spent in times.items():
-        print(f"  {label}: median {1000 * np.median(spent):.2f} ms, p99 {1000 * np.percentile(spent, 99):.2f} ms")
-    print(f"  fast is {min(np.median(times[s]) for s in SOLVERS) / np.median(times['fast']):.1f} times faster (median)")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--record", action="store_true", help="store the optima for the notebooks")
@@ -137,6 +111,5 @@ if __name__ == "__main__":
         results = {"crossing": offline("crossing", 1000, 200), "four_way": offline("four_way", 1000, 50)}
         if record:
             write_text(OPTIMA, json.dumps(results) + "\n")
-        online(10)
         variants("crossing", 50)
         variants("four_way", 10)

@@ -48,6 +48,8 @@ class Peer:
                 objective += cost.control * ca.sumsqr(u)
                 rows.append((x[t + 1] - ca.sparsify(ca.DM(dynamics)) @ ca.vertcat(state, u, 1), 0, 0))
                 rows.append((u, *limits.acceleration))
+                if limits.jerk:  # it couples two stages, so it is for IPOPT only
+                    rows.append(((u - (variables[-3] if t else 0)) / dt, -limits.jerk, limits.jerk))
             rows.append((state[[2 * i + 1 for i in self.cavs]], *limits.speed) if t else (state - start, 0, 0))
             for i, j in self.pairs:
                 square = ca.sumsqr(state[2 * i] * heading[i] + right[i] - state[2 * j] * heading[j] - right[j])

@@ -1,5 +1,7 @@
 """`online_controller`: either online method, to be stepped from the user's own loop."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
@@ -8,6 +10,8 @@ from fteam_lite.errors import MAX_SEED, InputError, check_count, check_positive
 from fteam_lite.offline import BLAS, MAX_ITERATIONS, as_problem, choose_sweep
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.mixed import MixedController
+from fteam_lite.scenario.cost import start_ranges
+from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Online, Scenario
 from fteam_lite.solver.online import WindowController, WindowSettings
 from fteam_lite.solver.problem import Array, Problem, as_array, draw_starts
@@ -67,6 +71,7 @@ def online_controller(
     )
     start_rng, rng, _ = streams(seed)
     if method == "fast" and isinstance(scenario, Scenario):
+        _compile()
         layer = SafetyLayer(scenario.model_copy(update={"online": online}))
         return OnlineController(MixedController(layer, rng), online, len(problem.A), None)
     if method == "paper":
@@ -97,6 +102,16 @@ def check_time_for_control(online: Online, problem: Problem) -> None:
             f"identification_steps is {online.identification_steps}, which leaves none of the horizon's "
             f"{problem.horizon} steps for control. Lower it, or lengthen the horizon."
         )
+
+
+@cache
+def _compile() -> None:
+    """Compile or load all that a step calls, so that no step of the user's loop waits for it."""
+    layer = SafetyLayer(load_scenario("mixed"))
+    law, state = MixedController(layer, np.random.default_rng(0)), start_ranges(layer.scenario)[0].copy()
+    for _ in range(2):
+        law.step(state)
+    layer.check(layer.task, state, layer.orders.first_come(state), np.zeros((2, 2)))
 
 
 def _settings(scenario: Scenario | Problem, **given: float | None) -> Online:

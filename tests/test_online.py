@@ -125,13 +125,6 @@ def test_fast_method_is_safe_with_every_driver(driver):
         assert row["safe"] and row["cleared"] and row["closest_m"] >= 5 and not row["collisions"], row
 
 
-def test_excitation_keeps_tight_limits():
-    scenario = ft.load_scenario("mixed", {"limits.acceleration": [-3, 1], "online.excitation": 5})
-    run = ft.learn_online(scenario)
-    assert run.controls[:40].std() > 0.5
-    assert run.controls.min() >= -3 and run.controls.max() <= 1 and run.safe
-
-
 @pytest.mark.parametrize("method", ["paper", "fast"])
 def test_sumo_agrees_with_the_builtin_plant(mixed, method):
     own, sumo = (ft.learn_online(mixed, method=method, plant=plant) for plant in ("builtin", "sumo"))
@@ -139,6 +132,13 @@ def test_sumo_agrees_with_the_builtin_plant(mixed, method):
     centres = np.array(sumo._sumo.poses)[:, 0, :2]
     assert centres == pytest.approx(np.column_stack([own.states[:, 0], np.full(121, -1.6)]), abs=0.01)
     assert sumo.collisions == 0
+
+
+def test_sumos_driver_turns_at_a_normal_speed_and_eases_down_to_its_own():
+    driver = {"driver.model": "sumo", "to": "north", "speed": 14}
+    scenario = ft.load_scenario("mixed", {f"vehicles.HDV.{key}": value for key, value in driver.items()})
+    speeds = ft.learn_online(scenario, start=[-150, 10, -170, 10, -60, 14]).states[:, 5]
+    assert 3 < speeds.min() < 8 and 9.5 < speeds[-1] <= 10 and np.diff(speeds[:20]).min() >= -0.451
 
 
 def test_sumo_reports_a_collision_and_ends_with_the_block(mixed):

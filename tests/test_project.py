@@ -2,12 +2,15 @@
 
 import ast
 import graphlib
+import os
+import shutil
 import subprocess
 import sys
 import tomllib
 
+import pytest
 import yaml
-from conftest import ROOT
+from conftest import FTEAM, ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -48,3 +51,18 @@ def test_imports_run_one_way():
 def test_the_solver_needs_no_plots_and_no_sumo():
     code = "import sys, fteam_lite; print(*{'matplotlib', 'traci', 'libsumo', 'sumolib', 'casadi'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+@pytest.mark.slow
+def test_it_runs_where_nothing_can_be_cached(tmp_path):
+    """A file stands where each folder would be made, which stops root too."""
+    shutil.copytree(ROOT / "fteam_lite", tmp_path / "fteam_lite", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in tmp_path.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "home").touch()
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(("XDG_", "NUMBA_"))}
+    options = {"cwd": tmp_path, "env": environment | {"HOME": str(tmp_path / "home")}, "text": True}
+    assert subprocess.check_output([*FTEAM, "--version"], **options).strip() == PROJECT["version"]
+    code = "import fteam_lite as ft; print(ft.__file__, ft.simulate(ft.load_scenario('crossing'), None, 1).safe.size)"
+    where, runs = subprocess.check_output([sys.executable, "-c", code], **options).split()
+    assert where.startswith(str(tmp_path)) and runs == "1" and not list(tmp_path.rglob("*.nbi"))

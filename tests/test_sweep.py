@@ -96,3 +96,14 @@ def test_format_1_still_resumes(fteam, tmp_path):
 def test_refused_at_once(fteam, words, message):
     result = fteam("sweep", "crossing", *words.split(), "--out", "out")
     assert result.status == 2 and message in result.err and not os.path.exists("out")
+
+
+@pytest.mark.slow
+def test_each_cell_keeps_its_own_warnings_on_a_worker_with_threads(fteam, tmp_path):
+    from distributed import LocalCluster
+
+    words = "sweep mixed --set method=paper --set horizon=48 --vary online.excitation=0.00001,1.5 --seeds 4 --out out"
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=4, **options) as cluster:
+        assert fteam(*words.split(), "--scheduler", cluster.scheduler_address).status == 0
+    assert ["cannot identify" in row["warnings"] for row in results(tmp_path / "out")] == [True] * 4 + [False] * 4

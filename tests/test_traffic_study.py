@@ -285,3 +285,19 @@ def test_the_gui_gives_the_same_run(small, tmp_path):
     subprocess.run([program("xvfb-run"), "-a", *FTEAM, *words], check=True, timeout=300)
     seen = json.loads((tmp_path / "gui" / "summary.json").read_text())["team"]
     assert seen["delay_s"] == compare(small, "centre", tmp_path, ["team"]).summary["team"]["delay_s"]
+
+
+def test_a_run_goes_on_while_its_progress_cannot_be_replaced(small, tmp_path, monkeypatch):
+    """Windows refuses to replace a file that another process is reading."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os\n"
+        "def replace(source, target, real=os.replace):\n"
+        "    if str(target).endswith('progress'):\n"
+        f"        open({str(tmp_path / 'refused')!r}, 'w').close()\n"
+        "        raise PermissionError(13, 'Access is denied')\n"
+        "    real(source, target)\n"
+        "os.replace = replace\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    run_traffic(small, junction="centre", out=tmp_path / "out")
+    assert (tmp_path / "refused").exists() and (tmp_path / "out" / "summary.json").exists()

@@ -22,6 +22,8 @@ from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
 OPTIMA = Path(__file__).with_name("optima.json")  # written by benchmarks/against_casadi.py
+RECORDED_DRIVERS = Path(__file__).with_name("recorded_drivers.json")  # by benchmarks/recorded_drivers.py
+HARD_BRAKING = 3.0  # m/s²
 DRIVERS: dict[str, dict[str, Any]] = {
     "linear": {},
     "reactive": {"vehicles.HDV.driver.model": "reactive"},
@@ -39,6 +41,11 @@ def recorded_optima(name: str) -> dict[str, Any]:
             f"'{name}' has changed since its optima were recorded. Run benchmarks/against_casadi.py --record."
         )
     return record
+
+
+def recorded_driver_runs() -> list[dict[str, Any]]:
+    """One row for each held-out recorded driver and controller. The tracks themselves are not in the project."""
+    return json.loads(RECORDED_DRIVERS.read_text())
 
 
 def timed(scenario: Scenario, seed: int, starts: int) -> tuple[Policy, float, float]:

@@ -4,5 +4,9 @@ planner      the cheapest accelerations within the limits, for one crossing orde
 orders       which orders there are, and the positions that each one forbids
 layer        the safety layer: search over orders, margins and the fallback
 training     one kernel policy per order worth having
-controllers  one state in, one input out: offline policies, and online among humans
+replanner    what the two controllers share
+controllers  the offline policies in closed loop
+mixed        the online controller among human drivers
+humans       what it learns of them, their forecast and their margins
+probing      when it excites them on purpose
 """

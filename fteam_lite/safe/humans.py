@@ -19,9 +19,11 @@ from fteam_lite.solver.rls import RecursiveLeastSquares
 
 # benchmarks/recorded_drivers.py measures these two on half of the recorded drivers.
 SURPRISE = 2.4  # m/s² by which a human may differ from the forecast, for REACTION
-DRIFT = 1.4  # m/s², and at most for the rest of the look-ahead, in the wide margins
-REACTION = 2.0  # s
-MAX_LAG = 1.0  # s by which a limit on jerk may lengthen that
+DRIFT = 1.5  # m/s², and at most from then until WIDE, in the wide margins
+REACTION, WIDE = 2.0, 5.0  # s
+MAX_LAG = 1.0  # s by which a limit on jerk may lengthen REACTION
+STANDING, CRAWLING = 0.5, 2.0  # m/s
+PATIENCE = 1.0  # s in which the margin in front of a standing driver fades, once a CAV crawls
 
 SMOOTHING = 0.4  # s, of the filter
 PERSISTENCE = 4.0  # s in which an unexplained acceleration fades
@@ -30,6 +32,7 @@ PRIOR_ACCELERATION = 0.3  # m/s², and of the acceleration that lasts at the pre
 VALIDATION = 0.5  # s: an estimate is judged on what happens this much later, as any smooth signal fits for one step
 MEMORY = 1.0  # s for which its errors are remembered
 CORRELATION = 1.0  # s of data that count as one independent sample
+UNSTABLE = 0.02  # 1/s: a fit in which speeds grow faster than this predicts nothing
 
 
 class HumanModel:
@@ -43,6 +46,8 @@ class HumanModel:
         self.regressor, self.acceleration = np.zeros(size), np.zeros(humans)  # filtered
         self.earlier = np.zeros((max(round(VALIDATION / self.dt), 1), humans, size))  # the last estimates
         self.variance, self.samples = np.ones(humans), 0  # of the errors of those
+        self.slip = np.zeros(humans)  # the most that a position has lately moved against its speeds, in one step
+        self.cavs, self.standoff = np.array(scenario.cavs), np.zeros(humans)  # s for which each has kept a CAV waiting
         self.response, self.unexplained = np.zeros((humans, size)), np.zeros(humans)
         self.covariance = np.tile(PRIOR_GAIN**2 * np.eye(size), (humans, 1, 1))
 
@@ -53,26 +58,24 @@ class HumanModel:
 
     def update(self, before: Array, after: Array) -> None:
         """Take in two successive states."""
-        if len(self.vehicles):
-            self.samples += 1
-            oldest = self.earlier[self.samples % len(self.earlier)]
-            _filter(
-                before,
-                after,
-                self.vehicles,
-                self.dt,
-                self.regressor,
-                self.acceleration,
-                oldest,
-                self.variance,
-                self.judged,
-            )
-            self.rls.update(self.regressor, self.acceleration)
-            oldest[:] = self.rls.estimate
-            information, noise = self.rls.factor.T @ self.rls.factor, self.variance * max(CORRELATION / self.dt, 1)
-            self.response, self.covariance, self.unexplained = _posterior(
-                oldest, information, noise, self.regressor, self.acceleration, self.vehicles
-            )
+        if not len(self.vehicles):
+            return
+        self.samples += 1
+        _filter(before, after, self.vehicles, self.dt, self.regressor, self.acceleration, self.slip)
+        _time_standoffs(self.regressor, self.vehicles, self.cavs, self.dt, self.standoff)
+        estimate = self.earlier[self.samples % len(self.earlier)]
+        if self.judged > 0:
+            errors = self.acceleration - estimate @ self.regressor
+            self.variance += min(max(self.dt / MEMORY, 1 / self.judged), 1) * (errors * errors - self.variance)
+        self.rls.update(self.regressor, self.acceleration)
+        estimate[:] = self.rls.estimate
+        information, noise = self.rls.factor.T @ self.rls.factor, self.variance * max(CORRELATION / self.dt, 1)
+        self.response, self.covariance = _posterior(estimate, information, noise, self.regressor)
+        loop = self.response[:, self.vehicles]  # the humans' response to their own speeds
+        poles = loop[0] if len(loop) == 1 else np.linalg.eigvals(loop)
+        if max(abs(1 + self.dt * pole) for pole in poles.tolist()) > 1 + self.dt * UNSTABLE:
+            self.response[:] = 0.0
+        self.unexplained = self.acceleration - self.response @ self.regressor
 
     def dynamics(self, kinematics: Array, response: Array) -> Array:
         """[A B drift] with that response added to the humans' rows."""
@@ -81,58 +84,49 @@ class HumanModel:
     def forecast(self, state: Array, margins: Array, *, wide: bool) -> Array:
         """A task's `forcing`, from the unexplained accelerations. The humans' margins are added to `margins`.
 
-        Wide ones keep growing to the end, by twice the error of the model. So a driver whom it knows needs no more room.
+        Wide ones keep growing for longer, by twice the model's error. So a driver whom it knows gets no more room.
         """
-        drift = DRIFT if wide else 0.0
-        return _forecast(
-            state, margins, self.vehicles, self.unexplained, self.variance, self.dt, self.reaction, SURPRISE, drift
-        )
+        growth = SURPRISE, self.reaction, DRIFT if wide else 0.0
+        seen = self.unexplained, self.variance, self.slip, self.standoff
+        return _forecast(state, margins, self.vehicles, self.dt, seen, growth)
 
 
 @njit()
 def _filter(
-    before: Array,
-    after: Array,
-    humans: Array,
-    dt: float,
-    regressor: Array,
-    acceleration: Array,
-    earlier: Array,
-    variance: Array,
-    judged: int,
+    before: Array, after: Array, humans: Array, dt: float, regressor: Array, acceleration: Array, slip: Array
 ) -> None:
+    """Move the last three arguments on by one step."""
     rate = min(dt / SMOOTHING, 1.0)
     for i in range(len(regressor)):
         regressor[i] += rate * ((before[2 * i + 1] if 2 * i < len(before) else 1.0) - regressor[i])
     for h, i in enumerate(humans):
-        acceleration[h] += rate * ((after[2 * i + 1] - before[2 * i + 1]) / dt - acceleration[h])
-        if judged > 0:
-            error = acceleration[h] - (earlier[h] * regressor).sum()
-            variance[h] += min(max(dt / MEMORY, 1 / judged), 1.0) * (error**2 - variance[h])
+        p, v = 2 * i, 2 * i + 1
+        acceleration[h] += rate * ((after[v] - before[v]) / dt - acceleration[h])
+        slip[h] = max(slip[h] * math.exp(-dt / MEMORY), abs(after[p] - before[p] - dt * (before[v] + after[v]) / 2))
 
 
 @njit()
-def _posterior(
-    estimate: Array, information: Array, variance: Array, regressor: Array, acceleration: Array, humans: Array
-) -> tuple[Array, Array, Array]:
-    """Each human's mean response and its covariance, and the acceleration that it leaves unexplained."""
+def _time_standoffs(regressor: Array, humans: Array, cavs: Array, dt: float, standoff: Array) -> None:
+    """A driver who waits at the line could always pull out. To allow for that for ever would leave both waiting."""
+    speeds = regressor / regressor[-1]
+    for h, i in enumerate(humans):
+        waiting = standoff[h] > 0 or speeds[cavs].min() < CRAWLING
+        standoff[h] = standoff[h] + dt if waiting and speeds[i] < STANDING else 0.0
+
+
+@njit()
+def _posterior(estimate: Array, information: Array, noise: Array, regressor: Array) -> tuple[Array, Array]:
+    """Each human's mean response, and its covariance."""
     size, present = len(regressor), regressor / regressor[-1]
     prior = np.outer(present, present) / PRIOR_ACCELERATION**2
     for i in range(size - 1):
         prior[i, i] += 1 / PRIOR_GAIN**2
-    response, covariance, unexplained = (
-        np.empty(estimate.shape),
-        np.empty((len(humans), size, size)),
-        np.empty(len(humans)),
-    )
-    for h in range(len(humans)):
-        noise = variance[h] + 1e-10 * information[-1, -1]  # the floor keeps the sum below invertible
-        covariance[h] = np.linalg.inv(prior + information / noise)
-        response[h] = estimate[h] - covariance[h] @ (prior @ estimate[h].copy())
-        if response[h, humans[h]] > 0:  # an unstable fit predicts nothing
-            response[h] = 0.0
-        unexplained[h] = acceleration[h] / regressor[-1] - (response[h] * present).sum()
-    return response, covariance, unexplained
+    response, covariance = np.empty(estimate.shape), np.empty((len(noise), size, size))
+    floor = 1e-10 * np.trace(information) / np.trace(prior)  # with less noise, rounding would swamp the prior
+    for h in range(len(noise)):
+        covariance[h] = np.linalg.inv(prior + information / (noise[h] + floor))
+        response[h] = estimate[h] - covariance[h] @ (prior @ estimate[h])
+    return response, covariance
 
 
 @njit()
@@ -148,28 +142,21 @@ def _add_response(kinematics: Array, response: Array, humans: Array, dt: float) 
 
 @njit()
 def _forecast(
-    state: Array,
-    margins: Array,
-    humans: Array,
-    unexplained: Array,
-    variance: Array,
-    dt: float,
-    reaction: float,
-    surprise: float,
-    drift: float,
+    state: Array, margins: Array, humans: Array, dt: float, seen: tuple[Array, ...], growth: tuple[float, ...]
 ) -> Array:
+    (unexplained, variance, slip, standoff), (surprise, reaction, drift) = seen, growth
     forcing, fade = np.zeros((len(margins) - 1, len(state))), math.exp(-dt / PERSISTENCE)
     for h, i in enumerate(humans):
         speed, acceleration, behind, ahead = max(state[2 * i + 1], 0.0), unexplained[h], 0.0, 0.0
-        later = min(2 * math.sqrt(variance[h]), drift)
+        later, wariness = min(2 * math.sqrt(variance[h]), drift), math.exp(-standoff[h] / PATIENCE)
         for t in range(len(forcing)):
             acceleration = max(fade * acceleration, -speed / dt)  # braking ends at a standstill
             forcing[t, 2 * i], forcing[t, 2 * i + 1] = dt**2 / 2 * acceleration, dt * acceleration
-            time = (t + 1) * dt
+            time = min((t + 1) * dt, WIDE)
             early = min(time, reaction) ** 2
-            growth = (surprise * early + later * (time**2 - early)) / 2 - ahead
-            behind += min(growth, dt * speed + forcing[t, 2 * i])  # nobody reverses
-            ahead, speed = ahead + growth, speed + dt * acceleration
-            margins[t + 1, i, 0] += behind
-            margins[t + 1, i, 1] += ahead
+            more = (surprise * early + later * (time**2 - early)) / 2 - ahead
+            behind += min(more, dt * speed + forcing[t, 2 * i])  # nobody reverses
+            ahead, speed = ahead + more, speed + dt * acceleration
+            margins[t + 1, i, 0] += behind + 2 * slip[h]
+            margins[t + 1, i, 1] += wariness * ahead + 2 * slip[h]
     return forcing

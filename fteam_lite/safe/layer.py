@@ -93,10 +93,12 @@ class SafetyLayer:
         z, *measures = planner.follow(task, state, np.ascontiguousarray(controls))
         return Plan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
 
-    def search(self, task: Task, state: Array, plans: Iterable[Plan], steps: int, at_least: int = 0) -> list[Plan]:
+    def search(
+        self, task: Task, state: Array, plans: Iterable[Plan], steps: int, at_least: int = 0, at_most: float = math.inf
+    ) -> list[Plan]:
         """`plans`, first come first served, and swaps of the best one for as long as they improve it.
 
-        Until `at_least` orders have been tried, the runners-up are swapped too.
+        Until `at_least` orders have been tried, the runners-up are swapped too. It stops at `at_most`.
         Returns all that were tried, the best first. If none is safe, the fallbacks are among them.
         """
         tried = {plan.order: plan for plan in plans}
@@ -104,17 +106,22 @@ class SafetyLayer:
         waiting = [self.orders.first_come(state)]
         while True:
             for order in waiting:
-                if order not in tried:
+                if order not in tried and len(tried) < at_most:
                     bound = min((plan.bound for plan in tried.values()), default=math.inf)
                     tried[order] = self.refine(task, state, order, coast, bound)
             ranked = sorted(tried.values(), key=lambda plan: plan.rank)
+            if len(tried) >= at_most:
+                break
             for plan in ranked if len(tried) < at_least else ranked[:1]:
                 if waiting := [order for order in self.orders.neighbours(plan.order, state) if order not in tried]:
                     break
             else:
                 break
         if ranked[0].breach:
-            ranked += [self._fallback(task, state, plan.order, steps) for plan in ranked]
+            ranked += [
+                self._fallback(task, state, plan.order, steps)
+                for plan in (ranked if at_most == math.inf else ranked[:1])
+            ]
         return sorted(ranked, key=lambda plan: plan.rank)
 
     def _fallback(self, task: Task, state: Array, order: Order, steps: int) -> Plan:

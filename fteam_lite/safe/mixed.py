@@ -20,6 +20,8 @@ from fteam_lite.solver.rls import excitation_level
 
 COMFORTABLE_BRAKING = 2.5  # m/s²
 SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present one is sound
+# A step's work is bounded, so that it ends in time. An unfinished solve goes on in the next step.
+EFFORT, RIVAL_EFFORT = 100, 40  # evaluations for the present order, and for each other one
 FADING = 10.0  # s in which a disturbance is forgotten
 JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
 LARGEST_STATE = 1e12  # m or m/s
@@ -56,7 +58,10 @@ class MixedController(Replanner):
             plan = self._plan(self._task(state, gentle=True), state, old, due, was_sound=True)
             self.firm = not plan.sound
         if self.firm:
-            plan = self._plan(self._task(state, gentle=False), state, old, due, was_sound=not old or old.sound)
+            task = self._task(state, gentle=False)
+            plan = self._plan(task, state, old, due, was_sound=not old or old.sound)
+            if old and plan.breach and self.safe:  # safety is never given up for want of time
+                plan = min(plan, self._search_fully(task, state), key=lambda plan: plan.rank)
         self.time += 1
         return self._commit(plan)
 
@@ -84,6 +89,7 @@ class MixedController(Replanner):
             forcing=humans.forecast(state, margins, wide=gentle),
             margins=margins,
             speed_margin=speed_margin,
+            effort=EFFORT,
             applied=self._applied(),
             acceleration=self.comfort if gentle else task.acceleration,
             probe=self.prober.probe(self.time, state, humans) if gentle else task.probe,
@@ -92,7 +98,13 @@ class MixedController(Replanner):
     def _plan(self, task: Task, state: Array, old: Plan | None, due: bool, *, was_sound: bool) -> Plan:
         """Other orders are tried when that is due, and at once when the present one stops being sound."""
         if old is None:
-            return self.layer.search(task, state, [], self.steps)[0]
-        plan = self._replan(task, state, old, np.concatenate([old.controls[1:], 0 * old.controls[:1]]))
-        search = due or plan.breach or (was_sound and not plan.sound)
-        return self.layer.search(task, state, [plan], self.steps)[0] if search else plan
+            return self._search_fully(task, state)
+        guess = np.concatenate([old.controls[1:], 0 * old.controls[:1]])
+        plan = self._replan(task, state, old, guess)
+        if due or plan.breach or (was_sound and not plan.sound):
+            brief, orders = task._replace(effort=RIVAL_EFFORT), len(self.scenario.vehicles) + 2
+            plan = self.layer.search(brief, state, [plan], self.steps, at_most=orders)[0]
+        return plan
+
+    def _search_fully(self, task: Task, state: Array) -> Plan:
+        return self.layer.search(task._replace(effort=self.layer.task.effort), state, [], self.steps)[0]

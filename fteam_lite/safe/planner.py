@@ -44,6 +44,7 @@ class Task(NamedTuple):
     applied: Array = np.zeros(0)  # (m,) the input before the start, if that is limited
     forcing: Array = np.zeros((0, 0))  # (≥ H, 2V), if any: added to each step's drift
     probe: Array = np.zeros(0)  # (m,), if any: the first input is drawn to this, and not to 0
+    effort: int = 20_000  # the most evaluations of the objective in one solve
 
 
 @njit(inline="always")
@@ -278,18 +279,19 @@ def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float)
     z, rows = replay(task, start, guess), _limit_rows(task, len(guess))
     (stages, size), shifts, rho = z.shape, np.zeros(len(rows)), task.stiffness
     g, H, step, trial = np.empty_like(z), np.empty((stages, size, size)), np.empty_like(z), np.empty_like(z)
-    worst, stalls = math.inf, 0
+    worst, stalls, effort = math.inf, 0, task.effort
     for _ in range(14):
         value = _objective(task, z, rows, shifts, rho, g, H)
         for _ in range(60):
             fall, alpha = _newton_step(task.dynamics, g, H, step), 1.0
-            if not fall > 1e-5 * abs(value) * min(1.0, 10 * task.stiffness / rho) + 1e-10:
+            if effort <= 0 or not fall > 1e-5 * abs(value) * min(1.0, 10 * task.stiffness / rho) + 1e-10:
                 break
             for _ in range(20):
                 for t in range(stages):
                     for i in range(size):
                         trial[t, i] = z[t, i] + alpha * step[t, i]
                 change = _objective(task, trial, rows, shifts, rho, g, H) - value
+                effort -= 1
                 if change <= -fall * alpha**2 / 2:
                     break
                 # The secant of ΔJ / α + α ‖d‖² through α = 0, where it is -2 ‖d‖².
@@ -304,6 +306,6 @@ def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float)
             shifts[row] = max(shifts[row] + rows[row, 0], 0.0) / 4
         rho *= 4
         stalls = stalls + 1 if worst > 0.9 * before else 0
-        if worst < tolerance or value > bound or stalls == 3:
+        if worst < tolerance or value > bound or stalls == 3 or effort <= 0:
             break
     return follow(task, start, z[:-1, len(task.dynamics) :].copy())

@@ -130,7 +130,7 @@ class Driver(Table):
     relaxation: NonNegative = 0.5
     reacts_to: dict[Name, Number] = {}
     file: File | None = None
-    track: Track | None = Field(None, repr=False)
+    track: Track | None = Field(default=None, repr=False)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,0 +1,195 @@
+"""`online_controller` in a loop of the user's, and when the fast method probes."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+from online_control import long_approach
+from test_solver import linear_problem
+
+import fteam_lite as ft
+from fteam_lite.safe.humans import HumanModel
+from fteam_lite.safe.probing import Prober
+from fteam_lite.scenario.cost import team_problem
+
+START = np.array([-80, 10, -82, 10, -81, 10.0])
+KINDS = pytest.mark.parametrize("kind", ["scenario", "problem"])
+METHODS = pytest.mark.parametrize("method", ["fast", "paper"])
+
+
+def subject(kind, horizon=50):
+    if kind == "scenario":
+        return ft.load_scenario("mixed", {"horizon": horizon}), {}
+    return linear_problem(horizon=horizon), {"identification_steps": 10}
+
+
+def move(state, accelerations, dt=0.1):
+    p, v = np.reshape(state, (-1, 2)).T
+    return np.column_stack([p + dt * v + dt**2 / 2 * accelerations, v + dt * accelerations]).ravel()
+
+
+@KINDS
+@METHODS
+def test_stepping_by_hand_is_learn_online_and_bad_measurements_change_nothing(kind, method):
+    own, options = subject(kind)
+    run = ft.learn_online(own, method=method, seed=3, **options)
+    controller = ft.online_controller(own, method, 3, **options)
+    assert controller.safe is None
+    for state, control, model in zip(run.states, run.controls, run.models, strict=False):
+        for bad, cause in ((state * np.nan, "NaN"), (state[:-1], "shape"), ([state], "shape"), ("far", "numbers")):
+            with pytest.raises(ft.InputError, match=cause):
+                controller.step(bad)
+        buffer = state.copy()
+        given = controller.step(buffer)
+        assert np.array_equal(given, control) and np.array_equal(controller.model, model)
+        buffer[:] = given[:] = controller.model[:] = 7  # all three are the caller's to change
+    assert controller.safe is (True if (kind, method) == ("scenario", "fast") else None)
+
+
+@KINDS
+def test_the_papers_method_ends_at_its_horizon(kind):
+    own, options = subject(kind, 42)
+    controller = ft.online_controller(own, "paper", **options)
+    for state in ft.learn_online(own, method="paper", **options).states[:-1]:
+        controller.step(state)
+    with pytest.raises(ft.InputError, match="horizon of 42 steps is over"):
+        controller.step(state)
+
+
+@pytest.mark.slow
+@KINDS
+def test_the_fast_method_goes_on_in_constant_memory(kind):
+    own, options = subject(kind, 20)
+    plant = team_problem(own) if kind == "scenario" else own
+    controller, rng, held = ft.online_controller(own, **options), np.random.default_rng(0), []
+    tracemalloc.start()
+    try:
+        for _ in range(4):
+            state = plant.sample_starts(rng, 1)[0]
+            for _ in range(1000 if kind == "scenario" else 150):
+                state = plant.A @ state + plant.B @ controller.step(state) + plant.drift
+            gc.collect()
+            held.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    # Less than one number for each step, or one window in ten. Python's own caches are still filling.
+    assert held[-1] - held[1] < (16_000 if kind == "scenario" else 60_000)
+    assert state[1::2] == pytest.approx(10, abs=0.5) if kind == "scenario" else np.abs(state).max() < 0.5
+
+
+def test_it_learns_a_plant_that_it_was_not_told_of():
+    A, B = np.array([[1.02, 0.1], [0, 0.9]]), np.array([[0], [0.2]])
+    costs = {"Q": np.eye(2), "R": [[0.1]], "horizon": 5, "sample_starts": lambda rng, k: rng.normal(size=(k, 2))}
+    controller = ft.online_controller(ft.Problem(A=0 * A, B=0 * B, **costs), window=20, identification_steps=10)
+    state = np.array([1.0, 0.0])
+    for _ in range(100):
+        state = A @ state + B @ controller.step(state)
+    assert controller.model == pytest.approx(np.column_stack([A, B, [0, 0]]), abs=1e-6)
+    assert np.abs(state).max() < 0.01
+
+
+@pytest.mark.parametrize("jerk", [None, 5])
+def test_it_copes_with_slow_brakes_a_strange_driver_and_a_wild_measurement(jerk):
+    scenario = ft.load_scenario("mixed", {"limits.jerk": jerk})
+    for seed in range(10):
+        rng, controller = np.random.default_rng(seed), ft.online_controller(scenario)
+        state, realised, phase = START + rng.uniform(-1, 1, 6) * np.tile([3, 1], 3), np.zeros(2), rng.uniform(0, 6)
+        for t in range(160):
+            if t == 20:
+                with pytest.raises(ft.InputError, match="no position or speed"):
+                    controller.step(1e300 * state)
+            control = controller.step(state + (t == 21) * np.array([0, 0, 0, 0, 1e9, 0]))
+            assert control.min() >= -6 and control.max() <= 3
+            realised += (control - realised) / 3
+            state = move(state, np.append(realised, 1.2 * np.sin(t / 12 + phase)))
+            assert min(np.hypot(state[0] - 1.6, state[2] + 1.6), np.hypot(state[4] + 1.6, state[2] - 1.6)) >= 5
+        assert controller.safe and state[[0, 2]].min() > 10
+
+
+def test_a_hopeless_state_is_reported_and_it_recovers(mixed):
+    controller = ft.online_controller(mixed)
+    with pytest.warns(ft.SafetyWarning):
+        controller.step([-60, 10, -4, 15, -7, 15])
+    assert controller.safe is False
+    controller.step(START)
+    assert controller.safe is True
+
+
+def test_it_brakes_fully_when_comfort_will_not_do(mixed):
+    run = ft.learn_online(mixed, start=[-80, 10, -24, 14, -24, 12])
+    assert run.safe and run.controls.min() < -3
+
+
+@pytest.mark.parametrize("jerk", [None, 5])
+@pytest.mark.parametrize("position", [-7.5, -12])
+def test_a_driver_who_waits_at_the_line_does_not_block_it_for_ever(position, jerk):
+    driver = {"position": position, "speed": 0, "desired_speed": 0, "driver.reacts_to": {}}
+    changes = {f"vehicles.HDV.{key}": value for key, value in driver.items()}
+    run = ft.learn_online(ft.load_scenario("mixed", changes | {"horizon": 250, "limits.jerk": jerk}))
+    assert run.safe and run.states[-1, [0, 2]].min() > 10
+
+
+def test_mixed_costs_at_most_66_and_needs_no_probe(mixed):
+    runs = [ft.learn_online(mixed, seed=seed) for seed in range(30)]
+    assert np.mean([run.cost for run in runs]) <= 66 and all(run.safe for run in runs)
+    assert max(run.identification_errors[-1] for run in runs) < 1e-6
+    assert np.array_equal(runs[0].controls, ft.learn_online(mixed, excitation=0).controls)
+
+
+def gains_by_probing(scenario):
+    costs = [[ft.learn_online(scenario, seed=seed, excitation=bound).cost for bound in (0, 1.5)] for seed in range(12)]
+    return -np.diff(costs).ravel()
+
+
+@pytest.mark.slow
+def test_probing_pays_by_what_it_teaches(monkeypatch):
+    """The driver keeps pace with the CAV, and the speeds are noisy. If the lesson is forgotten, the gain goes."""
+    scenario, update = long_approach(0.6, 0.02), HumanModel.update
+    gains = gains_by_probing(scenario)
+    assert gains.mean() > 3 * gains.std() / len(gains) ** 0.5
+
+    def forgetful(model, before, after):
+        update(model, before, after)
+        if model.samples == 65:  # the probe is over, and the manoeuvre has not begun
+            model.rls.factor *= 1e-3
+
+    monkeypatch.setattr(HumanModel, "update", forgetful)
+    assert gains_by_probing(scenario).mean() < gains.mean() / 3
+
+
+@pytest.fixture
+def probes(monkeypatch):
+    seen, probe = [], Prober.probe
+
+    def spy(*arguments):
+        seen.append((found := probe(*arguments)).sum())
+        return found
+
+    monkeypatch.setattr(Prober, "probe", spy)
+    return seen
+
+
+@pytest.mark.parametrize("bound", [0.4, 50])
+def test_a_probe_is_smooth_bounded_and_within_the_limits(probes, bound):
+    scenario = ft.load_scenario(long_approach(0.6, 0.01), {"limits.acceleration": [-6, 0.3]})
+    run = ft.learn_online(scenario, excitation=bound)
+    assert 0.1 < np.abs(probes).max() <= bound and np.abs(np.diff(probes[:70])).max() < 0.2
+    assert 0.1 < np.abs(run.controls[:60]).max() <= bound and run.safe
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"online.speed_noise": 0},
+        {"online.speed_noise": 1},
+        {"vehicles.HDV.position": -160},
+        {"vehicles.HDV.from": "north", "vehicles.HDV.to": "south"},
+        {"online.identification_steps": 0},
+    ],
+    ids=["known", "nothing to be learned", "they do not meet", "no conflict", "switched off"],
+)
+@pytest.mark.filterwarnings("ignore::fteam_lite.SafetyWarning")
+def test_no_probe_where_it_cannot_pay(probes, changes):
+    ft.learn_online(ft.load_scenario(long_approach(0.0, 0.02), changes))
+    assert len(probes) > 50 and np.abs(probes).max() < 0.01
