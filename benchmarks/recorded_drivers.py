@@ -19,7 +19,7 @@ from fteam_lite.files import write_text
 from fteam_lite.safe import humans, mixed
 
 LEAD = 6.0, 8.0  # s before the meeting: a driver must be seen for the first, and a run starts at most the second
-AFTER = 6.0  # s that a run goes on after it
+GONE, AFTER = 10.0, 5.0  # a run goes on for 5 s after the driver is 10 m past the middle, where some of them wait
 SPREAD = 3.0  # m by which a CAV may be early or late for it
 AHEAD = 1.0, 2.0, 5.0  # s, of the forecasts that are judged
 CONTROLLERS = {"fast": {}, "paper": {"method": "paper"}, "no controller": {"method": "paper", "iterations": 0}}
@@ -32,12 +32,12 @@ ABLATIONS = {  # of the fast method, each of one constant
 
 def meeting(track):
     """`mixed` with this driver, and with both CAVs timed to reach the middle as it does. None if seen too late."""
-    arrival = np.interp(0, track[:, 1], track[:, 0])
+    arrival, gone = np.interp([0, GONE], track[:, 1], track[:, 0])
     if arrival < LEAD[0]:
         return None
     track = track[track[:, 0] >= arrival - LEAD[1]]
     lead, base = arrival - track[0, 0], ft.load_scenario("mixed")
-    changes = {"horizon": round((lead + AFTER) / base.dt), "limits.jerk": 5}
+    changes = {"horizon": round((gone + AFTER - track[0, 0]) / base.dt), "limits.jerk": 5}
     changes["vehicles.HDV.driver"] = {"model": "recorded", "track": track.tolist()}
     for cav in (base.vehicles[i] for i in base.cavs):
         start = -cav.desired_speed * lead
@@ -69,7 +69,7 @@ def surprises(number, scenario):
     states, controller = ft.learn_online(scenario, seed=number).states, ft.online_controller(scenario, seed=number)
     track, ahead, found = scenario.vehicles[2].driver.track, np.array(AHEAD), []
     steps = np.round(ahead / scenario.dt).astype(int)
-    for t, state in enumerate(states[: -round(AFTER / scenario.dt)]):
+    for t, state in enumerate(states[states[:, 4] < 0]):
         controller.step(state)
         forecasts = np.array([state[4] + state[5] * ahead, controller._law.plan.states[steps, 4]])
         recorded = t * scenario.dt + ahead <= track[-1][0] - track[0][0]

@@ -25,8 +25,8 @@ def test_examples(path, tmp_path, request):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     options, script = {"cwd": tmp_path, "env": environment, "check": True}, ""
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", path.read_text("utf-8"), re.M | re.S):
-        assert language in ("toml", "sh", "python", "text")
-        if language == "toml":  # its first line names the file
+        assert language in ("toml", "csv", "sh", "python", "text")
+        if language in ("toml", "csv"):  # its first line names the file
             (tmp_path / re.match(r"# (\S+)", code)[1]).write_text(code, "utf-8")
         elif language == "python":
             script += code

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import fteam_lite as ft
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.implicit import Stage, secant_step
+from fteam_lite.solver.implicit import Stage, secant_step, step_length
 from fteam_lite.solver.midpoint import midpoint_step
 from fteam_lite.solver.offline import amplitude, descend, initial_policy
 from fteam_lite.solver.policy import KERNELS, decay, features, orthonormal_basis
@@ -211,3 +211,7 @@ def test_bad_problem(changes, message):
 def test_bad_option(crossing, options, message):
     with pytest.raises(ft.InputError, match=message):
         ft.learn_offline(crossing, **options)
+
+
+def test_no_step_if_rounding_has_turned_the_slope_uphill():
+    assert step_length(lambda alpha: 1e-9 * alpha + alpha**2, 1e-9, 1.0, 1.0, 0.0) == 0

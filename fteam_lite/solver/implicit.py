@@ -69,7 +69,7 @@ def step_length(change: Callable[[float], float], slope: float, weight: float, g
             return 0.0
         return error / alpha if np.isfinite(error) else -1e6 * slope
 
-    if weight * guess**2 <= 10 * noise:
+    if slope >= 0 or weight * guess**2 <= 10 * noise:
         return 0.0
     low, high = 0.0, guess
     while excess(high) < 0:

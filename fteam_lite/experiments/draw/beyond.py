@@ -10,6 +10,7 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from fteam_lite.experiments.draw.exhibit import Exhibit
+from fteam_lite.experiments.fast import HARD_BRAKING
 from fteam_lite.offline import Runs
 from fteam_lite.plots import intervals, panels, scene, style
 from fteam_lite.scenario import geometry
@@ -142,6 +143,28 @@ def other_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhi
         for method in counts
     }
     return Exhibit("other_drivers", fig, caption, {"other_drivers": rows}, conclusions)
+
+
+def recorded_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhibit:
+    fig, (near, braking) = style.page_figure(2, height=2.9, sharey=True)
+    for method in dict.fromkeys(row["method"] for row in rows):
+        own = [row for row in rows if row["method"] == method]
+        shares = 100 * np.arange(len(own) + 1) / len(own)
+        closest = np.sort([row["closest_m"] or 0 for row in own]).clip(max=15)
+        hardest = np.sort([np.inf if row["braking_m_s2"] is None else row["braking_m_s2"] for row in own]).clip(max=9)
+        near.step([0, *closest], shares, where="post", label=method)
+        braking.step([0, *hardest], shares[::-1], where="post", label=method)
+    for ax, limit in ((near, scenario.limits.min_distance), (braking, HARD_BRAKING)):
+        ax.axvline(limit, color=style.RED, linestyle="--", linewidth=1)
+    near.set(xlabel="distance (m)", ylabel="runs (%)", xlim=(0, 14), title="come nearer than")
+    braking.set(xlabel="deceleration (m/s²)", xlim=(0, 8), title="brake harder than")
+    style.shared_legend(fig, near)
+    caption = (
+        f"{len(own)} held-out drivers of the DLR Urban Traffic data set. (a) Runs in which a conflicting pair comes "
+        "nearer than each distance. (b) Runs in which a CAV brakes harder than each deceleration. Lower is better, and "
+        "the dashed lines are the thresholds. A run whose model diverged counts against its method in both."
+    )
+    return Exhibit("recorded_drivers", fig, caption, {"recorded_drivers": rows})
 
 
 def own_problem(run: Runs, rooms: Sequence[str]) -> Exhibit:
