@@ -1,6 +1,6 @@
 """Both online methods against recorded drivers, who do not react. The data is DLR's: see dlr.py.
 
-Every other track is for calibration, and all constants were chosen on those. The rest are held out.
+Alternate tracks are for calibration, and all constants were chosen on those. The rest are held out.
 """
 
 import argparse

@@ -107,6 +107,17 @@ def test_it_copes_with_slow_brakes_a_strange_driver_and_a_wild_measurement(jerk)
         assert controller.safe and state[[0, 2]].min() > 10
 
 
+@pytest.mark.parametrize("missed", [range(55, 56), range(55, 58), range(30, 40)])
+def test_missed_steps_are_no_reason_to_brake(missed):
+    scenario = ft.load_scenario("mixed", {"limits.jerk": 5})
+    plant, controller, state, controls = team_problem(scenario), ft.online_controller(scenario), START, []
+    for t in range(120):
+        controls.append(controls[-1] if t in missed else controller.step(state))
+        state = plant.A @ state + plant.B @ controls[-1] + plant.drift
+    assert np.min(controls) > ft.learn_online(scenario, start=START).controls.min() - 1
+    assert controller.model == pytest.approx(np.column_stack([plant.A, plant.B, plant.drift]), abs=1e-6)
+
+
 def test_a_hopeless_state_is_reported_and_it_recovers(mixed):
     controller = ft.online_controller(mixed)
     with pytest.warns(ft.SafetyWarning):

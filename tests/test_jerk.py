@@ -91,4 +91,5 @@ def test_it_is_audited_only_if_it_is_set(fteam, tmp_path, mixed):
     done = fteam("run", "mixed", "--method", "paper", "--set", "limits.jerk=5", "--set", "horizon=42", "--out", "out")
     assert "NOT SAFE" in done.out and "jerk" in done.out
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["breaches_jerk"] == 1
+    assert ft.load_scenario(mixed, {"limits.jerk": "None"}) == mixed  # so that a sweep can leave it out
     assert "jerk" not in ft.learn_online(mixed).breaches and "jerk" not in as_table(mixed)["limits"]

@@ -94,13 +94,19 @@ BAD = {
     "NaN": (CLEAN.replace("-48.250000", "nan"), "line 4", "'nan'"),
     "a time of day": (CLEAN.replace("\n0.000000", "\n12:00:00"), "line 2", "'12:00:00'"),
     "two positions": (table(TIMES, "time,position,Pos (m)"), "line 1", "'position' and 'Pos (m)'"),
-    "no position": ("Title\n" + table(TIMES, "time,x,y"), "line 2", "which of 'time', 'x', 'y' is the position"),
+    "no position": ("Title\n" + table(TIMES, "time,x,y"), "line 2", "no column is headed 'position'"),
     "an unknown unit": (table(TIMES, "time,position (ft),speed"), "line 1", "'position (ft)' is unclear"),
     "no header": (without(1), "line 1", "no header"),
     "an unnamed unit": (table(TIMES, form="{:.6f},{:.6f},40"), "line 1", "km/h"),
     "unquoted decimal commas": (CLEAN.replace(".", ","), "line 2", "semicolons"),
     "two decimal marks": (GERMAN.replace("-48,25", "-48.25"), "line 4", "points and commas"),
     "a distance to the junction": (CLEAN.replace("-", ""), "line 3", "must rise"),
+    "a wrong speed": (CLEAN.replace(",11.500000", ",65.5"), "line 4", "leaps from 11.8 to 65.5"),
+    "positions held between fixes": (
+        "t,position\n" + "\n".join(f"{k / 10},{8 * (k // 10)}" for k in range(50)),
+        "line ",
+        "leaps",
+    ),
     "one row": (without(*range(3, 30)), "line 1", "two rows"),
     "empty": ("", "line 1", "no header"),
     "a workbook": (b"PK\x03\x04", "workbook"),
@@ -149,6 +155,16 @@ def test_the_driver_does_not_react(tmp_path, method, plant):
     assert method == "paper" or (run.safe and np.abs(run.controls).max() > 0.5)
 
 
+def test_a_file_is_never_silently_left_unread(tmp_path, monkeypatch):
+    load(tmp_path, CLEAN)
+    monkeypatch.chdir(tmp_path)
+    file = {"vehicles.HDV.driver.file": "track.csv"}
+    with pytest.raises(ft.InputError, match=r"Also set vehicles\.HDV\.driver\.model"):
+        ft.load_scenario("mixed", file)
+    for model, start in (("recorded", -60), ("linear", -84)):  # as a sweep over the model does
+        assert ft.load_scenario("mixed", file | {"vehicles.HDV.driver.model": model}).vehicles[2].position[0] == start
+
+
 def test_a_loaded_scenario_needs_no_file_until_that_is_changed(tmp_path):
     scenario = load(tmp_path, CLEAN)
     (tmp_path / "track.csv").write_text(table(TIMES[2:]))
@@ -160,7 +176,7 @@ def test_a_loaded_scenario_needs_no_file_until_that_is_changed(tmp_path):
 def test_a_short_track_goes_on_at_its_last_speed_and_the_command_says_so(fteam, tmp_path):
     (tmp_path / "own").mkdir()
     load(tmp_path / "own", table(TIMES[:13]))
-    assert "The track of 'HDV' ends after 6 s" in fteam("run", "own/s.toml", "--out", "out").out
+    assert "from -60 to 3 m in 6 s. After that it keeps" in fteam("run", "own/s.toml", "--out", "out").out
     last = list(csv.DictReader(io.StringIO((tmp_path / "out" / "trajectories.csv").read_text())))[-1]
     assert (float(last["position_m"]), float(last["speed_m_s"])) == pytest.approx((3 + 4 * 9, 9))
 

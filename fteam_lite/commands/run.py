@@ -1,6 +1,7 @@
 """`fteam run`."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from fteam_lite.files import staged, write_csv, write_json
 from fteam_lite.plots import panels, scene, style
 from fteam_lite.policy import load_policy
 from fteam_lite.scenario.loading import as_table
+from fteam_lite.scenario.plant import recorded_states
+from fteam_lite.scenario.schema import Scenario
 from fteam_lite.scenario.tables import trajectory_rows
 
 OPTIONAL = ("policy.npz", "cost.png", "cost.pdf")  # files that not every run writes
@@ -48,14 +51,23 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         for vehicle in scenario.vehicles
         if vehicle.position[0] > scenario.intersection.length / 2
     ]
-    notes += [
-        f"The track of '{vehicle.name}' ends after {length:g} s. From then on it keeps its last speed."
-        for vehicle in scenario.vehicles
-        if vehicle.driver and vehicle.driver.model == "recorded" and (track := vehicle.driver.track)
-        if (length := track[-1][0] - track[0][0]) < scenario.dt * (scenario.horizon - 0.5)
-    ]
+    notes += _track_notes(scenario)
     print(_verdict(measures), *notes, f"Results are in {out}", sep="\n")
     return 0
+
+
+def _track_notes(scenario: Scenario) -> Iterator[str]:
+    """What was read of each recorded driver, in which a wrong unit or origin shows."""
+    for vehicle in scenario.vehicles:
+        if vehicle.driver and vehicle.driver.model == "recorded" and (track := vehicle.driver.track):
+            (began, start, _), (ended, end, _) = track[0], track[-1]
+            note = f"The track of '{vehicle.name}' goes from {start:.0f} to {end:.0f} m in {ended - began:g} s."
+            states = recorded_states(scenario)[scenario.vehicles.index(vehicle)]
+            if ended - began < scenario.dt * (scenario.horizon - 0.5):
+                note += " After that it keeps its last speed."
+            if not start < -scenario.intersection.length / 2 < states[-1, 0]:
+                note += " It does not enter the junction in this run: check its units, and that 0 m is the middle."
+            yield note
 
 
 def _verdict(measures: dict[str, Any]) -> str:

@@ -24,6 +24,7 @@ SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present 
 EFFORT, RIVAL_EFFORT = 100, 40  # evaluations for the present order, and for each other one
 FADING = 10.0  # s in which a disturbance is forgotten
 JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
+MISSED = 0.25  # m: from this error on, a state may be of a later step than the next
 LARGEST_STATE = 1e12  # m or m/s
 
 
@@ -73,6 +74,10 @@ class MixedController(Replanner):
         if old is None:
             return None
         errors = np.abs(state - old.states[1]).tolist()
+        if max(errors) > MISSED:
+            later = np.abs(state - old.states[1:]).max(axis=1)
+            if later[missed := int(later.argmin())] < later[0] / 3:  # no disturbance: the caller has skipped steps
+                return old._replace(controls=np.concatenate([old.controls[missed:], 0 * old.controls[:missed]]))
         if not max(errors) < JUMP:
             if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
                 self.humans = HumanModel(self.scenario, self.layer.lag)

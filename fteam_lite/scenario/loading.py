@@ -36,6 +36,7 @@ def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | No
     try:
         for key, value in (changes or {}).items():
             _change(data, key, value)
+        _check_files(data, changes or {})
         _read_tracks(data, folder)
         return validate(data)
     except InputError as error:
@@ -99,10 +100,24 @@ def _decode(raw: bytes, source: str | Path) -> str:
     return text
 
 
+def _vehicles(data: dict[str, Any]) -> list[dict[str, Any]]:
+    """Their tables, not yet checked."""
+    listed = data.get("vehicles")
+    return [vehicle for vehicle in listed if isinstance(vehicle, dict)] if isinstance(listed, list | tuple) else []
+
+
+def _check_files(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """A file given to a driver who is not recorded would go unread, which is fine only if the model is given too."""
+    for key in changes:
+        name = key.removeprefix("vehicles.").removesuffix(".driver.file")
+        if key == f"vehicles.{name}.driver.file" and (model := f"vehicles.{name}.driver.model") not in changes:
+            if not all(is_recorded(v) for v in _vehicles(data) if name in ("*", str(v.get("name")))):
+                raise InputError(f'{key}: only a recorded driver has a file. Also set {model} to "recorded".')
+
+
 def _read_tracks(data: dict[str, Any], folder: Path) -> None:
     """Put each recorded driver's track into the scenario, which then needs no file, on a cluster or later."""
-    vehicles = data.get("vehicles")
-    for number, vehicle in enumerate(vehicles if isinstance(vehicles, list) else [], 1):
+    for number, vehicle in enumerate(_vehicles(data), 1):
         if is_recorded(vehicle) and isinstance(file := (driver := vehicle["driver"]).get("file"), str | Path):
             try:
                 if "track" not in driver:
@@ -115,8 +130,7 @@ def _change(data: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. After "vehicles." comes a vehicle's name, or * for all of them."""
     tables, rest = [data], key
     if key.startswith("vehicles."):
-        listed = data.get("vehicles")
-        vehicles = [v for v in listed if isinstance(v, dict)] if isinstance(listed, list) else []
+        vehicles = _vehicles(data)
         names = [str(vehicle.get("name")) for vehicle in vehicles]
         name = max((n for n in [*names, "*"] if key.startswith(f"vehicles.{n}.")), key=len, default=None)
         if name is None:

@@ -102,7 +102,7 @@ class Limits(Table):
     speed: Range = (0.0, 16.0)
     min_distance: Annotated[NonNegative, Field(le=50)] = 5.0
     min_gap: Annotated[NonNegative, Field(le=50)] = 1.0
-    jerk: Positive | None = None
+    jerk: Annotated[Positive | None, BeforeValidator(lambda value: None if _folded(value) == "none" else value)] = None
 
     @model_validator(mode="after")
     def _drivable(self) -> Self:

@@ -15,9 +15,10 @@ from fteam_lite.solver.problem import Array
 
 MAX_BYTES = 20_000_000
 MAX_SPEED = 100.0  # m/s
+MAX_ACCELERATION, SPEED_NOISE = 12.0, 5.0  # m/s² and m/s: from row to row, a speed changes by at most both
 MAX_RETREAT = 1.0  # m by which noise may put a position behind an earlier one
 GAP_SECONDS, GAP_INTERVALS = 0.5, 3.5  # a gap is longer than both: this time, and this many usual intervals
-DIFFERENCE_STEP = 0.1  # s: over less, the rounding of positions would swamp the speed found from them
+DIFFERENCE_STEP = 0.25  # s: over less, the noise of positions would swamp the speed found from them
 
 DELIMITERS = ",;\t|"
 NAMES = {"time": ("time", "t"), "position": ("position", "pos", "p"), "speed": ("speed", "velocity", "v")}
@@ -128,10 +129,13 @@ def _columns(line: int, headings: list[str]) -> dict[str, Column]:
         elif clear:
             raise InputError(f"line {line}: {quoted} could each be the {name}. Keep one.")
         elif near:
-            raise InputError(f"line {line}: the meaning or unit of {quoted} is unclear. Head it '{name}', in SI units.")
+            raise InputError(
+                f"line {line}: the meaning or unit of {quoted} is unclear. Convert it to SI units, and head it "
+                f"'{name}'. Put commas, semicolons or tabs between columns."
+            )
         elif name != "speed":
             found = ", ".join(repr(heading.strip()) for heading in headings if heading.strip())
-            raise InputError(f"line {line}: it is unclear which of {found:.200} is the {name}. Head it '{name}'.")
+            raise InputError(f"line {line}: no column is headed '{name}'. Rename one of {found:.200}.")
     return columns
 
 
@@ -140,7 +144,7 @@ def _number(line: int, name: str, text: str) -> float:
         raise InputError(f"line {line} has a gap: the {name} is missing. Fill it in, or remove the row.")
     plain = text.replace("−", "-")
     if not NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
-        raise InputError(f"line {line}: the {name} is {text!r:.60}. Give a plain number, such as 12.5.")
+        raise InputError(f"line {line}: the {name} is {text!r:.60}. Give a plain number; units go in the header.")
     return value
 
 
@@ -162,14 +166,18 @@ def _track(header: int, lines: list[int], columns: dict[str, Array]) -> Array:
     refuse(retreats, "the position falls to {:g} m. It must rise, and is negative before the junction.", position)
     jumps = np.diff(position) > MAX_SPEED * intervals + MAX_RETREAT
     refuse(jumps, "the position jumps from {:g} to {:g} m. Give metres and seconds.", position[:-1], position)
-    if "speed" not in columns:
-        return np.column_stack([time, position, _speeds(time, position, usual)])
-    speed, moved = columns["speed"], position[-1] - position[0]
+    speed = columns["speed"] if "speed" in columns else _speeds(time, position, usual)
     refuse((speed < -1) | (speed > MAX_SPEED), "a speed of {:g} m/s is not possible.", speed)
-    if abs((driven := np.trapezoid(speed, time)) - moved) > 0.2 * moved + 2 * MAX_RETREAT:
+    # A change over a few rows counts too, as a speed found from the positions is smoothed.
+    earlier = np.minimum(np.searchsorted(time, time[1:] - 2 * DIFFERENCE_STEP), np.arange(len(intervals)))
+    for before in (np.arange(len(intervals)), earlier):
+        leaps = np.abs(speed[1:] - speed[before]) > MAX_ACCELERATION * (time[1:] - time[before]) + SPEED_NOISE
+        refuse(leaps, "the speed leaps from {:.1f} to {:.1f} m/s. Mend or smooth the rows here.", speed[before], speed)
+    moved, driven = position[-1] - position[0], np.trapezoid(speed, time)
+    if abs(driven - moved) > 0.2 * moved + 2 * MAX_RETREAT:
         raise InputError(
             f"line {header}: the units are unclear. The speeds add up to {driven:.0f} m, but the positions to "
-            f"{moved:.0f} m. Give m/s, or head the column 'speed (km/h)'."
+            f"{moved:.0f} m. If a column is not in SI units, head it 'speed (km/h)' or 'time (ms)'."
         )
     return np.column_stack([time, position, np.maximum(speed, 0)])
 
