@@ -118,10 +118,8 @@ class SafetyLayer:
             else:
                 break
         if ranked[0].breach:
-            ranked += [
-                self._fallback(task, state, plan.order, steps)
-                for plan in (ranked if at_most == math.inf else ranked[:1])
-            ]
+            hopeful = ranked if at_most == math.inf else ranked[:1]
+            ranked += [self._fallback(task, state, plan.order, steps) for plan in hopeful]
         return sorted(ranked, key=lambda plan: plan.rank)
 
     def _fallback(self, task: Task, state: Array, order: Order, steps: int) -> Plan:

@@ -110,9 +110,9 @@ def _check_files(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
     """A file given to a driver who is not recorded would go unread, which is fine only if the model is given too."""
     for key in changes:
         name = key.removeprefix("vehicles.").removesuffix(".driver.file")
-        if key == f"vehicles.{name}.driver.file" and (model := f"vehicles.{name}.driver.model") not in changes:
-            if not all(is_recorded(v) for v in _vehicles(data) if name in ("*", str(v.get("name")))):
-                raise InputError(f'{key}: only a recorded driver has a file. Also set {model} to "recorded".')
+        model, named = f"vehicles.{name}.driver.model", [v for v in _vehicles(data) if name in ("*", v.get("name"))]
+        if key.endswith(".driver.file") and model not in changes and not all(map(is_recorded, named)):
+            raise InputError(f'{key}: only a recorded driver has a file. Also set {model} to "recorded".')
 
 
 def _read_tracks(data: dict[str, Any], folder: Path) -> None:
