@@ -12,9 +12,9 @@ from fteam_lite.files import staged, write_csv, write_json
 from fteam_lite.plots import panels, scene, style
 from fteam_lite.policy import load_policy
 from fteam_lite.scenario.loading import as_table
-from fteam_lite.scenario.plant import recorded_states
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.scenario.tables import trajectory_rows
+from fteam_lite.solver.problem import Array
 
 OPTIONAL = ("policy.npz", "cost.png", "cost.pdf")  # files that not every run writes
 
@@ -51,21 +51,20 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         for vehicle in scenario.vehicles
         if vehicle.position[0] > scenario.intersection.length / 2
     ]
-    notes += _track_notes(scenario)
+    notes += _track_notes(scenario, result.states[-1])
     print(_verdict(measures), *notes, f"Results are in {out}", sep="\n")
     return 0
 
 
-def _track_notes(scenario: Scenario) -> Iterator[str]:
+def _track_notes(scenario: Scenario, last: Array) -> Iterator[str]:
     """What was read of each recorded driver, in which a wrong unit or origin shows."""
-    for vehicle in scenario.vehicles:
+    for vehicle, reached in zip(scenario.vehicles, last[::2], strict=True):
         if vehicle.driver and vehicle.driver.model == "recorded" and (track := vehicle.driver.track):
             (began, start, _), (ended, end, _) = track[0], track[-1]
             note = f"The track of '{vehicle.name}' goes from {start:.0f} to {end:.0f} m in {ended - began:g} s."
-            states = recorded_states(scenario)[scenario.vehicles.index(vehicle)]
             if ended - began < scenario.dt * (scenario.horizon - 0.5):
                 note += " After that it keeps its last speed."
-            if not start < -scenario.intersection.length / 2 < states[-1, 0]:
+            if not start < -scenario.intersection.length / 2 < reached:
                 note += " It does not enter the junction in this run: check its units, and that 0 m is the middle."
             yield note
 
