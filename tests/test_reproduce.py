@@ -45,6 +45,12 @@ def test_overrides_apply_once_and_the_kernel_is_our_own(fteam, own_notebook, tmp
         assert (tmp_path / "source" / "data" / "seen").read_text() == f"{seed} {sys.prefix}"
 
 
+def test_braces_in_the_folder_are_no_fields(fteam, own_notebook, tmp_path):
+    own_notebook("seed")
+    assert fteam("reproduce", "--out", "run{1}").status == 0
+    assert (tmp_path / "run{1}" / "notebooks" / "00_own.ipynb").exists()
+
+
 def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_path):
     own_notebook("open('../data/numbers', 'w').write('new')", "ratio = 1 / seed")
     (tmp_path / "out" / "data").mkdir(parents=True)

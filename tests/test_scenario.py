@@ -3,6 +3,7 @@
 import codecs
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -97,3 +98,13 @@ def test_any_value_loads_or_is_named(mixed, data):
         assert key.split(".")[0] in str(error) or key.split(".")[-1] in str(error)
     else:
         json.dumps(as_table(scenario), allow_nan=False)
+
+
+def test_a_dictionary_loads_like_its_file_and_is_left_unchanged(crossing):
+    table = as_table(crossing)
+    table["vehicles"][0]["position"] = np.array(table["vehicles"][0]["position"])
+    assert ft.load_scenario(table) == crossing
+    assert ft.load_scenario(table, {"cost.control": 0.2}).cost.control == 0.2 != table["cost"]["control"]
+    for source, message in (({"horizn": 5}, "Did you mean 'horizon'"), (None, "Expected a scenario's name")):
+        with pytest.raises(ft.InputError, match=message):
+            ft.load_scenario(source)

@@ -78,9 +78,12 @@ def test_format_1_still_resumes(fteam, tmp_path):
     """The fixture was written by version 0.1.0. Never write it again."""
     shutil.copytree(FIXTURES / "sweep_v1", tmp_path / "out")
     before = contents(tmp_path / "out" / "cells")
-    assert "2 cells, 0 to run" in fteam("sweep", "crossing", "--vary", "dt=0.1,0.2", "--seeds", 1, "--out", "out").out
-    assert results(tmp_path / "out") == results(FIXTURES / "sweep_v1")
+    said = fteam("sweep", "crossing", "--vary", "dt=0.1,0.2", "--seeds", 1, "--out", "out").out
+    assert "2 cells, 0 to run\n2 stored cells come from another version, 0.1.0" in said
+    assert results(tmp_path / "out") == [row | {"package_version": "0.1.0"} for row in results(FIXTURES / "sweep_v1")]
     assert contents(tmp_path / "out" / "cells") == before
+    assert fteam("sweep", "crossing", "--vary", "dt=0.1,0.2,0.25", "--seeds", 1, "--out", "out").status == 0
+    assert [row["package_version"] for row in results(tmp_path / "out")] == ["0.1.0", "0.1.0", ft.__version__]
 
 
 @pytest.mark.parametrize(

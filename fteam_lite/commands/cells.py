@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from fteam_lite.files import write_csv, write_json
 
 FORMAT = 1
 MAX_CELLS = 100_000
+VERSION = "package_version"  # in a stored cell, and the last column of results.csv
 
 Table = dict[str, Any]
 
@@ -65,13 +67,19 @@ def grid(sweep: Sweep, prepare: Callable[[Table], Table]) -> tuple[list[Table], 
 def compute(
     sweep: Sweep, cells: Sequence[Table | InputError], function: Callable[..., Table], shared: Sequence[bytes] = ()
 ) -> list[Table]:
-    """Each cell's result: the stored one, or else `function(cell, *shared)`. Cells that are the same are run once."""
+    """Each cell's result: the stored one, or else `function(cell, *shared)`, with the version that made it.
+
+    Cells that are the same are run once.
+    """
     out = sweep.out
     keys = [_file(out, cell) if isinstance(cell, dict) else k for k, cell in enumerate(cells)]
     distinct = dict(zip(keys, cells, strict=True))
     results = {key: _stored(_file(out, x)) if isinstance(x, dict) else _failure(x) for key, x in distinct.items()}
     missing = [(key, cell) for key, cell in distinct.items() if results[key] is None and isinstance(cell, dict)]
     print(f"{len(results)} cells, {len(missing)} to run", flush=True)
+    versions = Counter(result[VERSION] for result in results.values() if result and result[VERSION] != __version__)
+    for version, count in versions.items():
+        print(f"{count} stored cells come from another version, {version}, and are kept. This is {__version__}.")
     about = {"scenario": Path(sweep.source).name, "set": _text(sweep.fixed), "seeds": sweep.seeds}
     write_json(out / "sweep.json", {"format": FORMAT, **about})
 
@@ -83,15 +91,18 @@ def compute(
     with contextlib.closing(outcomes):
         for index, outcome in tqdm(outcomes, "cells", len(tasks), leave=False, disable=None):
             key, cell = missing[index]
-            results[key] = _failure(outcome) if isinstance(outcome, BaseException) else outcome
-            if not isinstance(outcome, BaseException):
-                record = {"format": FORMAT, "package_version": __version__, "cell": cell, "result": outcome}
-                write_json(_file(out, cell), record)
+            if isinstance(outcome, BaseException):
+                results[key] = _failure(outcome)
+            else:
+                write_json(_file(out, cell), {"format": FORMAT, VERSION: __version__, "cell": cell, "result": outcome})
+                results[key] = outcome | {VERSION: __version__}
     return [results[key] or {} for key in keys]
 
 
 def write_results(out: Path, rows: list[Table]) -> None:
-    write_csv(out / "results.csv", [row | {"error": row.get("error")} for row in rows])
+    table = [row | {"error": row.get("error")} for row in rows]
+    columns = sorted(dict.fromkeys(key for row in table for key in row), key=lambda key: key == VERSION)
+    write_csv(out / "results.csv", [{key: row.get(key) for key in columns} for row in table])
 
 
 def conclude(out: Path, rows: list[Table], remarks: Sequence[str]) -> int:
@@ -123,9 +134,9 @@ def _stored(file: Path) -> Table | None:
         return None
     if version > FORMAT:
         raise InputError(f"{file}: sweep format {version} is newer than this fteam_lite reads. Upgrade it.")
-    return result
+    return result | {VERSION: str(record.get(VERSION, "unknown"))}
 
 
 def _failure(error: BaseException) -> Table:
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return {"status": "failed", "error": " ".join(message.split())}
+    return {"status": "failed", "error": " ".join(message.split()), VERSION: __version__}

@@ -136,10 +136,9 @@ def _execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: st
     logging.getLogger("papermill").setLevel(logging.ERROR)
     notebook = nbformat.read(source, 4)
     notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.get("tags", ())]
-    nbformat.write(notebook, target)
-    try:
+    try:  # papermill gets no path, because it would read braces in one as fields to fill in
         notebook = papermill.execute_notebook(
-            target, None, parameters, kernel_name=KERNEL, language="python", cwd=target.parent, progress_bar=False
+            notebook, None, parameters, kernel_name=KERNEL, language="python", cwd=target.parent, progress_bar=False
         )
     except papermill.PapermillExecutionError as error:
         kind = InputError if error.ename in ("InputError", "SumoError") else RuntimeError

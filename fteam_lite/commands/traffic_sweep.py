@@ -92,6 +92,7 @@ def _row(team: Table, *baselines: Table) -> Table:
         **{f"{run}_delay_s": others.get(run, {}).get("delay_s") for run in BASELINES},
         "seconds": team["seconds"],
         "warnings": " ".join([team["warnings"], *missing]).strip(),
+        cells.VERSION: " ".join(dict.fromkeys(result[cells.VERSION] for result in (team, *baselines))),
     }
 
 

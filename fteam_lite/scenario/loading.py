@@ -1,7 +1,7 @@
 """Reading a scenario from a file as people save it, with messages that name the key at fault."""
 
-import copy
 import itertools
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -22,8 +22,10 @@ BUNDLED = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
 
 
-def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Load a bundled scenario by name, or a TOML file by path.
+def load_scenario(
+    source: str | Path | Scenario | Mapping[str, Any], changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load a bundled scenario by name, a TOML file by path, or a dictionary with the keys of such a file.
 
     `changes` replaces keys before the scenario is checked, and `source` may be a loaded scenario:
 
@@ -31,8 +33,12 @@ def load_scenario(source: str | Path | Scenario, changes: Mapping[str, Any] | No
     """
     if isinstance(source, Scenario):
         label, data, folder = "scenario", as_table(source), Path()
-    else:
+    elif isinstance(source, Mapping):
+        label, data, folder = "scenario", _plain(source), Path()
+    elif isinstance(source, str | os.PathLike):
         label, data, folder = str(source), _read(source), Path(source).parent
+    else:
+        raise InputError(f"Expected a scenario's name, its path or a dictionary of its keys, not {source!r:.60}.")
     try:
         for key, value in (changes or {}).items():
             _change(data, key, value)
@@ -100,6 +106,15 @@ def _decode(raw: bytes, source: str | Path) -> str:
     return text
 
 
+def _plain(value: Any) -> Any:
+    """A copy in dictionaries, lists and Python's own numbers, as a TOML file would give it."""
+    if isinstance(value, Mapping):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 def _vehicles(data: dict[str, Any]) -> list[dict[str, Any]]:
     """Their tables, not yet checked."""
     listed = data.get("vehicles")
@@ -143,7 +158,7 @@ def _change(data: dict[str, Any], key: str, value: Any) -> None:
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
                 raise InputError(f"{key}: '{parent}' is a value and has no keys.")
-        table[last] = value.tolist() if isinstance(value, np.ndarray | np.generic) else copy.deepcopy(value)
+        table[last] = _plain(value)
         if last == "file":
             table.pop("track", None)
 

@@ -19,7 +19,11 @@ MAX_ACCELERATION, SPEED_NOISE = 12.0, 5.0  # m/s² and m/s: from row to row, a s
 MAX_RETREAT = 1.0  # m by which noise may put a position behind an earlier one
 GAP_SECONDS, GAP_INTERVALS = 0.5, 3.5  # a gap is longer than both: this time, and this many usual intervals
 DIFFERENCE_STEP = 0.25  # s: over less, the noise of positions would swamp the speed found from them
+UNKNOWN_SPEED = -1.0  # what loggers write where they have none
+SLOWEST = 0.05  # m/s: a driver who gets somewhere and is never faster has its time in the wrong unit
+LATEST = 1e11  # s since 1970: the year 5138
 
+NEEDED = "A track needs the columns 'time' (s) and 'position' (m along the path), and may have 'speed' (m/s)."
 DELIMITERS = ",;\t|"
 NAMES = {"time": ("time", "t"), "position": ("position", "pos", "p"), "speed": ("speed", "velocity", "v")}
 UNITS = {  # as a heading spells them without its punctuation, and their size in SI
@@ -33,6 +37,33 @@ NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 class Column(NamedTuple):
     place: int
     unit: float
+
+
+class Header(NamedTuple):
+    """A line that may be the header, split at one delimiter."""
+
+    line: int
+    delimiter: str
+    cells: list[str]
+
+    @property
+    def named(self) -> int:
+        """How many of time, position and speed it names."""
+        return sum(any(_words(cell)[0] in names for cell in self.cells) for names in NAMES.values())
+
+    @property
+    def words(self) -> int:
+        return sum(cell.strip()[:1].isalpha() for cell in self.cells)
+
+    @property
+    def possible(self) -> bool:
+        numbers = sum(bool(NUMBER.fullmatch(cell.strip())) for cell in self.cells)
+        return self.named >= 2 or (numbers < 2 and any(cell.strip() for cell in self.cells))
+
+    @property
+    def merit(self) -> tuple[int, int, int]:
+        """A title may name the columns too, but stands above the header. If none names any, the most words win."""
+        return self.named, self.line if self.named else self.words, len(self.cells)
 
 
 def read_track(path: Path) -> Array:
@@ -64,8 +95,8 @@ def replay(track: Array, times: Array) -> Array:
 
 def _table(lines: list[str]) -> tuple[int, list[int], dict[str, Array]]:
     """The header's line, each row's line, and the columns in SI units."""
-    header, delimiter, headings = _header(lines)
-    columns = _columns(header, headings)
+    found = _header(lines)
+    (header, delimiter, headings), columns = found, _columns(found)
     reader = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True)
     numbers, rows, marks = [], [], set[str]()
     try:
@@ -93,23 +124,20 @@ def _table(lines: list[str]) -> tuple[int, list[int], dict[str, Array]]:
     return header, numbers, dict(zip(columns, np.transpose(rows), strict=True))
 
 
-def _header(lines: list[str]) -> tuple[int, str, list[str]]:
-    """Of the lines above the numbers, the one that names the most columns: its number, delimiter and cells."""
-    best: tuple[int, int, str, list[str]] = (0, 0, ",", [])
+def _header(lines: list[str]) -> Header:
+    """Of the lines above the numbers, the one that names the most columns."""
+    best = None
     for number, line in enumerate(lines, 1):
-        splits = {d: next(csv.reader([line[:10_000]], delimiter=d, skipinitialspace=True)) for d in DELIMITERS}
-        for delimiter, cells in splits.items():
-            named = sum(any(_words(cell)[0] in names for cell in cells) for names in NAMES.values())
-            if any(cell.strip() for cell in cells) and named >= best[0]:
-                if named < 2 and sum(bool(NUMBER.fullmatch(cell.strip())) for cell in cells) > 1:
-                    continue
-                best = max(best, (named, number, delimiter, cells), key=lambda found: (*found[:2], len(found[3])))
-        if best[0] >= 2 and best[1] < number and re.match(r"\W*\d", line):
+        for delimiter in DELIMITERS:
+            header = Header(number, delimiter, next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)))
+            if header.possible and (best is None or header.merit > best.merit):
+                best = header
+        if best and best.named >= 2 and best.line < number and re.match(r"\W*\d", line):
             break
-    if not best[0]:
+    if best is None or (not best.named and best.words < 2):
         first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
-        raise InputError(f"line {first}: no header names the columns. Head them time, position and, if given, speed.")
-    return best[1:]
+        raise InputError(f"line {first}: no header names the columns. {NEEDED}")
+    return best
 
 
 def _words(heading: str) -> tuple[str, str]:
@@ -118,24 +146,22 @@ def _words(heading: str) -> tuple[str, str]:
     return first, "".join(word for word in rest if word != "in")
 
 
-def _columns(line: int, headings: list[str]) -> dict[str, Column]:
-    columns, words = {}, [_words(heading) for heading in headings]
+def _columns(header: Header) -> dict[str, Column]:
+    columns, words = {}, [_words(heading) for heading in header.cells]
+    found = ", ".join(repr(heading.strip()) for heading in header.cells if heading.strip())
+    advice = f"{NEEDED} Convert and rename yours, with commas, semicolons or tabs between them. Found: {found:.400}."
+    near = {name: [k for k, (first, _) in enumerate(words) if first in names] for name, names in NAMES.items()}
+    if missing := [repr(name) for name in ("time", "position") if not near[name]]:
+        raise InputError(f"line {header.line}: no column is headed {' or '.join(missing)}. {advice}")
     for name, units in UNITS.items():
-        near = [k for k, (first, _) in enumerate(words) if first in NAMES[name]]
-        clear = [k for k in near if words[k][1] in units]
-        quoted = " and ".join(repr(headings[k].strip()) for k in clear or near)
+        clear = [k for k in near[name] if words[k][1] in units]
+        quoted = " and ".join(repr(header.cells[k].strip()) for k in clear or near[name])
         if len(clear) == 1:
             columns[name] = Column(clear[0], units[words[clear[0]][1]])
         elif clear:
-            raise InputError(f"line {line}: {quoted} could each be the {name}. Keep one.")
-        elif near:
-            raise InputError(
-                f"line {line}: the meaning or unit of {quoted} is unclear. Convert it to SI units, and head it "
-                f"'{name}'. Put commas, semicolons or tabs between columns."
-            )
-        elif name != "speed":
-            found = ", ".join(repr(heading.strip()) for heading in headings if heading.strip())
-            raise InputError(f"line {line}: no column is headed '{name}'. Rename one of {found:.200}.")
+            raise InputError(f"line {header.line}: {quoted} could each be the {name}. Keep one.")
+        elif near[name]:
+            raise InputError(f"line {header.line}: the meaning or unit of {quoted} is unclear. {advice}")
     return columns
 
 
@@ -145,6 +171,8 @@ def _number(line: int, name: str, text: str) -> float:
     plain = text.replace("−", "-")
     if not NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
         raise InputError(f"line {line}: the {name} is {text!r:.60}. Give a plain number; units go in the header.")
+    if name == "speed" and value == UNKNOWN_SPEED:
+        raise InputError(f"line {line} has a gap: a speed of -1 means unknown. Fill it in, or remove the row.")
     return value
 
 
@@ -157,6 +185,11 @@ def _track(header: int, lines: list[int], columns: dict[str, Array]) -> Array:
 
     clock, position = columns["time"], columns["position"]
     time, intervals = clock - clock[0], np.diff(clock)
+    if clock[0] > LATEST:
+        raise InputError(
+            f"line {lines[0]}: the time is too large for seconds. If it counts milliseconds, head it 'time (ms)'. "
+            "Convert a finer unit to seconds."
+        )
     refuse(intervals < 0, "time runs backwards, from {:.12g} to {:.12g} s. Sort the rows.", clock[:-1], clock)
     refuse(intervals == 0, "the time {:.12g} s comes twice. Give one vehicle, and enough digits.", clock)
     usual = float(np.quantile(intervals, 0.5, method="lower"))
@@ -174,6 +207,11 @@ def _track(header: int, lines: list[int], columns: dict[str, Array]) -> Array:
         leaps = np.abs(speed[1:] - speed[before]) > MAX_ACCELERATION * (time[1:] - time[before]) + SPEED_NOISE
         refuse(leaps, "the speed leaps from {:.1f} to {:.1f} m/s. Mend or smooth the rows here.", speed[before], speed)
     moved, driven = position[-1] - position[0], np.trapezoid(speed, time)
+    if moved > 2 * MAX_RETREAT and speed.max() < SLOWEST and "speed" not in columns:
+        raise InputError(
+            f"line {header}: the unit of time is unclear, as the driver is never faster than {speed.max():.2g} m/s. "
+            "If it counts milliseconds, head it 'time (ms)'."
+        )
     if abs(driven - moved) > 0.2 * moved + 2 * MAX_RETREAT:
         raise InputError(
             f"line {header}: the units are unclear. The speeds add up to {driven:.0f} m, but the positions to "
