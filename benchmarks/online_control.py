@@ -16,14 +16,14 @@ from fteam_lite.scenario.loading import as_table, validate
 
 
 def long_approach(gain, noise):
-    """One CAV, and a driver who responds to its speed with that gain. They meet after 12 s."""
-    common = {"position": [-123, -117], "speed": 10}
+    """One CAV, and a driver who responds to its speed with that gain. They meet after 16 s."""
+    common = {"position": [-163, -157], "speed": 10}
     driver = {"relaxation": 0.3, "reacts_to": {"CAV": gain}}
     vehicles = [
         {"name": "CAV", "from": "south", "to": "north", **common},
         {"name": "HDV", "from": "east", "to": "west", "kind": "human", "driver": driver, **common},
     ]
-    return validate({"horizon": 160, "online": {"speed_noise": noise}, "vehicles": vehicles})
+    return validate({"horizon": 200, "online": {"speed_noise": noise}, "vehicles": vehicles})
 
 
 def six_vehicles(distance, jerk):
@@ -48,7 +48,6 @@ def cost(seeds):
             "excitation 0": {"online.excitation": 0},
             "jerk 5": {"limits.jerk": 5},
             "look-ahead 8 s": {"online.look_ahead": 8},
-            "look-ahead 12 s": {"online.look_ahead": 12},
         }.items()
     }
     optima = [

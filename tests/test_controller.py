@@ -10,11 +10,15 @@ from test_solver import linear_problem
 
 import fteam_lite as ft
 from fteam_lite.safe.humans import HumanModel
+from fteam_lite.safe.layer import SafetyLayer
+from fteam_lite.safe.planner import coasting_maps
 from fteam_lite.safe.probing import Prober
+from fteam_lite.safe.sensing import PositionFilter
 from fteam_lite.scenario.cost import team_problem
 
 START = np.array([-80, 10, -82, 10, -81, 10.0])
 KINDS = pytest.mark.parametrize("kind", ["scenario", "problem"])
+pytestmark = pytest.mark.filterwarnings("ignore:The run costs")  # Algorithm 2's excitation is dear
 METHODS = pytest.mark.parametrize("method", ["fast", "paper"])
 
 
@@ -141,9 +145,41 @@ def test_a_driver_who_waits_at_the_line_does_not_block_it_for_ever(position, jer
     assert run.safe and run.states[-1, [0, 2]].min() > 10
 
 
-def test_mixed_costs_at_most_66_and_needs_no_probe(mixed):
+@pytest.mark.parametrize(("position", "noise"), [(-7.5, 0.1), (-7.5, 0.3), (-8.5, 0.3), (-10, 0.3)])
+def test_noisy_positions_do_not_keep_it_waiting_for_a_driver_who_stands(position, noise):
+    driver = {"model": "recorded", "track": [[0, position, 0], [1, position, 0]]}
+    vehicles = [
+        {"name": "CAV", "from": "west", "to": "east", "position": -60, "speed": 10},
+        {"name": "Driver", "kind": "human", "from": "south", "to": "north", "driver": driver},
+    ]
+    scenario = ft.load_scenario({"horizon": 200, "online": {"position_noise": noise}, "vehicles": vehicles})
+    for seed in range(3):
+        run = ft.learn_online(scenario, seed=seed)
+        assert run.safe and run.states[-1, 0] > 10
+
+
+@pytest.mark.parametrize(("noise", "bias"), [(0, 0), (0, 2), (0.3, 0), (0.3, 2)])
+def test_the_filter_steadies_positions_and_does_not_follow_a_wrong_speed(noise, bias):
+    true = 0.1 * np.arange(300) * 5
+    measured = np.column_stack([true + noise * np.random.default_rng(0).normal(size=300), np.full(300, 5.0 + bias)])
+    sensors = PositionFilter(measured[0], 0.1)
+    errors = np.abs([sensors.update(state)[0] for state in measured[1:]] - true[1:])[100:]
+    assert errors.mean() < (3 * noise + 0.1 if bias else noise / 4 + 1e-9)
+
+
+def test_the_tail_is_the_cost_of_coasting_on(mixed):
+    """Sampled at every step, and far from leaving the order, it is what `simulate` charges for no input."""
+    scenario = ft.load_scenario(mixed, {"horizon": 30, "cost.terminal_speed": 0.05})
+    problem, layer, start = team_problem(scenario), SafetyLayer(scenario), np.array([-20, 11, -60, 9, -15, 10.5])
+    task = layer.task._replace(dynamics=np.column_stack([problem.A, problem.B, problem.drift]))
+    task = task._replace(tail=coasting_maps(task.dynamics, 1, 20))
+    plan = layer.check(task, start, layer.orders.first_come(start), np.zeros((10, 2)))
+    assert plan.cost == pytest.approx(ft.simulate(problem, None, [start]).costs[0])
+
+
+def test_mixed_costs_at_most_50_and_needs_no_probe(mixed):
     runs = [ft.learn_online(mixed, seed=seed) for seed in range(30)]
-    assert np.mean([run.cost for run in runs]) <= 66 and all(run.safe for run in runs)
+    assert np.mean([run.cost for run in runs]) <= 50 and all(run.safe for run in runs)
     assert max(run.identification_errors[-1] for run in runs) < 1e-6
     assert np.array_equal(runs[0].controls, ft.learn_online(mixed, excitation=0).controls)
 
@@ -156,7 +192,7 @@ def gains_by_probing(scenario):
 @pytest.mark.slow
 def test_probing_pays_by_what_it_teaches(monkeypatch):
     """The driver keeps pace with the CAV, and the speeds are noisy. If the lesson is forgotten, the gain goes."""
-    scenario, update = long_approach(0.6, 0.02), HumanModel.update
+    scenario, update = long_approach(0.3, 0.02), HumanModel.update
     gains = gains_by_probing(scenario)
     assert gains.mean() > 3 * gains.std() / len(gains) ** 0.5
 
@@ -184,9 +220,9 @@ def probes(monkeypatch):
 @pytest.mark.parametrize("bound", [0.4, 50])
 def test_a_probe_is_smooth_bounded_and_within_the_limits(probes, bound):
     scenario = ft.load_scenario(long_approach(0.6, 0.01), {"limits.acceleration": [-6, 0.3]})
-    run = ft.learn_online(scenario, excitation=bound)
+    run, calm = (ft.learn_online(scenario, excitation=most) for most in (bound, 0))
     assert 0.1 < np.abs(probes).max() <= bound and np.abs(np.diff(probes[:70])).max() < 0.2
-    assert 0.1 < np.abs(run.controls[:60]).max() <= bound and run.safe
+    assert 0.1 < np.abs(run.controls - calm.controls)[:60].max() <= bound and run.safe
 
 
 @pytest.mark.parametrize(
@@ -194,7 +230,7 @@ def test_a_probe_is_smooth_bounded_and_within_the_limits(probes, bound):
     [
         {"online.speed_noise": 0},
         {"online.speed_noise": 1},
-        {"vehicles.HDV.position": -160},
+        {"vehicles.HDV.position": -200},
         {"vehicles.HDV.from": "north", "vehicles.HDV.to": "south"},
         {"online.identification_steps": 0},
     ],

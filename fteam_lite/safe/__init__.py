@@ -8,5 +8,6 @@ replanner    what the two controllers share
 controllers  the offline policies in closed loop
 mixed        the online controller among human drivers
 humans       what it learns of them, their forecast and their margins
+sensing      its filter for noisy positions
 probing      when it excites them on purpose
 """

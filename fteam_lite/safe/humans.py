@@ -22,7 +22,7 @@ SURPRISE = 2.4  # m/s² by which a human may differ from the forecast, for REACT
 DRIFT = 1.5  # m/s², and at most from then until WIDE, in the wide margins
 REACTION, WIDE = 2.0, 5.0  # s
 MAX_LAG = 1.0  # s by which a limit on jerk may lengthen REACTION
-STANDING, CRAWLING = 0.5, 2.0  # m/s
+STANDING, CRAWLING, UNDER_WAY = 0.5, 2.0, 7.0  # m/s
 PATIENCE = 1.0  # s in which the margin in front of a standing driver fades, once a CAV crawls
 
 SMOOTHING = 0.4  # s, of the filter
@@ -55,6 +55,10 @@ class HumanModel:
     def judged(self) -> int:
         """How many estimates have been checked against later data. Until the fit is determined, none is."""
         return self.samples - len(self.earlier) - len(self.regressor)
+
+    def all_under_way(self, state: Array) -> bool:
+        """A slow driver may pull away at any time, so no forecast of them holds beyond the look-ahead."""
+        return bool((state[2 * self.vehicles + 1] > UNDER_WAY).all())
 
     def update(self, before: Array, after: Array) -> None:
         """Take in two successive states."""
@@ -158,5 +162,5 @@ def _forecast(
             behind += min(more, dt * speed + forcing[t, 2 * i])  # nobody reverses
             ahead, speed = ahead + more, speed + dt * acceleration
             margins[t + 1, i, 0] += behind + 2 * slip[h]
-            margins[t + 1, i, 1] += wariness * ahead + 2 * slip[h]
+            margins[t + 1, i, 1] = wariness * (margins[t + 1, i, 1] + ahead + 2 * slip[h])
     return forcing

@@ -1,7 +1,8 @@
 """The fast method among human drivers: receding-horizon control, with a model of them that it learns as it goes.
 
 Each step first looks for a gentle plan, which brakes comfortably and keeps wide margins around the humans. If there is
-none, it takes a firm one, which may brake fully and keeps the basic margins.
+none, it takes a firm one, which may brake fully and keeps the basic margins. Both are also charged for coasting on
+after their end, so that a meeting counts before it comes into the look-ahead.
 """
 
 import math
@@ -11,14 +12,16 @@ import numpy as np
 from fteam_lite.errors import InputError
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import Plan, SafetyLayer
-from fteam_lite.safe.planner import Task
+from fteam_lite.safe.planner import Task, coasting_maps
 from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.replanner import Replanner
+from fteam_lite.safe.sensing import PositionFilter
 from fteam_lite.scenario.cost import kinematics
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rls import excitation_level
 
 COMFORTABLE_BRAKING = 2.5  # m/s²
+TAIL, STRIDE = 4.0, 0.4  # s: a plan is also charged for coasting on so long after its end, sampled this often
 SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present one is sound
 # A step's work is bounded, so that it ends in time. An unfinished solve goes on in the next step.
 EFFORT, RIVAL_EFFORT = 100, 40  # evaluations for the present order, and for each other one
@@ -35,10 +38,13 @@ class MixedController(Replanner):
         stopping = limits.speed[1] / -limits.acceleration[0] + layer.lag
         self.steps = min(max(round(max(scenario.online.look_ahead, 1.5 * stopping) / dt), 2), 1000)
         self.scenario, self.time, self.firm = scenario, 0, False
-        self.humans, self.prober = HumanModel(scenario, layer.lag), Prober(scenario, self.steps * dt, rng)
+        self.humans, self.prober = HumanModel(scenario, layer.lag), Prober(scenario, self.steps * dt + TAIL, rng)
         self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
         A, B = kinematics(len(scenario.vehicles), dt)
         self.kinematics = np.column_stack([A, B[:, scenario.cavs], np.zeros(len(A))])
+        self.stride = max(round(STRIDE / dt), 1)
+        self.strides = round(TAIL / (self.stride * dt))
+        self.sensors = PositionFilter(np.zeros(len(A)), dt)
         self.regressors: list[Array] = []  # of the first steps only
 
     @property
@@ -53,7 +59,7 @@ class MixedController(Replanner):
     def step(self, state: Array) -> Array:
         if max(map(abs, state.tolist())) > LARGEST_STATE:
             raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
-        old = self._learn(state)
+        state, old = self._learn(state)
         due = old is None or self.time % max(round(SEARCH_PERIOD / self.scenario.dt), 1) == 0
         if due or not self.firm:
             plan = self._plan(self._task(state, gentle=True), state, old, due, was_sound=True)
@@ -66,32 +72,39 @@ class MixedController(Replanner):
         self.time += 1
         return self._commit(plan)
 
-    def _learn(self, state: Array) -> Plan | None:
-        """Take in the measurement. Returns the plan in hand, if it still bears on this state."""
+    def _learn(self, state: Array) -> tuple[Array, Plan | None]:
+        """Take in the measurement. Returns it filtered, and the plan in hand if that still bears on it."""
         old = self.plan
         if self.time <= self.scenario.online.identification_steps:
             self.regressors.append(np.append(state[1::2], 1.0))
         if old is None:
-            return None
+            return self.sensors.restart(state), None
         errors = np.abs(state - old.states[1]).tolist()
-        if max(errors) > MISSED:
+        if max(errors) > MISSED + self.sensors.jitter:
             later = np.abs(state - old.states[1:]).max(axis=1)
             if later[missed := int(later.argmin())] < later[0] / 3:  # no disturbance: the caller has skipped steps
-                return old._replace(controls=np.concatenate([old.controls[missed:], 0 * old.controls[:missed]]))
+                rest = np.concatenate([old.controls[missed:], 0 * old.controls[:missed]])
+                return self.sensors.restart(state), old._replace(controls=rest)
         if not max(errors) < JUMP:
             if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
                 self.humans = HumanModel(self.scenario, self.layer.lag)
-            return None
-        self._observe(errors, math.exp(-self.scenario.dt / FADING))
+            return self.sensors.restart(state), None
+        state = self.sensors.update(state)
+        self._observe(np.abs(state - old.states[1]).tolist(), math.exp(-self.scenario.dt / FADING))
         self.humans.update(old.states[0], state)
-        return old
+        return state, old
 
     def _task(self, state: Array, *, gentle: bool) -> Task:
         task, humans = self.layer.task, self.humans
         margins, speed_margin = self._margins(self.steps)
+        dynamics = humans.dynamics(task.dynamics, humans.response)
+        forcing = humans.forecast(state, margins, wide=gentle)
+        margins += self.sensors.errors[:, None]
         return task._replace(
-            dynamics=humans.dynamics(task.dynamics, humans.response),
-            forcing=humans.forecast(state, margins, wide=gentle),
+            dynamics=dynamics,
+            tail=coasting_maps(dynamics, self.stride, self.strides) if humans.all_under_way(state) else task.tail,
+            stride=self.stride,
+            forcing=forcing,
             margins=margins,
             speed_margin=speed_margin,
             effort=EFFORT,

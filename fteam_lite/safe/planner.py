@@ -20,6 +20,8 @@ from fteam_lite.solver.problem import Array
 SLACK = 2e-4  # m: kept free in front of every distance limit, to absorb the solver's tolerance
 JERK_SLACK = 0.01  # the share of the limit on jerk that is kept free, likewise
 TABLE_STEP = 0.1  # m
+# After a plan's end there is still time to react, so the order has these shares of the first ρ and the last margins.
+TAIL_STIFFNESS, TAIL_MARGIN = 0.3, 0.5
 
 
 class Task(NamedTuple):
@@ -44,6 +46,8 @@ class Task(NamedTuple):
     applied: Array = np.zeros(0)  # (m,) the input before the start, if that is limited
     forcing: Array = np.zeros((0, 0))  # (≥ H, 2V), if any: added to each step's drift
     probe: Array = np.zeros(0)  # (m,), if any: the first input is drawn to this, and not to 0
+    tail: Array = np.zeros((0, 0, 0))  # (J, n, n + 1), if any: states after the plan's end, as maps of (x_H, 1)
+    stride: int = 1  # the steps that each of those stands for
     effort: int = 20_000  # the most evaluations of the objective in one solve
 
 
@@ -154,12 +158,15 @@ def _limit_rows(task: Task, steps: int) -> Array:
 
 
 @njit(fastmath={"reassoc", "contract"})
-def _cost(task: Task, z: Array, gradients: Array, curvatures: Array) -> float:
-    """The team cost of z, with its derivatives written into those outputs that are not empty."""
+def _cost(task: Task, z: Array, gradients: Array, curvatures: Array, ends: bool) -> float:
+    """The team cost of z, with its derivatives written into those outputs that are not empty.
+
+    If z `ends` the plan, its last row has the terminal weights.
+    """
     values, weights, target, prices = np.zeros(len(z)), task.weights, task.target, task.prices
     curvatures[:] = 0.0
     for t in range(len(z)):
-        last = int(t == len(z) - 1)
+        last = int(ends and t == len(z) - 1)
         for i in range(z.shape[1]):
             error = z[t, i] - target[i]
             values[t] += weights[last, i] * error * error + prices[i] * z[t, i]
@@ -169,10 +176,68 @@ def _cost(task: Task, z: Array, gradients: Array, curvatures: Array) -> float:
     return values.sum()
 
 
+@njit()
+def add_order(task: Task, rho: float, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
+    """As `add_proximity`, for a penalty of ρ/2 on the square of each lead that is missing."""
+    tables = task.tables
+    for pair in range(len(task.yields)):
+        i, j, row = 2 * task.yields[pair, 0], 2 * task.yields[pair, 1], task.yields[pair, 2]
+        behind, ahead = TAIL_MARGIN * task.margins[-1, i // 2, 0], TAIL_MARGIN * task.margins[-1, j // 2, 1]
+        for s in range(len(states)):
+            first, second = states[s, i] - behind, states[s, j] + ahead
+            lead, slope = lead_needed(tables, row, first + second)
+            short = lead - first + second
+            if short > 0:
+                values[s] += rho / 2 * short * short
+                for a, slope_a in ((i, slope - 1), (j, slope + 1)):
+                    if len(gradients):
+                        gradients[s, a] += rho * short * slope_a
+                    if len(curvatures):
+                        curvatures[s, a, i] += rho * slope_a * (slope - 1)
+                        curvatures[s, a, j] += rho * slope_a * (slope + 1)
+
+
+@njit()
+def _tail_cost(task: Task, last: Array, gradient: Array, curvature: Array) -> float:
+    """The cost of coasting on from z = `last`, with leaving the order as a penalty. Its derivatives are added."""
+    maps, count, n, size = task.tail, len(task.tail), len(task.dynamics), len(last)
+    z, g, H, missing = np.zeros((count, size)), np.empty((count, size)), np.empty((count, size, size)), np.zeros(count)
+    for j in range(count):
+        for a in range(n):
+            z[j, a] = maps[j, a, n]
+            for i in range(n):
+                z[j, a] += maps[j, a, i] * last[i]
+    total = _cost(task, z, g, H, False)
+    add_order(task, TAIL_STIFFNESS * task.stiffness, z, missing, g, H)
+    for j in range(count):
+        for a in range(n):
+            for i in range(n):
+                slope = task.stride * maps[j, a, i]
+                gradient[i] += slope * g[j, a]
+                for b in range(n if slope != 0.0 else 0):
+                    for k in range(n if H[j, a, b] != 0.0 else 0):
+                        curvature[i, k] += slope * H[j, a, b] * maps[j, b, k]
+    return task.stride * (total + missing.sum())
+
+
+@njit()
+def coasting_maps(dynamics: Array, stride: int, count: int) -> Array:
+    """A task's `tail`: the state in the middle of each of `count` strides, with no input."""
+    n = len(dynamics)
+    step, maps = np.eye(n + 1), np.empty((count, n, n + 1))
+    step[:n, :n], step[:n, n] = dynamics[:, :n], dynamics[:, -1]
+    reached, leap = np.linalg.matrix_power(step, (stride + 1) // 2), np.linalg.matrix_power(step, stride)
+    for j in range(count):
+        maps[j], reached = reached[:n], leap @ reached
+    return maps
+
+
 @njit(fastmath={"reassoc", "contract"})
 def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: Array, H: Array) -> float:
     """The augmented Lagrangian, where `shifts` is λ / ρ."""
-    total = _cost(task, z, g, H)
+    total = _cost(task, z, g, H, True)
+    if len(task.tail):
+        total += _tail_cost(task, z[-1], g[-1], H[-1])
     for a in range(len(task.probe)):
         u = len(task.dynamics) + a
         total -= 2 * task.weights[0, u] * task.probe[a] * z[0, u]
@@ -270,7 +335,10 @@ def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, flo
     _limits(task, z, 1.0, rows)
     for row in range(len(rows)):
         strain = max(strain, rows[row, 0])
-    return z, _cost(task, z, np.zeros((0, 0)), np.zeros((0, 0, 0))), breach if breach > 1e-9 else 0.0, strain
+    cost, size = _cost(task, z, np.zeros((0, 0)), np.zeros((0, 0, 0)), True), z.shape[1]
+    if len(task.tail):
+        cost += _tail_cost(task, z[-1], np.zeros(size), np.zeros((size, size)))
+    return z, cost, breach if breach > 1e-9 else 0.0, strain
 
 
 @njit(error_model="numpy")

@@ -1,6 +1,6 @@
 """When the online controller excites a human driver on purpose, and how.
 
-A probe pays only before a decision: who goes first is settled when the meeting comes into the look-ahead, and from then
+A probe pays only before a decision: who goes first is settled when the meeting comes into view, and from then
 on the manoeuvre itself excites. So a CAV probes if it is due to meet a human, if the unknown response to its manoeuvre
 could change who should go first, and if a probe can find that out in the time that is left.
 """

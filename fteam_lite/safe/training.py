@@ -11,10 +11,9 @@ from functools import partial
 import numpy as np
 from tqdm import tqdm
 
-from fteam_lite.compiled import njit
 from fteam_lite.safe.layer import Plan, SafetyLayer
 from fteam_lite.safe.orders import Order
-from fteam_lite.safe.planner import Task, lead_needed
+from fteam_lite.safe.planner import add_order
 from fteam_lite.scenario.cost import add_proximity, as_penalty, team_problem
 from fteam_lite.solver import gauss_newton
 from fteam_lite.solver.offline import Descent, descend
@@ -55,7 +54,7 @@ def train(
 def order_problem(layer: SafetyLayer, order: Order) -> Problem:
     """The team problem with a penalty on leaving `order`. Inside it and the limits, the cost is the team's."""
     task = layer.task._replace(yields=layer.orders.yields(order))
-    penalty = as_penalty(partial(add_proximity, task.phi), partial(_add_order, task))
+    penalty = as_penalty(partial(add_proximity, task.phi), partial(add_order, task, task.stiffness))
     return team_problem(layer.scenario)._with(penalty=penalty, terminal_penalty=penalty)
 
 
@@ -74,21 +73,3 @@ def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[Plan]]:
         order: [layer.refine(task, start, order, guesses[order]) for start in starts]
         for order, _ in votes.most_common(MAX_ORDERS)
     }
-
-
-@njit()
-def _add_order(task: Task, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
-    tables, rho = task.tables, task.stiffness
-    for pair in range(len(task.yields)):
-        i, j, row = 2 * task.yields[pair, 0], 2 * task.yields[pair, 1], task.yields[pair, 2]
-        for s in range(len(states)):
-            lead, slope = lead_needed(tables, row, states[s, i] + states[s, j])
-            short = lead - states[s, i] + states[s, j]
-            if short > 0:
-                values[s] += rho / 2 * short * short
-                for a, slope_a in ((i, slope - 1), (j, slope + 1)):
-                    if len(gradients):
-                        gradients[s, a] += rho * short * slope_a
-                    if len(curvatures):
-                        curvatures[s, a, i] += rho * slope_a * (slope - 1)
-                        curvatures[s, a, j] += rho * slope_a * (slope + 1)
