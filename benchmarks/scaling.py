@@ -10,9 +10,10 @@ from fteam_lite.experiments.scaling import fleet
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import order_problem
 from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.offline import amplitude, descend, initial_policy
+from fteam_lite.solver.offline import amplitude, descend
 from fteam_lite.solver.policy import orthonormal_basis
 from fteam_lite.solver.problem import draw_starts
+from fteam_lite.solver.start import initial_policy
 
 
 def iteration(vehicles, horizon, samples):

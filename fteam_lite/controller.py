@@ -1,27 +1,39 @@
 """`online_controller`: either online method, to be stepped from the user's own loop."""
 
+import warnings
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from fteam_lite.errors import MAX_SEED, InputError, check_count, check_positive
-from fteam_lite.offline import BLAS, MAX_ITERATIONS, as_problem, choose_sweep
+from fteam_lite.adaptive.controller import AdaptiveController
+from fteam_lite.convergence import distance, divergence
+from fteam_lite.errors import MAX_SEED, ConvergenceWarning, InputError, as_array, check_count, check_positive
+from fteam_lite.offline import MAX_ITERATIONS, choose_sweep
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.mixed import MixedController
 from fteam_lite.scenario.cost import start_ranges
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Online, Scenario
-from fteam_lite.solver.online import WindowController, WindowSettings
-from fteam_lite.solver.problem import Array, Problem, as_array, draw_starts
+from fteam_lite.simulation import BLAS, as_problem
+from fteam_lite.solver.online import PaperController, WindowController, WindowSettings
+from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_starts, input_matrix
+
+ALARM = 1000  # times the starts' distance from the target
 
 
 class OnlineController:
     """Call `step` once per time step. It sees the measured states, and nothing else of the plant."""
 
-    def __init__(self, law: MixedController | WindowController, online: Online, size: int, horizon: int | None) -> None:
-        self._law, self._online, self._size, self._horizon = law, online, size, horizon
+    def __init__(
+        self, law: MixedController | WindowController, scenario: Scenario | Problem, method: str, online: Online
+    ) -> None:
+        self._law, self._method, self._online, self._general = law, method, online, isinstance(scenario, Problem)
+        self._horizon = scenario.horizon if method == "paper" else None
+        self._states, columns = law.model.shape
+        self._inputs = columns - self._states - 1
+        self._usual, self._watching = 0.0, True  # a distance from the target; and whether to warn of a far larger one
 
     @property
     def safe(self) -> bool | None:
@@ -33,15 +45,45 @@ class OnlineController:
         """The estimate of [A B drift], (n, n + m + 1)."""
         return self._law.model.copy()
 
-    def step(self, state: ArrayLike) -> Array:
-        """The (m,) input for the measured (n,) state. A state that is refused changes nothing."""
-        if self._law.time == self._horizon:
+    def step(self, state: ArrayLike, *, applied: ArrayLike | None = None, target: ArrayLike | None = None) -> Array:
+        """The (m,) input for the measured (n,) state. Arguments that are refused change nothing.
+
+        For a `Problem`, `applied` is the input that really acted since the last step, and `target` is the set point
+        from now on.
+        """
+        law = self._law
+        if law.time == self._horizon:
             raise InputError(f"The horizon of {self._horizon} steps is over. Take a new controller for a new run.")
-        measured = as_array("state", state, (self._size,))
-        if isinstance(self._law, MixedController):
-            return self._law.step(measured)
-        with BLAS.limit(limits=1):
-            return self._law.step(measured)
+        measured = as_array("state", state, (self._states,))
+        if not self._general and not (applied is None and target is None):
+            raise InputError("applied and target are for a Problem. On a scenario, give the state alone.")
+        if isinstance(law, MixedController):
+            return law.step(measured)
+        acted = None if applied is None else as_array("applied", applied, (self._inputs,))
+        aim = None if target is None else as_array("target", target, (self._states,))
+        if np.abs(measured).max() > OVERFLOW:
+            raise InputError(divergence(self._method, overflow=True))
+        moved = aim is not None and not np.array_equal(aim, law.cost.target)
+        if moved:
+            law.cost = law.cost._with(target=aim)
+        with BLAS.limit(limits=1), np.errstate(all="ignore"):
+            self._watch(law, measured, moved)
+            try:
+                control = law.step(measured, acted)
+            except (InputError, ArithmeticError, np.linalg.LinAlgError):  # each is an overflow somewhere
+                control = np.full(self._inputs, np.nan)
+        if not np.isfinite(control).all():
+            raise InputError(divergence(self._method, overflow=True))
+        return control
+
+    def _watch(self, law: WindowController, state: Array, moved: bool) -> None:
+        """Warn, once, when the state has run away."""
+        now = float(distance(law.cost, state))
+        if moved or not law.time:
+            self._usual = max(self._usual, now, usual_distance(law))
+        if self._watching and now > ALARM * self._usual:
+            self._watching = False
+            warnings.warn(divergence(self._method), ConvergenceWarning, stacklevel=3)
 
 
 def online_controller(
@@ -56,6 +98,7 @@ def online_controller(
     iterations: int = 5,
     learning_rate: float = 1.0,
     derivative: str = "secant",
+    prior: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> OnlineController:
     """The controller of `learn_online`, with the same arguments, for a plant of your own.
 
@@ -70,25 +113,39 @@ def online_controller(
         scenario, window=window, identification_steps=identification_steps, excitation=excitation, forgetting=forgetting
     )
     start_rng, rng, _ = streams(seed)
+    if prior is not None and not (method == "fast" and isinstance(scenario, Problem)):
+        raise InputError('prior is for method="fast" on a Problem. Leave it out.')
     if method == "fast" and isinstance(scenario, Scenario):
         _compile()
         layer = SafetyLayer(scenario.model_copy(update={"online": online}))
-        return OnlineController(MixedController(layer, rng), online, len(problem.A), None)
-    if method == "paper":
-        check_time_for_control(online, problem)
+        return OnlineController(MixedController(layer, rng), scenario, method, online)
     draw_starts(problem, start_rng, 1)  # checks the user's sampler and penalties
     coast = online.coast_steps if online.terminal == "coast" else 0
-    settings = WindowSettings(
-        online.identification_steps,
-        online.excitation,
-        online.forgetting,
-        online.window,
-        coast,
-        iterations,
-        float(learning_rate),
-    )
-    law = WindowController(problem, settings, sweep, rng)
-    return OnlineController(law, online, len(problem.A), problem.horizon if method == "paper" else None)
+    settings = WindowSettings(online.forgetting, online.window, coast, iterations, float(learning_rate))
+    law: WindowController
+    if method == "paper":
+        check_time_for_control(online, problem)
+        law = PaperController(problem, settings, sweep, rng, online.identification_steps, online.excitation)
+    else:
+        steps = None if identification_steps is None else online.identification_steps
+        noise = None if excitation is None else online.excitation
+        law = AdaptiveController(problem, settings, sweep, rng, steps, noise, _prior(problem, prior))
+    return OnlineController(law, scenario, method, online)
+
+
+def usual_distance(law: WindowController) -> float:
+    """Of the starts from the target. If they all lie on it, that of one unit in each state."""
+    return float(distance(law.cost, law.starts).mean() or distance(law.cost, law.cost.target + 1))
+
+
+def _prior(problem: Problem, prior: tuple[ArrayLike, ArrayLike] | None) -> Array | None:
+    """As [A B]."""
+    if prior is None:
+        return None
+    if not isinstance(prior, tuple | list) or len(prior) != 2:
+        raise InputError("prior must be a pair of matrices, (A, B).")
+    A, B = as_array("prior's A", prior[0], problem.A.shape), input_matrix("prior's B", prior[1], len(problem.A))
+    return np.hstack([A, as_array("prior's B", B, problem.B.shape)])
 
 
 def streams(seed: int) -> list[np.random.Generator]:

@@ -4,12 +4,20 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 MAX_SEED = 2**31 - 1  # SUMO takes no larger one
 
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause and the cure."""
+
+
+class ConvergenceWarning(UserWarning):
+    """Learning ended far from the optimum, or a run diverged. The message names the cause and what to try."""
 
 
 class ExcitationWarning(UserWarning):
@@ -41,3 +49,20 @@ def check_count(name: str, value: object, least: int, most: int) -> None:
 def check_positive(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
+
+
+def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[Any]:
+    """A finite float copy of `value` in the given shape, where None stands for any length."""
+    try:
+        array = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    fits = array.ndim == len(shape) and all(
+        size > 0 and wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
+    )
+    if not fits:
+        wanted = ", ".join("any" if size is None else str(size) for size in shape)
+        raise InputError(f"{name} must have shape ({wanted}{',' * (len(shape) == 1)}), not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
+    return array

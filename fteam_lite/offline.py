@@ -1,37 +1,50 @@
-"""`learn_offline` and `simulate`, for a scenario or a general problem."""
+"""`learn_offline`, for a scenario or a general problem."""
 
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
-from fteam_lite.errors import MAX_SEED, InputError, SafetyWarning, check_choice, check_count, check_positive
-from fteam_lite.policy import Policy, check_fit, check_scenario
+from fteam_lite.convergence import LEVEL, levelled_off, problem_fault, scenario_fault, without_constant
+from fteam_lite.errors import (
+    MAX_SEED,
+    ConvergenceWarning,
+    InputError,
+    as_array,
+    check_choice,
+    check_count,
+    check_positive,
+)
+from fteam_lite.policy import Policy
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import train
-from fteam_lite.scenario.clearance import audit
-from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import BLAS, check_size, known_problem
 from fteam_lite.solver import gauss_newton
+from fteam_lite.solver.held_out import GOAL, exceeds, grow, hold_out, ladder, mean_cost
+from fteam_lite.solver.ilqr import AffineLaws, affordable_starts
 from fteam_lite.solver.implicit import secant_step
 from fteam_lite.solver.midpoint import midpoint_step
-from fteam_lite.solver.offline import Sweep, descend, initial_policy, stagewise
+from fteam_lite.solver.offline import Descent, Sweep, descend, stagewise
 from fteam_lite.solver.policy import KERNELS
-from fteam_lite.solver.problem import Array, Problem, as_array, draw_starts
-from fteam_lite.solver.rollout import roll, trajectory_costs
+from fteam_lite.solver.problem import Array, Problem, draw_many
+from fteam_lite.solver.start import initial_policy, open_loop, planned_laws
 
 METHODS = ("fast", "paper")
 DERIVATIVES = {"secant": secant_step, "midpoint": midpoint_step}
+INITIALS = ("zero", "planned")
+
+SAMPLES, CENTRES = 64, 16  # wherever held-out starts do not choose them
+PLANNING_STARTS = 128
+SCENARIO_HELD_OUT = 100  # starts for the fast method on a scenario, each of which the safety layer has to solve
+WIDTH = 2.0  # of the fast method's kernels from a planned start, where what is left to learn is smooth
 
 MAX_SAMPLES = 100_000
 MAX_CENTRES = 512
 MAX_ITERATIONS = 100_000
-MAX_NUMBERS = 250_000_000  # in one array: 2 GB
-
-BLAS = ThreadpoolController()  # our matrices are so small that a second thread only costs time
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +52,46 @@ class Learned:
     policy: Policy
     costs: Array = field(repr=False)  # (iterations + 1,) sample-mean cost, the initial policy's first
     step_norms: Array = field(repr=False)  # (iterations,) Σ_t ‖π_t' - π_t‖², in the method's norm
+    converged: bool
+    held_out_cost: float  # the mean over starts that it was not trained on
 
 
-@dataclass(frozen=True, eq=False)
-class Runs:
-    states: Array  # (k, T + 1, n)
-    controls: Array  # (k, T, m)
-    costs: Array  # (k,)
-    closest: Array  # (k,) the least distance between the centres of a conflicting pair
-    breaches: dict[str, Array]  # for each key of [limits], (k,) whether the run breaks it
-    safe: Array  # (k,) whether it breaks none
+@dataclass(frozen=True)
+class _Options:
+    """The checked arguments of `learn_offline`."""
+
+    method: str
+    sweep: Sweep
+    iterations: int
+    rate: float
+    kernel: str
+    samples: int | None
+    centres: int | None
+    initial: AffineLaws | None  # None for the planned start
+    seed: int
+    progress: bool
+    enough: float  # see `descend`
+
+    def starts(self, problem: Problem, count: int, stream: int | None = None) -> Array:
+        """The training starts, or those of an independent stream."""
+        rng = np.random.default_rng(self.seed if stream is None else [self.seed, stream])
+        return draw_many(problem, rng, count, max(self.samples or SAMPLES, self.centres or CENTRES))
+
+    def held_out(self, problem: Problem, count: int) -> Array:
+        """The last of twice as many, in case the sampler always begins with the same ones."""
+        return self.starts(problem, 2 * count, stream=1)[count:]
+
+    def plan(self, problem: Problem) -> AffineLaws:
+        return planned_laws(problem, self.starts(problem, PLANNING_STARTS, 2), np.random.default_rng([self.seed, 3]))
+
+    def learn(self, problem: Problem, law: AffineLaws, samples: int, centres: int) -> Descent:
+        check_size("samples", max(samples, centres), problem.horizon * problem.A.size)
+        near = self.method == "fast" and self.initial is None
+        starts = self.starts(problem, max(samples, centres))
+        policy = initial_policy(problem, starts, centres, self.kernel, law, WIDTH if near else 1.0)
+        sweep = partial(gauss_newton.sweep, near=True) if near else self.sweep
+        how = self.iterations, self.rate
+        return descend(problem, policy, starts[:samples], sweep, *how, enough=self.enough, progress=self.progress)
 
 
 @BLAS.wrap(limits=1)
@@ -60,104 +103,101 @@ def learn_offline(
     learning_rate: float = 1.0,
     derivative: str = "secant",
     kernel: str = "gaussian+affine",
-    samples: int = 64,
-    centres: int = 16,
+    samples: int | None = None,
+    centres: int | None = None,
+    initial: str | ArrayLike | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> Learned:
     """Learn a feedback policy with known dynamics: Algorithm 1, or its fast successor.
 
-    For any learning rate, np.diff(costs) equals -step_norms / learning_rate. See docs/api.md.
+    For any learning rate, np.diff(costs) equals -step_norms / learning_rate. A policy that cannot be trusted comes with
+    a `ConvergenceWarning`. See docs/api.md.
     """
-    problem = _known_problem(scenario)
-    sweep = choose_sweep(method, derivative)
+    problem, sweep = known_problem(scenario), choose_sweep(method, derivative)
     ordered = method == "fast" and isinstance(scenario, Scenario)
+    check_positive("learning_rate", learning_rate)
+    chosen = method == "fast" and iterations is None and None in (samples, centres) and not problem._quadratic
+    enough = LEVEL * min(learning_rate, 1) if chosen else 0.0  # the sizes are tried in turn, so none may take long
     if iterations is None:
         iterations = 250 if method == "paper" else 20 if ordered else 40
     check_count("iterations", iterations, 0, MAX_ITERATIONS)
-    check_positive("learning_rate", learning_rate)
     check_choice("kernel", kernel, KERNELS)
-    check_count("samples", samples, 1, MAX_SAMPLES)
-    check_count("centres", centres, 1, MAX_CENTRES)
+    for name, count, most in (("samples", samples, MAX_SAMPLES), ("centres", centres, MAX_CENTRES)):
+        check_count(name, 1 if count is None else count, 1, most)
     check_count("seed", seed, 0, MAX_SEED)
-    _check_size("samples", max(samples, centres), problem.horizon * problem.A.size)
+    law = _initial_law(problem, {"fast": "planned", "paper": "zero"}[method] if initial is None else initial)
+    if ordered and law is not None:
+        raise InputError('On a scenario, the fast method plans its own start. Drop initial, or give method="paper".')
+    rate = float(learning_rate)
+    options = _Options(method, sweep, iterations, rate, kernel, samples, centres, law, seed, progress, enough)
 
-    rate, rng = float(learning_rate), np.random.default_rng(seed)
-    if ordered and isinstance(scenario, Scenario):
-        layer = SafetyLayer(scenario)
-        descents, shares = train(layer, draw_starts(problem, rng, samples), iterations, rate, centres, kernel, progress)
-        bank = PolicyBank(layer, {order: descent.policy for order, descent in descents.items()})
-        _, costs, norms = zip(*descents.values(), strict=True)
-        return Learned(Policy(scenario, method, seed, bank), shares @ np.array(costs), shares @ np.array(norms))
-    starts = draw_starts(problem, rng, max(samples, centres))
-    policy = initial_policy(problem, starts, centres, kernel)
-    law, history, steps = descend(problem, policy, starts[:samples], sweep, iterations, rate, progress=progress)
-    return Learned(Policy(scenario if isinstance(scenario, Scenario) else None, method, seed, law), history, steps)
-
-
-@BLAS.wrap(limits=1)
-def simulate(scenario: Scenario | Problem, policy: Policy | None, starts: ArrayLike | int, *, seed: int = 1) -> Runs:
-    """Run `policy` in closed loop from (k, n) starts, or from that many drawn with `seed`.
-
-    With `policy=None` nobody accelerates. Warns if the safety layer could not keep a run safe.
-    """
-    problem = _known_problem(scenario)
-    n, m = problem.B.shape
-    if isinstance(starts, int | np.integer):
-        check_count("starts", starts, 1, MAX_NUMBERS // ((problem.horizon + 1) * n))
-        check_count("seed", seed, 0, MAX_SEED)
-        starts = draw_starts(problem, np.random.default_rng(seed), int(starts))
-    x = as_array("starts", starts, (None, n))
-    _check_size("starts", len(x), (problem.horizon + 1) * n)
-    if policy is not None:
-        check_fit(policy, scenario)
-    law = policy._law if policy else initial_policy(problem, x[:1], 0, "affine")
-
-    states, controls = np.empty((len(x), problem.horizon + 1, n)), np.empty((len(x), problem.horizon, m))
-    for first in range(0, len(x), 250):
-        part = slice(first, first + 250)
-        if isinstance(law, PolicyBank):
-            for s, plan in enumerate(law.plans(x[part]), first):
-                states[s], controls[s] = plan.states, plan.controls
+    with np.errstate(all="ignore"):  # an overflow shows in the costs, and is reported from there
+        if isinstance(scenario, Problem):
+            learned, fault = _learn_problem(problem, options)
+        elif ordered:
+            learned, fault = _learn_orders(scenario, problem, options), None
         else:
-            run = roll(problem, law, x[part])
-            states[part], controls[part] = run.states.swapaxes(0, 1), run.controls.swapaxes(0, 1)
-    runs = assess(scenario, problem, states, controls)
-    if isinstance(law, PolicyBank) and not runs.safe.all():
-        message = f"No safe input was found from {(~runs.safe).sum()} of {len(x)} starts."
-        warnings.warn(message, SafetyWarning, stacklevel=3)
-    return runs
+            learned, fault = _learn_scenario(scenario, problem, options)
+    if fault:
+        warnings.warn(fault, ConvergenceWarning, stacklevel=3)
+    return learned
 
 
-def assess(scenario: Scenario | Problem, problem: Problem, states: Array, controls: Array) -> Runs:
-    """Cost finished runs, and check them against the scenario's limits. A `Problem` has none."""
-    costs = trajectory_costs(problem, *(np.ascontiguousarray(a.swapaxes(0, 1)) for a in (states, controls)))
-    if isinstance(scenario, Problem):
-        return Runs(states, controls, costs, np.full(len(costs), np.inf), {}, np.ones(len(costs), dtype=bool))
-    closest, breaches = audit(scenario, states, controls)
-    return Runs(states, controls, costs, closest, breaches, ~np.any(list(breaches.values()), axis=0))
+def _initial_law(problem: Problem, initial: str | ArrayLike) -> AffineLaws | None:
+    if not isinstance(initial, str):
+        return open_loop(problem, as_array("initial", initial, (problem.horizon, len(problem.R))))
+    check_choice("initial", initial, INITIALS)
+    return open_loop(problem) if initial == "zero" else None
+
+
+def _learn_problem(problem: Problem, options: _Options) -> tuple[Learned, str | None]:
+    problem, constant = without_constant(problem, options.starts(problem, SAMPLES, stream=2))
+    laws, planned = options.plan(problem), options.initial is None
+    law, samples, centres = options.initial or laws.take([0]), options.samples, options.centres
+    held_out = hold_out(problem, laws, options.held_out(problem, affordable_starts(problem)))
+    if options.method == "paper":
+        sizes = [(samples or SAMPLES, centres or CENTRES)]
+    elif planned and not exceeds(held_out.planned, held_out.nearby, GOAL) and (problem._quadratic or not centres):
+        sizes = []  # there is nothing left to learn
+    else:
+        sizes = ladder(problem, samples, 0 if options.kernel == "affine" else centres)
+    if sizes:
+        descent, samples = grow(problem, held_out, sizes, partial(options.learn, problem, law))
+    else:
+        samples = samples or SAMPLES
+        starts = options.starts(problem, max(samples, centres or 0))
+        check_size("samples", len(starts), problem.horizon * len(problem.A))
+        first = initial_policy(problem, starts, centres or 0, options.kernel, law)
+        costs = np.full(options.iterations + 1, mean_cost(problem, first, starts[:samples]))
+        descent = Descent(first, costs, np.zeros(options.iterations))
+    cost, trained_on = mean_cost(problem, descent.policy, held_out.starts), options.starts(problem, samples)
+    fault = problem_fault(problem, descent, trained_on, cost, held_out, planned=planned)
+    policy = Policy(None, options.method, options.seed, descent.policy)
+    return Learned(policy, descent.costs + constant, descent.step_norms, not fault, cost + constant), fault
+
+
+def _learn_scenario(scenario: Scenario, problem: Problem, options: _Options) -> tuple[Learned, str | None]:
+    start = options.initial or options.plan(problem).take([0])
+    law, costs, norms = options.learn(problem, start, options.samples or SAMPLES, options.centres or CENTRES)
+    cost = mean_cost(problem, law, options.held_out(problem, affordable_starts(problem)))
+    policy, fault = Policy(scenario, options.method, options.seed, law), scenario_fault(costs[-1], cost)
+    return Learned(policy, costs, norms, not fault and levelled_off(costs), cost), fault
+
+
+def _learn_orders(scenario: Scenario, problem: Problem, options: _Options) -> Learned:
+    layer, samples, centres = SafetyLayer(scenario), options.samples or SAMPLES, options.centres or CENTRES
+    check_size("samples", max(samples, centres), problem.horizon * problem.A.size)
+    starts = options.starts(problem, samples)
+    descents, shares = train(layer, starts, options.iterations, options.rate, centres, options.kernel, options.progress)
+    bank = PolicyBank(layer, {order: descent.policy for order, descent in descents.items()})
+    costs = shares @ np.array([descent.costs for descent in descents.values()])
+    norms = shares @ np.array([descent.step_norms for descent in descents.values()])
+    cost = float(np.mean([plan.cost for plan in bank.plans(options.held_out(problem, SCENARIO_HELD_OUT))]))
+    return Learned(Policy(scenario, options.method, options.seed, bank), costs, norms, levelled_off(costs), cost)
 
 
 def choose_sweep(method: str, derivative: str) -> Sweep:
     check_choice("method", method, METHODS)
     check_choice("derivative", derivative, DERIVATIVES)
     return stagewise(DERIVATIVES[derivative]) if method == "paper" else gauss_newton.sweep
-
-
-def as_problem(scenario: Scenario | Problem) -> Problem:
-    check_scenario(scenario)
-    return team_problem(scenario) if isinstance(scenario, Scenario) else scenario
-
-
-def _known_problem(scenario: Scenario | Problem) -> Problem:
-    if isinstance(scenario, Scenario) and scenario.humans:
-        name = scenario.vehicles[scenario.humans[0]].name
-        raise InputError(f"'{name}' is human, so the dynamics are not known in advance. Use learn_online.")
-    return as_problem(scenario)
-
-
-def _check_size(name: str, count: int, each: int) -> None:
-    if count * each > MAX_NUMBERS:
-        raise InputError(
-            f"{name}: {count:,} need over 2 GB at this horizon and size. Use at most {MAX_NUMBERS // each:,}."
-        )

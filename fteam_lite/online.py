@@ -1,20 +1,22 @@
 """`learn_online`: one controller in closed loop with the built-in plant or with SUMO."""
 
 import time
+import warnings
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fteam_lite.controller import check_time_for_control, online_controller, streams
-from fteam_lite.errors import InputError, check_choice
-from fteam_lite.offline import BLAS, as_problem, assess
+from fteam_lite.controller import check_time_for_control, online_controller, streams, usual_distance
+from fteam_lite.convergence import diverged, divergence, online_fault
+from fteam_lite.errors import ConvergenceWarning, InputError, as_array, check_choice
 from fteam_lite.safe.mixed import MixedController
 from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, recorded_states
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import BLAS, as_problem, assess
 from fteam_lite.solver.online import Window, WindowController
-from fteam_lite.solver.problem import Array, Problem, as_array, draw_starts
+from fteam_lite.solver.problem import Array, Problem, draw_many, draw_starts
 from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
 
 PLANTS = ("builtin", "sumo", "sumo-gui")
@@ -27,7 +29,8 @@ class OnlineRun:
     cost: float
     closest: float  # the least distance between the centres of a conflicting pair
     breaches: dict[str, bool]  # for each key of [limits], whether the run breaks it
-    safe: bool  # whether it breaks none
+    safe: bool  # whether it breaks none, and does not diverge
+    converged: bool  # False if it came with a ConvergenceWarning
     identification_errors: Array  # (T + 1,) after each number of steps
     excitation: float  # Assumption 1's α, with the identification phase as its one window
     window_costs: Array  # one for each step that was planned
@@ -39,6 +42,7 @@ class OnlineRun:
 
 
 @BLAS.wrap(limits=1)
+@np.errstate(all="ignore")  # an overflow is reported as a divergence
 def learn_online(
     scenario: Scenario | Problem,
     *,
@@ -53,11 +57,13 @@ def learn_online(
     iterations: int = 5,
     learning_rate: float = 1.0,
     derivative: str = "secant",
+    prior: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> OnlineRun:
     """Identify the dynamics while controlling them: Algorithm 2, or its safe successor.
 
-    `window` to `forgetting` default to the scenario's [online] table. With `iterations=0` Algorithm 2
-    excites as usual and then applies u = 0, which is the control experiment. See docs/api.md.
+    `window` to `forgetting` default to the scenario's [online] table; on a `Problem`, the fast method chooses its
+    own excitation. With `iterations=0` it excites as usual and then applies u = 0, which is the control experiment.
+    See docs/api.md.
     """
     controller = online_controller(
         scenario,
@@ -70,10 +76,12 @@ def learn_online(
         iterations=iterations,
         learning_rate=learning_rate,
         derivative=derivative,
+        prior=prior,
     )
     problem, law, online = as_problem(scenario), controller._law, controller._online
-    if isinstance(law, WindowController):
+    if isinstance(scenario, Problem) and identification_steps is not None:
         check_time_for_control(online, problem)
+    controller._watching = False  # the whole run is judged at its end
     start_rng, _, sensor_rng = streams(seed)
     n, m = problem.B.shape
     states, controls = np.empty((problem.horizon + 1, n)), np.empty((problem.horizon, m))
@@ -85,6 +93,8 @@ def learn_online(
     with open_plant(scenario, plant, states[0], seed) as world:
         for t in range(problem.horizon):
             measured, began = states[t] + noise * sensor_rng.normal(size=n), time.perf_counter()
+            if not np.isfinite(measured).all():
+                raise InputError(divergence(method, overflow=True))
             controls[t] = controller.step(measured)
             seconds[t] = time.perf_counter() - began
             models.append(controller.model)
@@ -98,6 +108,15 @@ def learn_online(
     runs, record = assess(scenario, problem, states[None], controls[None]), None
     if isinstance(world, SumoPlant):
         record = world.record
+    lost, fault = False, None
+    if isinstance(law, WindowController):
+        lost = diverged(problem, states[None], usual_distance(law))[0]
+        fault = divergence(method) if lost else None
+    if isinstance(scenario, Problem) and not fault:
+        starts = np.vstack([states[0], draw_many(problem, start_rng, 16, 1)])
+        fault = online_fault(problem, method, runs.costs[0], starts)
+    if fault:
+        warnings.warn(fault, ConvergenceWarning, stacklevel=4)
     errors = _model_errors(scenario, problem, np.array(models), states, controls)
     return OnlineRun(
         states=states,
@@ -105,7 +124,8 @@ def learn_online(
         cost=float(runs.costs[0]),
         closest=float(runs.closest[0]),
         breaches={key: bool(broken[0]) for key, broken in runs.breaches.items()},
-        safe=bool(runs.safe[0]),
+        safe=not lost and not any(broken[0] for broken in runs.breaches.values()),
+        converged=not fault,
         identification_errors=np.append(errors, errors[-1]),
         excitation=law.excitation,
         window_costs=np.array(costs),

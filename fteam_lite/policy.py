@@ -6,11 +6,11 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from fteam_lite import policy_file
-from fteam_lite.errors import InputError
+from fteam_lite.errors import InputError, as_array
 from fteam_lite.safe.controllers import BankController, PolicyBank
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.solver.policy import KernelPolicy
-from fteam_lite.solver.problem import Array, Problem, as_array
+from fteam_lite.solver.policy import KernelPolicy, features
+from fteam_lite.solver.problem import Array, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +92,6 @@ class Controller:
         if isinstance(self._law, BankController):
             control, self.safe = self._law.step(x), self._law.safe
         else:
-            control = self._law(self._time, x[None])[0]
+            control = features(self._law, self._time, x[None])[0].dot(self._law.coefficients[self._time])
         self._time += 1
         return control

@@ -17,8 +17,8 @@ from packaging.utils import canonicalize_name
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # Each may import only those before it.
 LAYERS = (
-    "errors files compiled solver scenario safe sumo policy_file policy offline controller online plots traffic "
-    "experiments commands"
+    "errors files compiled solver adaptive convergence scenario safe sumo policy_file policy simulation offline "
+    "controller online plots traffic experiments commands"
 )
 
 

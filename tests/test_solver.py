@@ -10,11 +10,13 @@ from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver import gauss_newton
 from fteam_lite.solver.implicit import Stage, secant_step, step_length
 from fteam_lite.solver.midpoint import midpoint_step
-from fteam_lite.solver.offline import amplitude, descend, initial_policy
+from fteam_lite.solver.offline import amplitude, descend
 from fteam_lite.solver.policy import KERNELS, decay, features, orthonormal_basis
 from fteam_lite.solver.problem import draw_starts
 from fteam_lite.solver.rollout import roll
+from fteam_lite.solver.start import initial_policy
 
+pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")  # many tests stop after a few steps
 RATES = (0.01, 0.1, 1, 10, 100)
 
 
@@ -147,7 +149,7 @@ def test_fast_step_norm_is_the_gauss_newton_metric(rate, monkeypatch):
 @pytest.mark.parametrize("position", [-30, [-30, -30 + 1e-7]])
 def test_singular_gram_matrix(method, position):
     scenario = ft.load_scenario("crossing", {"vehicles.*.position": position, "vehicles.*.speed": 10})
-    learned = ft.learn_offline(team_problem(scenario), method=method, iterations=3, centres=64)
+    learned = ft.learn_offline(team_problem(scenario), method=method, iterations=3, centres=64, initial="zero")
     assert learned.costs[-1] < 0.9 * learned.costs[0]
     assert -np.diff(learned.costs) == pytest.approx(learned.step_norms, rel=1e-5)
 

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fteam_lite.errors import MAX_SEED, InputError, check_count, suggestion
-from fteam_lite.offline import learn_offline, simulate
+from fteam_lite.offline import learn_offline
 from fteam_lite.online import learn_online
 from fteam_lite.policy import Policy
 from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import simulate
 from fteam_lite.solver.problem import Array
 
 BOTH = ("method", "iterations", "learning_rate", "derivative")
-OFFLINE = (*BOTH, "kernel", "samples", "centres", "starts")
+OFFLINE = (*BOTH, "kernel", "samples", "centres", "initial", "starts")
 ONLINE = (*BOTH, "plant")
 STARTS = 100  # unseen ones, on which an offline policy is measured
 

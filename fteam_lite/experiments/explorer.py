@@ -10,11 +10,12 @@ import ipywidgets as widgets
 
 from fteam_lite.errors import InputError, SafetyWarning
 from fteam_lite.experiments.draw.beyond import encounter
-from fteam_lite.offline import learn_offline, simulate
+from fteam_lite.offline import learn_offline
 from fteam_lite.plots import style
 from fteam_lite.policy import Policy
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import simulate
 
 PAPER_ITERATIONS = 60
 STARTS = {  # label: value, least, most

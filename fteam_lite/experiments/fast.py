@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fteam_lite.errors import ExcitationWarning, InputError, SafetyWarning
+from fteam_lite.errors import ConvergenceWarning, ExcitationWarning, InputError, SafetyWarning
 from fteam_lite.experiments.paper import first_vehicle
-from fteam_lite.offline import BLAS, Runs, assess, learn_offline, simulate
+from fteam_lite.offline import learn_offline
 from fteam_lite.online import OnlineRun, learn_online
 from fteam_lite.policy import Policy
 from fteam_lite.safe.controllers import PolicyBank
@@ -19,6 +19,7 @@ from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import as_table, load_scenario
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import BLAS, Runs, assess, simulate
 from fteam_lite.solver.problem import Array
 
 OPTIMA = Path(__file__).with_name("optima.json")  # written by benchmarks/against_casadi.py
@@ -108,8 +109,8 @@ def outcome(scenario: Scenario, drive: Callable[[], OnlineRun]) -> dict[str, Any
     A run whose identified model diverges fails on every count.
     """
     with warnings.catch_warnings():  # the row says what a warning would
-        warnings.simplefilter("ignore", ExcitationWarning)
-        warnings.simplefilter("ignore", SafetyWarning)
+        for category in (ConvergenceWarning, ExcitationWarning, SafetyWarning):
+            warnings.simplefilter("ignore", category)
         try:
             run = drive()
         except InputError as error:

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from fteam_lite.offline import BLAS, Learned
+from fteam_lite.offline import Learned
 from fteam_lite.online import OnlineRun, learn_online
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import BLAS
 from fteam_lite.solver import gauss_newton
 from fteam_lite.solver.implicit import Stage, explicit_step
-from fteam_lite.solver.offline import Descent, descend, initial_policy, stagewise
+from fteam_lite.solver.offline import Descent, descend, stagewise
 from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis
 from fteam_lite.solver.problem import Array, Problem, draw_starts
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
+from fteam_lite.solver.start import initial_policy
 
 # The paper gives no weights. With the others, nearness costs nine times as much, or acting a tenth.
 WEIGHTS: dict[str, dict[str, float]] = {

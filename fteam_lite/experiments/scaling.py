@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from fteam_lite.offline import BLAS
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.geometry import SIDES
 from fteam_lite.scenario.loading import validate
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import BLAS
 from fteam_lite.solver.implicit import secant_step
-from fteam_lite.solver.offline import amplitude, initial_policy, stagewise
+from fteam_lite.solver.offline import amplitude, stagewise
 from fteam_lite.solver.policy import orthonormal_basis
 from fteam_lite.solver.problem import Array, Penalty
+from fteam_lite.solver.start import initial_policy
 
 BASE = {"horizon": 50, "samples": 128, "centres": 16, "vehicles": 2}
 SIZES = {

@@ -129,7 +129,9 @@ def _header(lines: list[str]) -> Header:
     best = None
     for number, line in enumerate(lines, 1):
         for delimiter in DELIMITERS:
-            header = Header(number, delimiter, next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)))
+            header = Header(
+                number, delimiter, next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
+            )
             if header.possible and (best is None or header.merit > best.merit):
                 best = header
         if best and best.named >= 2 and best.line < number and re.match(r"\W*\d", line):

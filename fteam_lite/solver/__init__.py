@@ -9,6 +9,10 @@ Read it in this order, with the paper beside it:
     midpoint      the same with a derivative that obeys (14)
     offline       Algorithm 1
     gauss_newton  the fast method's sweep, linear in the horizon
+    riccati       the optimum without a penalty
+    ilqr          affine laws with one, and each start solved alone
+    start         the first policy: zero, given inputs, or planned by those two
+    held_out      how many samples and centres unseen starts ask for
     rls           identification                            equation (35)
     online        Algorithm 2
 

@@ -24,17 +24,24 @@ from fteam_lite.solver.rollout import Rollout, roll, state_gradients
 
 # The metric includes some of the RKHS norm, which keeps a fit tame between the samples. The radial
 # part has more while much of the cost remains to be gained: early wiggles would take long to undo.
+# From a start that is near the optimum, that would only hold the kernels back.
 RIDGE = 1e-2
 
 
 def sweep(
-    problem: Problem, policy: KernelPolicy, starts: Array, bases: list[Array], rate: float, weights: Array | None = None
+    problem: Problem,
+    policy: KernelPolicy,
+    starts: Array,
+    bases: list[Array],
+    rate: float,
+    weights: Array | None = None,
+    near: bool = False,
 ) -> tuple[float, float]:
     """One iteration, in place, on the mean cost of `starts` under (k,) `weights`."""
     share = np.full(len(starts), 1 / len(starts)) if weights is None else weights / weights.sum()
     run = roll(problem, policy, starts, gains=True)
     cost = float(share @ run.costs)
-    direction, norm = descent_direction(problem, policy, run, bases, share)
+    direction, norm = descent_direction(problem, policy, run, bases, share, near)
     changes = {0.0: 0.0}
 
     def change(alpha: float) -> float:
@@ -43,12 +50,13 @@ def sweep(
         return changes[alpha]
 
     alpha = step_length(change, -2 * norm, norm / rate, 2 * rate / (1 + rate), ROUNDING * abs(cost))
-    policy.coefficients[:] += alpha * direction
-    return cost + changes[alpha], alpha**2 * norm
+    if alpha:  # or else the direction may have overflowed
+        policy.coefficients[:] += alpha * direction
+    return cost + changes[alpha], alpha**2 * norm if alpha else 0.0
 
 
 def descent_direction(
-    problem: Problem, policy: KernelPolicy, run: Rollout, bases: list[Array], share: Array
+    problem: Problem, policy: KernelPolicy, run: Rollout, bases: list[Array], share: Array, near: bool
 ) -> tuple[Array, float]:
     """The step of the coefficients, (T, 1 + n + M, m), and its squared norm in the metric."""
     A, B, R, (stages, k, _, n) = problem.A, problem.B, problem.R, run.gains.shape
@@ -61,19 +69,19 @@ def descent_direction(
     for t in reversed(range(stages)):
         F = features(policy, t, run.states[t]) @ bases[t]
         g, G = _stage_model(B, R, run.controls[t], costates[t + 1], P[t + 1])
-        step, fall = _fit(F, share, g, G, (1 + n) * policy.affine, unit)
+        step, fall = _fit(F, share, g, G, F.shape[1] if near else (1 + n) * policy.affine, unit)
         direction[t], norm = bases[t] @ step, norm + fall
         _carry_back(A, B, R, run.controls[t], F @ step, run.gains[t], costates[t : t + 2], P[t : t + 2])
     return direction, norm
 
 
-def _fit(F: Array, share: Array, g: Array, G: Array, affine: int, unit: float) -> tuple[Array, float]:
-    """The weighted least-squares step (features, m), and its squared norm. `affine` features lead."""
+def _fit(F: Array, share: Array, g: Array, G: Array, free: int, unit: float) -> tuple[Array, float]:
+    """The weighted least-squares step (features, m), and its squared norm. The first `free` have the least ridge."""
     weighted, m = F * share[:, None], g.shape[1]
     metric, gradient = outer_sum(weighted, G, F), (weighted.T @ g).ravel()
     diagonal = np.einsum("ii->i", metric)  # a view
-    diagonal[: affine * m] += RIDGE * 1e-4
-    diagonal[affine * m :] += RIDGE + np.vdot(share[:, None] * g, g) / unit
+    diagonal[: free * m] += RIDGE * 1e-4
+    diagonal[free * m :] += RIDGE + np.vdot(share[:, None] * g, g) / unit
     step = -dposv(metric.T, gradient, overwrite_a=True)[1] / 2
     return step.reshape(-1, m), -float(gradient @ step) / 2
 
@@ -131,13 +139,18 @@ def _carry_back(A: Array, B: Array, R: Array, u: Array, shift: Array, K: Array, 
                         P[0, s, j, c] += K[s, a, j] * R[a, b] * K[s, b, c]
 
 
-def curvature(penalty: Penalty, states: Array) -> Array:
-    """The penalty's own curvature, or the positive part of its Hessian by differences, (k, n, n)."""
-    if penalty.curvature is not None:
-        return penalty.curvature(states)
+def curvature(penalty: Penalty, states: Array, group: int = 1) -> Array:
+    """The penalty's own curvature, or the positive part of its Hessian by differences, at (k, n) states.
+
+    It is the mean over each `group` states in a row, so (k / group, n, n).
+    """
     k, n = states.shape
+    if penalty.curvature is not None:
+        own = penalty.curvature(states)
+        return own if group == 1 else np.reshape(own, (-1, group, n, n)).mean(axis=1)
     h = 1e-6 * (1 + np.abs(states))[:, :, None]
     moved = penalty.gradient((states[:, None] + h * np.eye(n)).reshape(k * n, n)).reshape(k, n, n)
-    hessian = (moved - penalty.gradient(states)[:, None]) / h
+    hessian = ((moved - penalty.gradient(states)[:, None]) / h).reshape(-1, group, n, n).mean(axis=1)
+    hessian[~np.isfinite(hessian)] = 0.0
     values, vectors = np.linalg.eigh((hessian + hessian.mT) / 2)
     return (vectors * np.maximum(values, 0)[:, None]) @ vectors.mT

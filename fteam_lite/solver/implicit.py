@@ -69,7 +69,7 @@ def step_length(change: Callable[[float], float], slope: float, weight: float, g
             return 0.0
         return error / alpha if np.isfinite(error) else -1e6 * slope
 
-    if slope >= 0 or weight * guess**2 <= 10 * noise:
+    if not (-np.inf < slope < 0 and 10 * noise < weight * guess * guess < np.inf):  # also if one has overflowed
         return 0.0
     low, high = 0.0, guess
     while excess(high) < 0:
@@ -111,4 +111,5 @@ def outer_sum(left: Array, blocks: Array, right: Array) -> Array:
 def along_line(stage: Stage, rate: float, unit: Array, guess: float) -> Array:
     """The multiple of a unit descent direction at which Theorem 1's identity holds."""
     slope = float(np.vdot(stage.gradient, unit))
-    return unit * step_length(lambda alpha: stage.change(alpha * unit), slope, 1 / rate, guess, stage.noise)
+    length = step_length(lambda alpha: stage.change(alpha * unit), slope, 1 / rate, guess, stage.noise)
+    return length * unit if length else np.zeros_like(unit)

@@ -57,6 +57,8 @@ def _newton(stage: Stage, rate: float, step: Array) -> Array | None:
         system = np.zeros((step.size + 1, step.size + 1))
         system[:-1, :-1] = _hessian(stage, step / 2) / 2 + pull * np.eye(step.size)
         system[:-1, -1], system[-1, :-1] = step.ravel(), (_gradient(stage, step) + 2 * step / rate).ravel()
+        if not np.isfinite(system).all():
+            break
         move = np.linalg.lstsq(system, -residual)[0][:-1].reshape(step.shape)
         for damping in 0.5 ** np.arange(5):
             trial = step + damping * move

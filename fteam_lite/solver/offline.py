@@ -1,14 +1,14 @@
 """Algorithm 1: simulate forwards, then improve the stages backwards, one implicit equation each."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from tqdm import trange
 
-from fteam_lite.errors import InputError
 from fteam_lite.solver.implicit import Stage
-from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis, zero_policy
+from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rollout import roll
 
@@ -20,17 +20,6 @@ class Descent(NamedTuple):
     policy: KernelPolicy
     costs: Array  # (iterations + 1,)
     step_norms: Array  # (iterations,)
-
-
-def initial_policy(problem: Problem, starts: Array, centres: int, kernel: str) -> KernelPolicy:
-    """π = 0, with its dictionaries where the starts drift under it."""
-    states = [starts]
-    with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(problem.horizon - 1):
-            states.append(states[-1] @ problem.A.T + problem.drift)
-    if not np.abs(states[-1]).max() < 1e100:
-        raise InputError("Without control the states overflow. Shorten the horizon, or stabilise A first.")
-    return zero_policy(np.array(states), len(problem.R), centres, kernel)
 
 
 def amplitude(problem: Problem) -> float:
@@ -51,7 +40,9 @@ def stagewise(step: Callable[[Stage, float], Array | None]) -> Sweep:
         states = roll(problem, policy, starts).states
         norm = 0.0
         for t in reversed(range(len(bases))):
-            move = step(Stage(problem, policy, t, states[t], bases[t]), rate)
+            stage, move = Stage(problem, policy, t, states[t], bases[t]), None
+            with suppress(ArithmeticError, np.linalg.LinAlgError):  # far from the optimum, the numbers may overflow
+                move = step(stage, rate) if np.isfinite(stage.gradient).all() else None
             if move is not None:
                 policy.coefficients[t] += bases[t] @ move
                 norm += float(np.vdot(move, move))

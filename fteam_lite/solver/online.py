@@ -1,16 +1,18 @@
 """Algorithm 2: excite, identify, then improve a short window of policies at every step."""
 
 import warnings
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fteam_lite.errors import ExcitationWarning, InputError
-from fteam_lite.solver.offline import Sweep, descend, initial_policy
+from fteam_lite.solver.offline import Sweep, descend
 from fteam_lite.solver.policy import KernelPolicy
 from fteam_lite.solver.problem import Array, Penalty, Problem
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
 from fteam_lite.solver.rollout import roll
+from fteam_lite.solver.start import initial_policy
 
 LEAST_EXCITATION = 1e-8  # below this α, the arbitrary initial estimate still shows in the result
 LARGEST_UNCERTAINTY = 0.1  # of a parameter, from the residuals over √α
@@ -18,8 +20,6 @@ LARGEST_UNCERTAINTY = 0.1  # of a parameter, from the residuals over √α
 
 @dataclass(frozen=True)
 class WindowSettings:
-    identification_steps: int
-    excitation: float  # standard deviation of the inputs while identifying
     forgetting: float
     window: int  # H
     coast_steps: int  # 0 keeps the problem's terminal cost
@@ -41,39 +41,88 @@ class Window:
     prediction: Array = field(repr=False)  # (H + 1, n) from the measured state, by the estimated model
 
 
-class WindowController:
+class WindowController(ABC):
     """Turns measured states into inputs. It uses the problem's cost, and never its dynamics."""
 
     def __init__(self, problem: Problem, settings: WindowSettings, sweep: Sweep, rng: np.random.Generator) -> None:
-        n, m = problem.B.shape
         self.cost = problem._with(A=None, B=None, drift=None)
         self.settings, self.sweep, self.rng = settings, sweep, rng
-        self.rls = RecursiveLeastSquares(n, n + m + 1, settings.forgetting)
-        spread = problem.sample_starts(rng, 256).std(axis=0) / 4
+        self.starts = problem.sample_starts(rng, 256)
+        spread = self.starts.std(axis=0) / 4
         self.spread = np.where(spread > 1e-9, spread, 0.1)
         self.time = 0
-        self.regressors: list[Array] = []
+        self.regressors: list[Array] = []  # of the identification phase
+        self.window: Window | None = None  # the last step's
+
+    @property
+    def excitation(self) -> float:
+        return excitation_level(np.reshape(self.regressors, (-1, self.model.shape[1])))
+
+    @property
+    @abstractmethod
+    def model(self) -> Array:
+        """The estimate of [A B drift], (n, n + m + 1)."""
+
+    @abstractmethod
+    def step(self, state: Array, applied: Array | None = None) -> Array:
+        """The input for this measured state. `applied` is the input that led to it, if not the one asked for."""
+
+    @abstractmethod
+    def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
+        """The window with its terminal cost, and the policy that its descent begins at."""
+
+    def _improve(self, state: Array) -> KernelPolicy:
+        settings, n = self.settings, len(state)
+        A, B, drift = (np.ascontiguousarray(part) for part in np.split(self.model, [n, -1], axis=1))
+        left = self.cost.horizon - self.time
+        length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
+        window = self.cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)
+        # One state cannot determine a feedback law, so the window learns on a cloud around it.
+        cloud = state + self.spread * self.rng.normal(size=(settings.samples, n))
+        cloud[0] = state
+        window, start = self._plan_from(window, cloud)
+        descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
+        if not np.isfinite(descent.costs).all():
+            raise InputError("The identified model diverges.")
+        before, after = (roll(window, policy, cloud[:1]) for policy in (start, descent.policy))
+        measured = float(before.costs[0]), float(after.costs[0])
+        self.window = Window(self.time, *descent, measured, after.states[:, 0])
+        return descent.policy
+
+
+class PaperController(WindowController):
+    """Algorithm 2 as printed: `steps` random inputs of the standard deviation `noise`, and then a frozen model."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: WindowSettings,
+        sweep: Sweep,
+        rng: np.random.Generator,
+        steps: int,
+        noise: float,
+    ) -> None:
+        super().__init__(problem, settings, sweep, rng)
+        (n, m), self.steps, self.noise = problem.B.shape, steps, noise
+        self.rls = RecursiveLeastSquares(n, n + m + 1, settings.forgetting)
         self.outputs: list[Array] = []
-        self.window: Window | None = None  # the last one
-        self.excitation = 0.0
 
     @property
     def model(self) -> Array:
-        """The estimate of [A B drift], (n, n + m + 1)."""
         return self.rls.estimate
 
-    def step(self, state: Array) -> Array:
-        """The input for this measured state. Call it once for each time step."""
-        settings = self.settings
-        if 0 < self.time <= settings.identification_steps:
+    def step(self, state: Array, applied: Array | None = None) -> Array:
+        if 0 < self.time <= self.steps:
+            if applied is not None:
+                self.regressors[-1][len(state) : -1] = applied
             self.rls.update(self.regressors[-1], state)
             self.outputs.append(state)
-        if self.time == settings.identification_steps:
+        if self.time == self.steps:
             self._judge_excitation()
-        if self.time < settings.identification_steps:
-            control = self.rng.normal(0, settings.excitation, len(self.cost.R))
+        if self.time < self.steps:
+            control = self.rng.normal(0, self.noise, len(self.cost.R))
             self.regressors.append(np.concatenate([state, control, [1.0]]))
-        elif settings.iterations:
+        elif self.settings.iterations:
             control = self._improve(state)(0, state[None])[0]
         else:
             control = np.zeros(len(self.cost.R))
@@ -82,7 +131,6 @@ class WindowController:
 
     def _judge_excitation(self) -> None:
         regressors = np.reshape(self.regressors, (-1, self.model.shape[1]))
-        self.excitation = excitation_level(regressors)
         if self.excitation < LEAST_EXCITATION:
             cause = f"the excitation level is {self.excitation:.1e}"
         elif (noise := np.std(self.outputs - regressors @ self.model.T)) > LARGEST_UNCERTAINTY * self.excitation**0.5:
@@ -92,25 +140,10 @@ class WindowController:
         message = f"The data cannot identify the model: {cause}. Raise excitation or identification_steps."
         warnings.warn(message, ExcitationWarning, stacklevel=2)
 
-    def _improve(self, state: Array) -> KernelPolicy:
-        settings, n = self.settings, len(state)
-        A, B, drift = (np.ascontiguousarray(part) for part in np.split(self.model, [n, -1], axis=1))
-        left = self.cost.horizon - self.time
-        length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
-        window = self.cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)
-        if settings.coast_steps:
-            window = window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, settings.coast_steps))
-        # One state cannot determine a feedback law, so the window learns on a cloud around it.
-        cloud = state + self.spread * self.rng.normal(size=(settings.samples, n))
-        cloud[0] = state
-        start = self._shifted(window, cloud)
-        descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
-        if not np.isfinite(descent.costs).all():
-            raise InputError("The identified model diverges. Raise excitation or identification_steps.")
-        before, after = (roll(window, policy, cloud[:1]) for policy in (start, descent.policy))
-        measured = float(before.costs[0]), float(after.costs[0])
-        self.window = Window(self.time, *descent, measured, after.states[:, 0])
-        return descent.policy
+    def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
+        if self.settings.coast_steps:
+            window = window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, self.settings.coast_steps))
+        return window, self._shifted(window, cloud)
 
     def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
         """The last window's policies without the one applied, and π = 0 for a stage that is new."""

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fteam_lite.compiled import njit
-from fteam_lite.errors import check_count
-from fteam_lite.solver.problem import Array, as_array
+from fteam_lite.errors import as_array, check_count
+from fteam_lite.solver.problem import Array
 
 KERNELS = ("gaussian+affine", "matern+affine", "gaussian", "matern", "affine")
 
@@ -38,12 +38,16 @@ class KernelPolicy(NamedTuple):
         return features(self, int(t), as_array("states", states, (None, n))) @ self.coefficients[t]
 
 
-def zero_policy(states: Array, inputs: int, centres: int, kernel: str) -> KernelPolicy:
-    """π = 0, with each stage's dictionary on the first `centres` of its (T, k, n) `states`."""
+def zero_policy(states: Array, inputs: int, centres: int, kernel: str, width: float = 1.0) -> KernelPolicy:
+    """π = 0, with each stage's dictionary on the first `centres` of its (T, k, n) `states`.
+
+    The scale is `width` times their standard deviation.
+    """
     mean, spread = states.mean(axis=1), states.std(axis=1)
     # A tiny scale would turn small coefficients into enormous feedback gains.
     scale = np.maximum(spread, np.maximum(0.1 * spread[0], 2e-3 * np.abs(mean).max(axis=0)))
     scale[scale <= 1e-9] = 1.0  # a state that stays at 0
+    scale *= width
     points = (states[:, : 0 if kernel == "affine" else centres] - mean[:, None]) / scale[:, None]
     stages, count, n = points.shape
     coefficients = np.zeros((stages, 1 + n + count, inputs))
@@ -87,19 +91,22 @@ def radial(square: float, n: int, matern: bool) -> tuple[float, float]:
     return value, -0.5 / n * value
 
 
-@njit(error_model="numpy")
 def features(policy: KernelPolicy, t: int, states: Array) -> Array:
     """The paper's K_s: the dictionary's functions at (k, n) states, as (k, 1 + n + M)."""
-    centres = policy.centres[t]
+    return _features(policy.mean[t], policy.scale[t], policy.centres[t], policy.matern, states)
+
+
+@njit(error_model="numpy")  # Numba takes longer to unpack a whole policy than to evaluate it at one state
+def _features(mean: Array, scale: Array, centres: Array, matern: bool, states: Array) -> Array:
     count, n = centres.shape
     out = np.ones((len(states), 1 + n + count))
     for s in range(len(states)):
         for i in range(n):
-            out[s, 1 + i] = (states[s, i] - policy.mean[t, i]) / policy.scale[t, i]
+            out[s, 1 + i] = (states[s, i] - mean[i]) / scale[i]
         for j in range(count):
             square = 0.0
             for i in range(n):
                 offset = out[s, 1 + i] - centres[j, i]
                 square += offset * offset
-            out[s, 1 + n + j] = radial(square, n, policy.matern)[0]
+            out[s, 1 + n + j] = radial(square, n, matern)[0]
     return out

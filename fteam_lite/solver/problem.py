@@ -13,11 +13,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fteam_lite.errors import InputError, check_count
+from fteam_lite.errors import InputError, as_array, check_count
 
 Array = NDArray[Any]
 
 MAX_HORIZON = 5_000
+OVERFLOW = 1e100  # beyond this size of a state, its cost is about to overflow
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class Problem:
     """A linear team problem with a quadratic cost and a smooth penalty.
 
     `B` is one (n, m) matrix, or a list with one (n, m_i) block per member. `sample_starts(rng, k)`
-    returns (k, n) starts. `Q_F` defaults to `Q` and `terminal_penalty` to `penalty`.
+    returns (k, n) starts. A number as a weight is that times the identity. `Q_F` defaults to `Q`,
+    and `terminal_penalty` to `penalty`.
     """
 
     def __init__(
@@ -61,9 +63,8 @@ class Problem:
     ) -> None:
         check_count("horizon", horizon, 1, MAX_HORIZON)
         n = len(as_array("A", A, (None, None)))
-        blocks = B if isinstance(B, list | tuple) and B and np.ndim(B[0]) == 2 else [B]
         self.A = as_array("A", A, (n, n))
-        self.B = np.hstack([as_array("B", block, (n, None)) for block in blocks])
+        self.B = input_matrix("B", B, n)
         self.Q = _weight("Q", Q, n, definite=False)
         self.Q_F = self.Q if Q_F is None else _weight("Q_F", Q_F, n, definite=False)
         self.R = _weight("R", R, self.B.shape[1], definite=True)
@@ -77,6 +78,11 @@ class Problem:
         self.penalty = penalty or NO_PENALTY
         self.terminal_penalty = terminal_penalty or self.penalty
 
+    @property
+    def _quadratic(self) -> bool:
+        """Whether it has no penalty, so that Riccati's law is the optimum."""
+        return self.penalty is NO_PENALTY and self.terminal_penalty is NO_PENALTY
+
     def _with(self, **changes: object) -> Self:
         """A copy with some attributes replaced, unchecked."""
         other = object.__new__(type(self))
@@ -87,12 +93,29 @@ class Problem:
 def draw_starts(problem: Problem, rng: np.random.Generator, count: int) -> Array:
     """(count, n) starts, with the sampler and the penalties checked on them."""
     n = len(problem.A)
-    starts = as_array("sample_starts(rng, k)", problem.sample_starts(rng, count), (count, n))
+    starts = _call("sample_starts(rng, k)", problem.sample_starts, (rng, count), (count, n))
     for name, penalty in (("penalty", problem.penalty), ("terminal_penalty", problem.terminal_penalty)):
-        as_array(f"{name}.value(states)", penalty.value(starts), (count,))
-        gradients = as_array(f"{name}.gradient(states)", penalty.gradient(starts), (count, n))
+        _call(f"{name}.value(states)", penalty.value, (starts,), (count,))
+        gradients = _call(f"{name}.gradient(states)", penalty.gradient, (starts,), (count, n))
+        if penalty.curvature is not None:
+            _call(f"{name}.curvature(states)", penalty.curvature, (starts[:2],), (len(starts[:2]), n, n))
         _check_gradient(name, penalty, starts[:8], gradients[:8])
     return starts
+
+
+def draw_many(problem: Problem, rng: np.random.Generator, count: int, batch: int) -> Array:
+    """(count, n) starts. A sampler that has only so many, such as a fixed list, is asked for `batch` at a time."""
+    try:
+        return draw_starts(problem, rng, count)
+    except (ValueError, IndexError):
+        return np.concatenate([draw_starts(problem, rng, batch) for _ in range(0, count, batch)])[:count]
+
+
+def _call(name: str, function: Callable[..., Any], arguments: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
+    try:
+        return as_array(name, function(*arguments), shape)
+    except TypeError as error:
+        raise InputError(f"{name} must be a function that can be called like this: {error}") from error
 
 
 def _check_gradient(name: str, penalty: Penalty, states: Array, gradients: Array) -> None:
@@ -105,29 +128,27 @@ def _check_gradient(name: str, penalty: Penalty, states: Array, gradients: Array
         raise InputError(f"{name}.gradient is not the gradient of {name}.value: finite differences disagree with it.")
 
 
-def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> Array:
-    """A finite float copy of `value` in the given shape, where None stands for any length."""
-    try:
-        array = np.array(value, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
-    fits = array.ndim == len(shape) and all(
-        size > 0 and wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
-    )
-    if not fits:
-        wanted = ", ".join("any" if size is None else str(size) for size in shape)
-        raise InputError(f"{name} must have shape ({wanted}{',' * (len(shape) == 1)}), not {array.shape}.")
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
-    return array
+def input_matrix(name: str, B: Any, n: int) -> Array:
+    """(n, m), from that matrix or from a list of each member's block."""
+    blocks = B if isinstance(B, list | tuple) and B and np.ndim(B[0]) == 2 else [B]
+    return np.hstack([as_array(name, block, (n, None)) for block in blocks])
 
 
 def _weight(name: str, value: ArrayLike, size: int, *, definite: bool) -> Array:
-    matrix = as_array(name, value, (size, size))
+    number = np.isscalar(value) or getattr(value, "ndim", None) == 0
+    matrix = as_array(name, value, ()) * np.eye(size) if number else as_array(name, value, (size, size))
     if not np.allclose(matrix, matrix.T):
         raise InputError(f"{name} must be symmetric.")
-    least, noise = np.linalg.eigvalsh(matrix)[0], 1e-12 * np.abs(matrix).max()
-    if least <= noise if definite else least < -noise:
+    least = np.linalg.eigvalsh(matrix)[0]
+    if not (_is_definite(matrix) if definite else least >= -1e-12 * np.abs(matrix).max()):
         kind = "definite" if definite else "semidefinite"
         raise InputError(f"{name} must be positive {kind}, but its least eigenvalue is {least:.3g}.")
     return (matrix + matrix.T) / 2
+
+
+def _is_definite(matrix: Array) -> bool:
+    """Judged with a diagonal of ones, so that the units of the inputs do not matter."""
+    if matrix.diagonal().min() <= 0:
+        return False
+    root = np.sqrt(matrix.diagonal())
+    return bool(np.linalg.eigvalsh(matrix / np.outer(root, root))[0] > 1e-12)

@@ -11,10 +11,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from fteam_lite.experiments.draw.exhibit import Exhibit
 from fteam_lite.experiments.fast import HARD_BRAKING
-from fteam_lite.offline import Runs
 from fteam_lite.plots import intervals, panels, scene, style
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.simulation import Runs
 from fteam_lite.solver.problem import Array
 
 SMALLEST_GAP = 1e-4  # per cent: below it, a gap is the solvers' tolerance

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from fteam_lite.experiments.draw.exhibit import Exhibit
-from fteam_lite.offline import Learned, Runs
+from fteam_lite.offline import Learned
 from fteam_lite.plots import panels, style
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.scenario.tables import trajectory_rows
+from fteam_lite.simulation import Runs
 
 
 def figure1(scenario: Scenario, learned: Learned, run: Runs) -> Exhibit:

@@ -1,0 +1,68 @@
+"""Riccati's recursion, for the part of a problem that is linear and quadratic.
+
+A state is measured from a reference and has a 1 appended, y = (x - reference, 1). A target, a drift and a linear cost
+then need no terms of their own:
+
+    minimise  Σ_t  y_tᵀ S y_t + u_tᵀ R u_t     subject to  y_{t+1} = F y_t + B u_t
+
+has the law u_t = K_t y_t and the cost-to-go y_tᵀ P_t y_t. Here B has a last row of zeros.
+"""
+
+import numpy as np
+
+from fteam_lite.solver.problem import MAX_HORIZON, Array, Problem
+
+
+def append_one(values: Array) -> Array:
+    return np.concatenate([values, np.ones((*values.shape[:-1], 1))], axis=-1)
+
+
+def padded(matrix: Array, columns: int = 1) -> Array:
+    """With a last row of zeros, and that many more columns of them."""
+    out = np.zeros((*matrix.shape[:-2], matrix.shape[-2] + 1, matrix.shape[-1] + columns))
+    out[..., :-1, : matrix.shape[-1]] = matrix
+    return out
+
+
+def transition(A: Array, shift: Array) -> Array:
+    """F, (..., n + 1, n + 1), for a plant that moves the reference itself by (..., n) `shift`."""
+    F = np.zeros((*shift.shape[:-1], len(A) + 1, len(A) + 1))
+    F[..., :-1, :-1], F[..., -1] = A, append_one(shift)
+    return F
+
+
+def about_target(problem: Problem) -> tuple[Array, Array]:
+    """F and B with the target as the reference."""
+    shift = problem.A @ problem.target + problem.drift - problem.target
+    return transition(problem.A, shift), padded(problem.B, 0)
+
+
+def riccati_step(F: Array, B: Array, R: Array, S: Array, P: Array) -> tuple[Array, Array]:
+    """K_t and P_t from P_{t+1}. Leading axes are separate problems."""
+    PB = P @ B
+    G = (R + B.mT @ PB) * (1 + 1e-14 * np.eye(len(R)))  # rounding could lose R, and leave it singular
+    K = -np.linalg.solve(G, PB.mT @ F)
+    closed = F + B @ K
+    P = S + K.mT @ R @ K + closed.mT @ P @ closed  # as a sum of squares, it stays semidefinite under rounding
+    return K, (P + P.mT) / 2
+
+
+def riccati_gains(problem: Problem, final: Array) -> Array:
+    """K, (T, m, n + 1), about the target, for a run that ends with the cost-to-go P = `final`."""
+    (F, B), S, P = about_target(problem), padded(problem.Q), final
+    gains = np.empty((problem.horizon, len(problem.R), len(F)))
+    for t in reversed(range(problem.horizon)):
+        gains[t], P = riccati_step(F, B, problem.R, S, P)
+    return gains
+
+
+def riccati_values(problem: Problem) -> list[Array]:
+    """P about the target with 0, 1, 2, ... steps to go, until more steps would only add a constant."""
+    (F, B), S, values = about_target(problem), padded(problem.Q), [padded(problem.Q_F)]
+    while len(values) <= MAX_HORIZON:
+        P = riccati_step(F, B, problem.R, S, values[-1])[1]
+        sizes = np.sqrt(np.abs(P.diagonal()))
+        if not np.isfinite(P).all() or (np.abs(P - values[-1]) <= 1e-6 * np.outer(sizes, sizes))[:-1].all():
+            break
+        values.append(P)
+    return values
