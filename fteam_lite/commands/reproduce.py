@@ -136,6 +136,7 @@ def _execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: st
     logging.getLogger("papermill").setLevel(logging.ERROR)
     notebook = nbformat.read(source, 4)
     notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.get("tags", ())]
+    nbformat.write(notebook, target)  # a `Page` finds its project by this file
     try:  # papermill gets no path, because it would read braces in one as fields to fill in
         notebook = papermill.execute_notebook(
             notebook, None, parameters, kernel_name=KERNEL, language="python", cwd=target.parent, progress_bar=False
