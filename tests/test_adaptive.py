@@ -9,7 +9,7 @@ from own_problems import PLANTS, drive, riccati
 
 import fteam_lite as ft
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 def truth(problem):

@@ -143,6 +143,7 @@ def test_sumos_driver_turns_at_a_normal_speed_and_eases_down_to_its_own():
 
 def test_sumo_reports_a_collision_and_ends_with_the_block(mixed):
     state, before = np.array([-30, 10, -33.2, 10, -80, 10.0]), psutil.Process().children()
+    sockets = set(psutil.Process().net_connections())
     with pytest.raises(ZeroDivisionError), open_plant(mixed, "sumo", state, 0) as world:
         started = set(psutil.Process().children()) - set(before)
         for _ in range(50):
@@ -150,6 +151,7 @@ def test_sumo_reports_a_collision_and_ends_with_the_block(mixed):
         raise ZeroDivisionError
     assert sorted(world.record.collisions[0][1:]) == [0, 1]
     assert started and not alive(started)
+    assert {own.fd for own in psutil.Process().net_connections()} <= {own.fd for own in sockets}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a child with its parent")

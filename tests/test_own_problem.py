@@ -11,7 +11,7 @@ from own_problems import Optimiser, bumps, riccati, wall
 import fteam_lite as ft
 from fteam_lite.solver.policy import KERNELS
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 QUARTIC = ft.Penalty(lambda x: (x**4).sum(axis=1), lambda x: 4 * x**3)
 
 

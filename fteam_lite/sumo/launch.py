@@ -80,11 +80,12 @@ def connect(arguments: Sequence[str], *, gui: bool = False) -> Iterator[Any]:
         check_display()
     name, port = "sumo-gui" if gui else "sumo", getFreeSocketPort()
     command = [program(name), *arguments, "--remote-port", str(port), *(["--start", "--quit-on-end"] if gui else [])]
-    with tempfile.TemporaryFile("w+", errors="replace") as log:
+    with tempfile.TemporaryFile("w+", errors="replace") as log, contextlib.ExitStack() as cleanup:
         process = subprocess.Popen(command, env=environment(), stdout=log, stderr=log, preexec_fn=_end_with_us())
         try:
             with contextlib.redirect_stdout(io.StringIO()):  # TraCI prints every retry
                 connection = traci.connect(port, numRetries=6000, proc=process, waitBetweenRetries=0.02)
+            cleanup.callback(connection._socket.close)  # TraCI's own `close` needs a SUMO that still answers
             yield connection
             connection.close()
         except (traci.FatalTraCIError, traci.TraCIException, ConnectionError) as error:
