@@ -70,8 +70,8 @@ class OnlineController:
             self._watch(law, measured, moved)
             try:
                 control = law.step(measured, acted)
-            except (InputError, ArithmeticError, np.linalg.LinAlgError):  # each is an overflow somewhere
-                control = np.full(self._inputs, np.nan)
+            except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:  # an overflow, as a rule
+                raise InputError(divergence(self._method, overflow=True)) from error
         if not np.isfinite(control).all():
             raise InputError(divergence(self._method, overflow=True))
         return control
