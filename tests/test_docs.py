@@ -86,5 +86,6 @@ def test_the_docs_name_every_key_and_the_whole_interface():
 
 
 def test_all_data_is_described():
-    described = set(re.findall(r"^\| `(\S+)` \|", (ROOT / "data" / "README.md").read_text("utf-8"), re.M))
+    rows = re.findall(r"^\| `(\S+)\.csv`(\*?) \|", (ROOT / "data" / "README.md").read_text("utf-8"), re.M)
+    described = {f"{name}.csv" for name, _ in rows} | {f"{name}_planned.csv" for name, twin in rows if twin}
     assert described == {path.name for path in ROOT.glob("data/*.csv")}

@@ -1,6 +1,7 @@
 """Each notebook runs once, in a copy: nbval compares its text, and the rules of `--check` its numbers."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -54,19 +55,19 @@ def test_outputs_and_numbers_match(nbval, project, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "old", "new", "figure"),
+    ("name", "old", "new", "figures"),
     [
-        ("13_your_own_problem", "R=np.eye(3)", "R=1.1 * np.eye(3)", "own_problem"),
-        ("07_figure6_policy", "policy_step = 45", "policy_step = 46", "fig6_learned_policy"),
+        ("13_your_own_problem", "R=np.eye(3)", "R=1.1 * np.eye(3)", ["own_problem"]),
+        ("07_figure6_policy", "policy_step = 45", "policy_step = 46", ["fig6_clouds", "fig6_learned_policy"]),
     ],
     ids=["printed", "in a table"],
 )
-def test_a_changed_result_fails(nbval, project, name, old, new, figure):
+def test_a_changed_result_fails(nbval, project, name, old, new, figures):
     path = project / "notebooks" / f"{name}.ipynb"
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
     done = nbval(name)
     assert done.returncode == 1 and "Cell outputs differ" in done.stdout
-    assert [finding.name for finding in comparison.compare(project / "out", ROOT, name) if finding.faults] == [figure]
+    assert [finding.name for finding in comparison.compare(project / "out", ROOT, name) if finding.faults] == figures
 
 
 @pytest.mark.slow
@@ -97,13 +98,22 @@ def test_stored_with_default_parameters_and_no_paths(name):
 
 
 def test_each_lesson_ends_with_folded_answers_that_ran():
-    assert len(LESSONS) == 6
+    assert len(LESSONS) == 7
     for name in LESSONS:
         answers = [cell for cell in cells(name) if "answer" in cell.metadata.get("tags", ())]
         assert len(answers) in (2, 3) and answers[-1] == cells(name)[-1]
         for cell in answers:
             assert cell.metadata.jupyter.source_hidden and "assert " in cell.source
             assert cell.outputs[0].data["text/markdown"].startswith("<details>")
+
+
+def test_the_index_opens_with_ten_linked_sentences_at_most():
+    first_section = cells(records.INDEX)[0].source.split("\n## ")[1]
+    title, *lines = (line for line in first_section.splitlines() if line)
+    assert title == "What to take away" and 0 < len(lines) <= 10
+    for line in lines:
+        sentence = re.fullmatch(r"\d+\. (.*)\.", line)[1]
+        assert ". " not in sentence and re.search(r"\]\((\w+)\.ipynb\)", sentence)[1] in NOTEBOOKS
 
 
 def test_a_verdict_against_the_paper_has_three_sets_of_weights():

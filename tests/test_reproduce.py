@@ -16,7 +16,7 @@ from fteam_lite.experiments import records
 
 QUICK = "--only figure --set iterations=5 --set unseen_starts=50 --set seeds=1 --set window_seeds=1"
 QUICK += " --set weight_seeds=1"
-RELEASED = json.loads((FIXTURES / "reproduce_v1.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("reproduce_v*.json"))]
 
 
 @pytest.fixture
@@ -76,7 +76,9 @@ def test_mistakes(fteam, words, message):
     assert result.status == 2 and message in result.err
 
 
-@pytest.mark.parametrize(("name", "parameters"), RELEASED["notebooks"].items())
+@pytest.mark.parametrize(
+    ("name", "parameters"), [item for release in RELEASES for item in release["notebooks"].items()]
+)
 def test_released_names_select_notebooks_that_take_the_released_parameters(name, parameters):
     for key, value in parameters.items():
         chosen = reproduce._choose([name], {key: value})
@@ -87,15 +89,16 @@ def test_a_continuation_comes_with_its_notebook_and_the_index_alone_computes_not
     def numbers(text, **overrides):
         return [path.name.partition("_")[0] for path in reproduce._choose([text], overrides)]
 
-    assert numbers("problem_and_method") == ["01", "01a", "01b", "01c", "01d"]
+    assert numbers("problem_and_method") == ["01", "01a", "01b", "01c", "01d", "01e"]
     assert numbers("01b") == ["01b"]
     assert numbers("index") == ["00"]
-    assert numbers("index", seeds=2) == ["00", "06", "08"]
+    assert numbers("index", seeds=2) == ["00", "06", "06b", "08"]
 
 
-def test_released_files_and_columns_are_still_written():
-    assert all((ROOT / "figures" / name).exists() for name in RELEASED["figures"])
-    for name, header in RELEASED["data"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_files_and_columns_are_still_written(release):
+    assert all((ROOT / "figures" / name).exists() for name in release["figures"])
+    for name, header in release["data"].items():
         assert (ROOT / "data" / name).read_text("utf-8").startswith(header), name
 
 

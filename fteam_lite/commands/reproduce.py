@@ -21,7 +21,8 @@ from fteam_lite.experiments import comparison, records
 from fteam_lite.experiments.records import INDEX, SOURCE
 from fteam_lite.files import staged
 
-LONGEST = ("08", "11", "12")  # these notebooks go first, so that no core idles at the end
+# These go first: those whose results others share, and the longest, so that no core idles at the end.
+EARLY = ("12", "02", "06", "06a", "03a", "11", "01e", "08", "03", "05a", "01d", "01c", "06b")
 KERNEL = "fteam-own-environment"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 FOLDED = {"answer", "folded"}  # tags of cells whose code JupyterLab hides until it is clicked
@@ -86,7 +87,8 @@ def _run(notebooks: Notebooks, folder: Path, jobs: int, reassurance: str, *, tim
         tqdm(desc="notebooks", total=len(notebooks), leave=False, disable=None) as bar,
     ):
         _install_kernel(Path(scratch))
-        order = sorted(notebooks, key=lambda path: not path.name.startswith(LONGEST))
+        places = {number: place for place, number in enumerate(EARLY)}
+        order = sorted(notebooks, key=lambda path: places.get(path.name.partition("_")[0], len(EARLY)))
         for last in (False, True):
             tasks = [(path, folder, notebooks[path], scratch) for path in order if (path.stem == INDEX) == last]
             with contextlib.closing(pool.on_cores(_execute, tasks, jobs)) as outcomes:
@@ -133,6 +135,7 @@ def _execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: st
     began, target = time.perf_counter(), folder / "notebooks" / source.name
     os.environ.update(JUPYTER_PATH=scratch, IPYTHONDIR=tempfile.mkdtemp(dir=scratch))
     os.environ.update(FTEAM_OUT=str(folder), FTEAM_SHARED=scratch)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the other cores have notebooks of their own
     logging.getLogger("papermill").setLevel(logging.ERROR)
     notebook = nbformat.read(source, 4)
     notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.get("tags", ())]

@@ -6,6 +6,8 @@ index       the first page, gathered from the records
 comparison  new numbers against the shipped ones, for `fteam reproduce --check`
 draw/       every figure, with its caption and its tables
 paper       measurements on the paper's method
+opponents   the simplest thing that could stand in for each of its ideas
+window      one window of Algorithm 2, solved again in other ways
 scaling     the time of an iteration as a problem grows
 fast        the fast method beside the paper's and the optimum
 junctions   continuous traffic on generated junctions

@@ -37,8 +37,9 @@ MOTION = ("position_m", "speed_m_s", "acceleration_m_s2", "x_m", "y_m")
 
 # Never compared. The figure's conclusions stand for them.
 TIMINGS: dict[str, Cells] = {
-    "method_scaling": lambda _, column: column == "seconds",
+    "method_scaling": lambda _, column: column in ("seconds", "kernel_seconds"),
     "method_accuracy": lambda _, column: column == "seconds",
+    "method_accuracy_planned": lambda _, column: column == "seconds",
     "online_window_length": lambda _, column: column == "step_ms",
     "optimum_times": lambda row, column: column == "seconds" and "this machine" in row["solver"],
     "what_learning_buys": lambda _, column: column == "ms_per_start",
@@ -71,10 +72,10 @@ SENSITIVE: dict[str, Cells] = {
     "plotted/online_window_length": lambda row, column: (
         column == "y" and (row["series"] == "coast" or float(row["x"]) > 1.5)  # H = 16 is drawn near x = 2
     ),
-    "plotted/method_convergence": lambda row, column: (
-        column == "y" and (row["series"] == "δ = 100" or (row["panel"], row["x"]) == ("b", "100"))
-    ),
-    "plotted/other_drivers": _panels("ab"),
+    "plotted/method_convergence": lambda row, column: column == "y" and row["x"] == "100",
+    "online_against_mpc": lambda _, column: column.startswith("paper"),
+    "plotted/online_against_mpc": lambda _, column: column == "y",
+    "plotted/other_drivers": _panels("b"),
 }
 
 

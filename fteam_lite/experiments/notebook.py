@@ -20,10 +20,9 @@ from fteam_lite.experiments import records
 from fteam_lite.experiments.draw.exhibit import Exhibit
 from fteam_lite.files import atomic, write_csv, write_json
 from fteam_lite.plots import numbers, style
-from fteam_lite.plots.intervals import rate_interval
+from fteam_lite.plots.intervals import mean_interval, rate_interval
 
 HOLDS, FAILS, DEPENDS = "holds", "does not hold", "depends on our weights"
-UNTESTED = "not tested at these sizes"
 DPI = 180
 
 Item = TypeVar("Item")
@@ -137,6 +136,12 @@ def rate(flags: Any) -> str:
     low, high = rate_interval(int(sum(flags)), len(flags))
     digits = 0 if len(flags) < 500 else 2
     return f"{count(flags)} ({low:.{digits}f} to {high:.{digits}f} %)"
+
+
+def spread(values: Sequence[float], form: str) -> str:
+    """The mean with its 95 % interval, such as "7.1 ± 1.2". It covers whatever was drawn afresh for each value."""
+    mean, half = mean_interval(values)
+    return f"{mean:{form}} ± {half:{form.lstrip('+')}}" if len(values) > 1 else f"{mean:{form}}"
 
 
 def emphasis(verdict: str) -> str:

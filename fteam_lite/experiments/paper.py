@@ -1,20 +1,24 @@
 """Measurements on the paper's method that its public functions do not return."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from fteam_lite.offline import Learned
+from fteam_lite.offline import Learned, learn_offline
 from fteam_lite.online import OnlineRun, learn_online
+from fteam_lite.policy import Policy
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS
 from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.implicit import Stage, explicit_step
-from fteam_lite.solver.offline import Descent, descend, stagewise
+from fteam_lite.solver.implicit import Stage
+from fteam_lite.solver.offline import descend, stagewise
 from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis
 from fteam_lite.solver.problem import Array, Problem, draw_starts
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
-from fteam_lite.solver.start import initial_policy
 
 # The paper gives no weights. With the others, nearness costs nine times as much, or acting a tenth.
 WEIGHTS: dict[str, dict[str, float]] = {
@@ -23,6 +27,8 @@ WEIGHTS: dict[str, dict[str, float]] = {
     "control = 0.01": {"cost.control": 0.01},
 }
 SEARCHED_SEEDS = 30
+
+Step = Callable[[Stage, float], Array | None]  # the step of one stage, at a learning rate
 
 
 def under_three_weights(scenario: Scenario) -> dict[str, Scenario]:
@@ -40,21 +46,49 @@ def first_collision(scenario: Scenario, seed: int) -> int:
     return seed
 
 
+class Trial(NamedTuple):
+    policy: Policy
+    costs: Array  # (iterations + 1,) of the training starts
+    step_norms: Array  # (iterations,)
+    simulated_states: int  # the work that it took
+
+
 @BLAS.wrap(limits=1)
-def gradient_descent(
-    scenario: Scenario, *, learning_rate: float, iterations: int, samples: int, centres: int, seed: int
-) -> Descent:
-    """`learn_offline(method="paper")` with the explicit step in place of the implicit one. It may overflow."""
-    problem, starts, policy = _beginning(scenario, samples, centres, seed)
-    with np.errstate(all="ignore"):
-        return descend(problem, policy, starts, stagewise(explicit_step), iterations, learning_rate)
+@np.errstate(all="ignore")
+def descent(
+    scenario: Scenario,
+    step: Step,
+    *,
+    initial: str,
+    iterations: int,
+    seed: int,
+    learning_rate: float = 1.0,
+    samples: int = 16,
+    centres: int = 8,
+) -> Trial:
+    """Algorithm 1 with any rule for the step of a stage. It may overflow."""
+    problem, starts, law = _beginning(scenario, initial, seed, samples, centres)
+    counting, counts = counted(problem)
+    law, costs, norms = descend(counting, law, starts, stagewise(step), iterations, learning_rate)
+    return Trial(Policy(scenario, "paper", seed, law), costs, norms, sum(counts))
+
+
+def counted(problem: Problem) -> tuple[Problem, list[int]]:
+    """The same problem, and a list that grows by the number of states each time it costs some."""
+    counts = []
+
+    def value(states: Array) -> Array:
+        counts.append(len(states))
+        return problem.penalty.value(states)
+
+    return problem._with(penalty=replace(problem.penalty, value=value)), counts
 
 
 @BLAS.wrap(limits=1)
 def left_to_gain(scenario: Scenario, learned: Learned, samples: int = 64) -> float:
     """The share of its cost that Gauss-Newton sweeps take off a policy, on the same starts and dictionary."""
-    (policy,) = learned.policy.kernel_policies
-    problem, starts, _ = _beginning(scenario, samples, policy.centres.shape[1], learned.policy.seed)
+    problem, (policy,) = team_problem(scenario), learned.policy.kernel_policies
+    starts = draw_starts(problem, np.random.default_rng(learned.policy.seed), samples)
     costs = descend(problem, policy, starts, gauss_newton.sweep, 40, 1.0).costs
     return float(1 - costs[-1] / costs[0])
 
@@ -65,9 +99,9 @@ def identity_error(costs: Array, step_norms: Array, rate: float) -> float:
     return float(np.abs(falls[moved] * rate / step_norms[moved] - 1).max(initial=0.0))
 
 
-def secant_limit_error(scenario: Scenario, seed: int) -> float:
+def secant_limit_error(scenario: Scenario, initial: str, seed: int) -> float:
     """How far derivative (30) of a tiny, random step at stage 0 is from the gradient, relative to the gradient."""
-    problem, starts, policy = _beginning(scenario, 16, 8, seed)
+    problem, starts, policy = _beginning(scenario, initial, seed, 16, 8)
     stage = Stage(problem, policy, 0, starts, orthonormal_basis(policy, 0, 1.0))
     step = 1e-6 * np.random.default_rng(seed).normal(size=stage.gradient.shape)
     printed = stage.F @ step * stage.change(step) / np.sum((stage.F @ step) ** 2)
@@ -97,6 +131,31 @@ def sliding_excitation(scenario: Scenario, run: OnlineRun, length: int) -> float
     return min(excitation_level(regressors[s : s + length]) for s in range(max(len(regressors) - length, 0) + 1))
 
 
+def changing_driver(
+    before: Scenario, after: Scenario, change: int, idle: OnlineRun, forgetting: float, noise: float = 0.0
+) -> tuple[Array, Array]:
+    """The excitation of `idle` again, with a linear driver who is another from the step `change` on.
+
+    Returns its states, and the estimate of RLS after each step from measurements with that much noise.
+    """
+    old, new, steps = true_model(before), true_model(after), before.online.identification_steps
+    states, errors = idle.states.copy(), noise * np.random.default_rng(0).normal(size=idle.states.shape)
+    rls = RecursiveLeastSquares(len(old), old.shape[1], forgetting)
+    models = [rls.estimate]
+    for s, control in enumerate(idle.controls[:steps]):
+        states[s + 1] = (old if s < change else new) @ np.concatenate([states[s], control, [1]])
+        rls.update(np.concatenate([states[s] + errors[s], control, [1]]), states[s + 1] + errors[s + 1])
+        models.append(rls.estimate)
+    return states, np.array(models)
+
+
+def printed_cost(scenario: Scenario, weight: float) -> Problem:
+    """The cost as the paper prints it: Q = weight I on the raw state, and Φ over all pairs. Q_F is 10 Q, as ours is."""
+    ours = team_problem(load_scenario(scenario, {"cost.pairs": "all"}))
+    same = {name: getattr(ours, name) for name in ("A", "B", "R", "drift", "horizon", "penalty", "sample_starts")}
+    return Problem(Q=weight, Q_F=10 * weight, **same)
+
+
 def first_vehicle(scenario: Scenario, states: Array) -> Array:
     """For (k, T + 1, 4) runs of `crossing`: which vehicle, 0 or 1, leads at the point where the two paths cross."""
     ahead = states[..., ::2] + np.array([-0.5, 0.5]) * scenario.intersection.lane_width
@@ -108,7 +167,12 @@ def _regressors(scenario: Scenario, run: OnlineRun) -> Array:
     return np.column_stack([run.states[:steps], run.controls[:steps], np.ones(steps)])
 
 
-def _beginning(scenario: Scenario, samples: int, centres: int, seed: int) -> tuple[Problem, Array, KernelPolicy]:
+def _beginning(
+    scenario: Scenario, initial: str, seed: int, samples: int, centres: int
+) -> tuple[Problem, Array, KernelPolicy]:
+    """What `learn_offline` begins with."""
     problem = team_problem(scenario)
-    starts = draw_starts(problem, np.random.default_rng(seed), max(samples, centres))
-    return problem, starts[:samples], initial_policy(problem, starts, centres, "gaussian+affine")
+    first = learn_offline(
+        scenario, method="paper", initial=initial, iterations=0, samples=samples, centres=centres, seed=seed
+    )
+    return problem, draw_starts(problem, np.random.default_rng(seed), samples), first.policy.kernel_policies[0]

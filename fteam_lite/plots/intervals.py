@@ -50,14 +50,3 @@ def means(ax: Axes, rows: Sequence[Mapping[str, Any]], y: str, x: str | None, by
     ax.set_xlabel(literal(x or ""))
     if by and groups:
         legend(ax, title=literal(", ".join(by)), title_fontsize=8)
-
-
-def rates(ax: Axes, counts: Mapping[str, Mapping[str, tuple[int, int]]]) -> None:
-    """For each series and category, a count out of a total."""
-    for k, (series, own) in enumerate(counts.items()):
-        share = np.array([100 * count / total for count, total in own.values()])
-        bounds = np.array([rate_interval(*pair) for pair in own.values()]).T
-        places = np.arange(len(own)) + 0.16 * (k - (len(counts) - 1) / 2)
-        ax.errorbar(places, share, abs(bounds - share), fmt="osD"[k % 3], markersize=4, capsize=2, label=series)
-        ax.set_xticks(range(len(own)), list(own))
-        ax.set(xlim=(-0.5, len(own) - 0.5), ylim=(-3, 103))

@@ -96,11 +96,6 @@ def secant_step(stage: Stage, rate: float) -> Array:
     return along_line(stage, rate, direction, lengths[best])
 
 
-def explicit_step(stage: Stage, rate: float) -> Array:
-    """Plain functional gradient descent, which the paper argues against. It may raise the cost."""
-    return -rate * stage.gradient
-
-
 def outer_sum(left: Array, blocks: Array, right: Array) -> Array:
     """Σ_s (left_s right_sᵀ) ⊗ blocks_s: per-sample (k, m, m) Hessians in u, as one Hessian in w."""
     (k, size), m = left.shape, blocks.shape[1]

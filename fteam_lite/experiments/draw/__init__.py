@@ -1,10 +1,14 @@
 """Every figure of the notebooks. Each function returns an `Exhibit`, for `Page.show`.
 
-exhibit  a figure with its caption and its tables
-toys     the picture that opens each lesson
-method   what the implicit update buys and costs
-offline  the paper's figures 1 and 2
-online   its figures 3 to 6
-sumo     its figure 7, and the animation
-beyond   the fast method, and traffic
+exhibit    a figure with its caption and its tables
+toys       the picture that opens each lesson
+method     what the implicit update buys and costs
+kernels    where kernels matter
+offline    the paper's figures 1 and 2
+online     its figures 3 to 5
+opponents  its online ideas beside simpler ones
+policy     its figure 6
+sumo       its figure 7, and the animation
+beyond     the fast method, and the reader's own experiments
+traffic    continuous traffic
 """

@@ -7,42 +7,51 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import TwoSlopeNorm
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from fteam_lite.experiments.draw.exhibit import Exhibit
 from fteam_lite.experiments.fast import HARD_BRAKING
-from fteam_lite.plots import intervals, panels, scene, style
+from fteam_lite.plots import panels, scene, style
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import Runs
 from fteam_lite.solver.problem import Array
 
 SMALLEST_GAP = 1e-4  # per cent: below it, a gap is the solvers' tolerance
+OUTCOMES: dict[str, dict[str, Any]] = {
+    "succeeded": {"marker": "o", "color": style.BLUE, "linestyle": "", "markersize": 3.5},
+    "failed": {"marker": "x", "color": style.RED, "linestyle": "", "markersize": 4},
+}
 
 
 def seam(scenario: Scenario, starts: Array, runs: Mapping[str, Runs]) -> Exhibit:
     """`starts` are a square grid of the two positions, row by row."""
     side, least = round(len(starts) ** 0.5), scenario.limits.min_distance
     p1, p2 = starts[:, 0].reshape(side, side), starts[:, 2].reshape(side, side)
-    fig, axes = style.page_figure(len(runs), height=2.5, sharey=True)
+    fig, axes = style.page_figure(len(runs), height=2.2, sharey=True)
     for ax, (method, run) in zip(axes, runs.items(), strict=True):
         closest = run.closest.reshape(p1.shape)
         mesh = ax.pcolormesh(p1, p2, closest, cmap="PuOr", norm=TwoSlopeNorm(least, 0, 2 * least), rasterized=True)
         if closest.min() < least < closest.max():
             ax.contour(p1, p2, closest, [least], colors="black", linewidths=0.8, linestyles=":")
-        ax.set(title=method, xlabel="CAV-1 start (m)", aspect="equal")
+        ax.set(
+            title={"paper": "zero", "paper planned": "planned"}.get(method, method),
+            xlabel="CAV-1 start (m)",
+            aspect="equal",
+        )
+        ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
     axes[0].set_ylabel("CAV-2 start (m)")
     style.colour_bar(fig, mesh, axes, "closest approach (m)", shrink=0.85)
     caption = (
-        "The closest approach from a grid of starts, with (a) no control, (b) the paper's one policy and (c) the fast "
-        f"method's choice among several. Orange is nearer than {least:g} m. The band in (b) is the seam between the "
-        "two crossing orders."
+        "The closest approach from a grid of starts, with (a) no control, the paper's one policy learned from (b) zero "
+        f"and (c) a planned start, and (d) the fast method's choice among several. Orange is nearer than {least:g} m. "
+        "The band in (b) is the seam between the two crossing orders. In (c) one vehicle always goes first."
     )
     rows = (
         {"cav1_start_m": start[0], "cav2_start_m": start[2]}
         | {
             f"{method.replace(' ', '_')}_closest_m": runs[method].closest[k]
-            for method in ("paper", "fast", "no control")
+            for method in ("paper", "fast", "no control", "paper planned")
         }
         for k, start in enumerate(starts)
     )
@@ -54,7 +63,7 @@ def against_the_optimum(
 ) -> Exhibit:
     """`results` are by scenario and method, and `seconds` are the fast method's on this machine."""
     fig, (left, right) = style.page_figure(2, height=3.0)
-    for ((name, method), runs), dashes in zip(results.items(), style.DASHES, strict=False):
+    for ((name, method), runs), dashes in zip(results.items(), (*style.DASHES, ":"), strict=False):
         gaps = np.maximum(100 * (runs.costs / recorded[name]["optima"] - 1), SMALLEST_GAP)
         left.ecdf(gaps, label=f"{method}, {name}", linestyle=dashes)
     left.set(xscale="log", xlabel="cost above the optimum (%)", ylabel="share of starts at or below")
@@ -68,9 +77,9 @@ def against_the_optimum(
     for ax in (left, right):
         style.legend(ax)
     caption = (
-        f"Against IPOPT's best cost over all crossing orders. (a) The gap from each start; gaps below "
-        f"{SMALLEST_GAP:.4f} % are drawn there. (b) Processor time. Compare only the two recorded "
-        "times with each other."
+        "Against IPOPT's best cost over all crossing orders. (a) The gap from each start, where `paper` is "
+        f"learned from zero. Gaps below {SMALLEST_GAP:.4f} % are drawn there. (b) Processor time. Compare only the two "
+        "recorded times with each other."
     )
     costs = (
         {"scenario": name, "method": method, "start": k, "cost": runs.costs[k], "optimum": optimum}
@@ -116,31 +125,33 @@ def what_learning_buys(
 
 
 def other_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhibit:
-    least = scenario.limits.min_distance
-    tests = {
-        f"kept {least:g} m": lambda row: (row["closest_m"] or 0) >= least,
-        "succeeded": lambda row: row["succeeded"],
-    }
-    fig, axes = style.page_figure(2, height=2.9, sharey=True)
-    for ax, (title, test) in zip(axes, tests.items(), strict=True):
-        counts: dict[str, dict[str, tuple[int, int]]] = {}
-        for row in rows:
-            passed, total = counts.setdefault(row["method"], {}).get(row["driver"], (0, 0))
-            counts[row["method"]][row["driver"]] = passed + bool(test(row)), total + 1
-        intervals.rates(ax, counts)
-        ax.set_title(title)
-    axes[0].set_ylabel("seeds (%)")
+    drivers, methods = (list(dict.fromkeys(row[key] for row in rows)) for key in ("driver", "method"))
+    least, top = scenario.limits.min_distance, 15
+    shared = set.intersection(*({row["seed"] for row in rows if row["method"] == method} for method in methods))
+    fig, axes = style.page_figure(len(methods), height=3.0, sharey=True)
+    for ax, method in zip(axes, methods, strict=True):
+        for row in (row for row in rows if row["method"] == method):
+            place = drivers.index(row["driver"]) + 0.13 * (row["seed"] % 5 - 2)
+            look = OUTCOMES["succeeded" if row["succeeded"] else "failed"] | {"clip_on": False}
+            ax.plot(place, min(row["closest_m"] or 0, top), alpha=1 if row["seed"] in shared else 0.25, **look)
+        for label, look in OUTCOMES.items():
+            ax.plot([], [], label=label, **look)
+        ax.axhline(least, color=style.GREY, linestyle=":", label=f"our threshold, {least:g} m")
+        ax.set_xticks(range(len(drivers)), drivers, rotation=35, ha="right", rotation_mode="anchor")
+        ax.set(title=method, xlim=(-0.5, len(drivers) - 0.5), ylim=(0, top))
+    axes[0].set_ylabel("closest approach (m)")
     style.shared_legend(fig, axes[0])
     caption = (
-        "Five kinds of driver, with 95 % intervals. (a) Runs that keep the distance. (b) Runs that also keep the speed "
-        "limits and bring both CAVs through. The paper's method has the `coast` terminal cost, and "
-        "fewer seeds."
+        f"Every run with five kinds of driver. The strong marks are the {len(shared)} seeds that all three controllers "
+        "ran, and the pale ones are further seeds. A cross above the line kept its distance, but broke a speed limit "
+        f"or did not get through. Distances above {top} m are drawn there. The paper's method has the `coast` terminal "
+        "cost."
     )
     conclusions = {
         f"{method} succeeds with every driver and seed": all(
             row["succeeded"] for row in rows if row["method"] == method
         )
-        for method in counts
+        for method in methods
     }
     return Exhibit("other_drivers", fig, caption, {"other_drivers": rows}, conclusions)
 

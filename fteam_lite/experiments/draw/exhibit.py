@@ -16,3 +16,11 @@ class Exhibit:
     caption: str
     tables: dict[str, Rows] = field(default_factory=dict)  # for data/, beside the plotted numbers
     conclusions: dict[str, Any] = field(default_factory=dict)  # truths that stand for numbers which vary between runs
+
+
+def by_start(name: str, rows: Rows) -> dict[str, Rows]:
+    """Two tables from rows that name their "initial": `name` for the zero start, and `name`_planned."""
+    tables: dict[str, list[dict[str, Any]]] = {}
+    for row in map(dict, rows):
+        tables.setdefault(name if row.pop("initial") == "zero" else f"{name}_planned", []).append(row)
+    return dict(tables)

@@ -4,79 +4,94 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from fteam_lite.experiments import scaling
-from fteam_lite.experiments.draw.exhibit import Exhibit
+from fteam_lite.experiments.draw.exhibit import Exhibit, by_start
+from fteam_lite.experiments.paper import Trial
 from fteam_lite.offline import Learned
 from fteam_lite.plots import style
-from fteam_lite.solver.offline import Descent
-from fteam_lite.solver.problem import Array
 
-MARKERS = "osD^v"
+STARTS = ("zero", "planned")
+UPDATES: dict[str, dict[str, Any]] = {
+    "secant": {"color": style.BLUE, "marker": "o", "linestyle": "-"},
+    "midpoint": {"color": style.GREEN, "marker": "D", "linestyle": "-.", "markersize": 4},
+    "Armijo": {"color": style.ORANGE, "marker": "s", "linestyle": "--"},
+    "explicit": {"color": "black", "marker": "x", "linestyle": ""},
+}
 
 
-def kernels(learned: Mapping[str, Learned], middle: Array) -> Exhibit:
-    """`middle` is the state through which the policies are cut."""
-    fig, (left, right) = style.page_figure(2)
-    offsets = np.linspace(-8, 8, 81)
-    cut = middle + np.outer(offsets, np.eye(len(middle))[0])
-    for (kernel, own), dashes in zip(learned.items(), style.DASHES * 2, strict=False):
-        left.plot(own.costs, dashes, label=kernel)
-        right.plot(cut[:, 0], own.policy.kernel_policies[0](0, cut)[:, 0], dashes, label=kernel)
-    left.set(xlabel="iteration", ylabel="mean cost of the sample", ylim=(0, None))
-    right.set(xlabel="CAV-1 position (m)", ylabel="CAV-1's first input (m/s²)")
-    style.shared_legend(fig, left)
+def kernels(learned: Mapping[tuple[str, str], Learned]) -> Exhibit:
+    """`learned` is by start and kernel."""
+    starts = list(dict.fromkeys(initial for initial, _ in learned))
+    fig, axes = style.page_figure(len(starts))
+    for ax, start in zip(axes, starts, strict=True):
+        own = {kernel: run for (initial, kernel), run in learned.items() if initial == start}
+        for (kernel, run), dashes in zip(own.items(), style.DASHES, strict=True):
+            ax.plot(run.costs, dashes, label=kernel)
+        ax.set(title=f"{start} start", xlabel="iteration", ylabel="mean cost of the sample")
+    axes[0].set_ylim(0, None)
+    style.shared_legend(fig, axes[0])
     caption = (
-        "Three kernels, with all else the same. (a) Learning. (b) The first stage's policy as CAV-1's start moves "
-        "through the point, in the middle, from which the two would meet exactly. An affine policy is a straight line."
+        "Three kernels, with all else the same. (a) From π = 0, the affine policy stays far above the others. "
+        "(b) From a planned start all three end together, and lower: mind the scale."
     )
     return Exhibit("method_kernels", fig, caption)
 
 
-def learning_rates(runs: Mapping[tuple[str, float], Learned | Descent]) -> Exhibit:
-    """`runs` are by update and rate."""
-    updates = list(dict.fromkeys(update for update, _ in runs))
-    top = 2 * next(iter(runs.values())).costs[0]
-    fig, axes = style.page_figure(len(updates), sharey=True)
-    for ax, update in zip(axes, updates, strict=True):
-        own = {rate: run.costs for (name, rate), run in runs.items() if name == update}
-        for (rate, costs), marker in zip(own.items(), MARKERS * 3, strict=False):
-            inside = np.logical_and.accumulate(costs < top)
-            shown = costs[inside] if inside.all() else np.append(costs[inside], 3 * top)
-            ax.plot(shown, marker=marker, markersize=3.5, linewidth=1.2, label=f"δ = {rate:g}")
-        ax.set(title=update if update == "explicit" else f"implicit, {update}", xlabel="iteration", ylim=(0, top))
-    lost = [f"{rate:g}" for (name, rate), run in runs.items() if not (run.costs < top).all()]
-    if lost:
-        axes[-1].text(0.12, 0.9, f"δ = {', '.join(lost)}\ndiverge", transform=axes[-1].transAxes, fontsize=8, va="top")
-    axes[0].set_ylabel("mean cost of the sample")
-    style.shared_legend(fig, axes[0])
-    caption = "The first iterations of three updates at several learning rates δ, from the same starts and centres."
-    caption += f" In (c) the lines for δ = {', '.join(lost)} leave the top of the panel: they diverge." * bool(lost)
+def learning_rates(runs: Mapping[tuple[str, str, float], Learned | Trial]) -> Exhibit:
+    """`runs` are by start, update and rate."""
+    fig, axes = style.page_figure(2, height=3.1)
+    for ax, start in zip(axes, STARTS, strict=True):
+        own = {key[1:]: run.costs for key, run in runs.items() if key[0] == start}
+        first, *later = next(iter(own.values()))
+        ends = {key: costs[-1] if costs[-1] <= first else np.nan for key, costs in own.items()}
+        _against_rate(ax, ends)
+        ax.axhline(first, color=style.GREY, linestyle=":", label="before learning")
+        lost, top = [rate for (_, rate), end in ends.items() if np.isnan(end)], ax.get_ylim()[1]
+        ax.plot(lost, [top] * len(lost), "^", color=style.RED, clip_on=False, label="explicit, diverged")
+        ax.set(title=f"{start} start", ylabel=f"cost after {len(later)} iterations", ylim=(None, top))
+    style.shared_legend(fig, axes[0], columns=3)
+    caption = (
+        "Four updates at five learning rates δ, on the same samples, from (a) zero and (b) a planned start: mind the "
+        "scales. A triangle is a run whose cost rose or overflowed. Only explicit runs do."
+    )
     rows = (
-        {"update": update, "learning_rate": rate, "iteration": k, "cost": cost, "step_norm": norm}
-        for (update, rate), run in runs.items()
+        {"update": update, "learning_rate": rate, "iteration": k, "cost": cost, "step_norm": norm, "initial": start}
+        for (start, update, rate), run in runs.items()
         for k, (cost, norm) in enumerate(zip(run.costs, [None, *run.step_norms], strict=True))
     )
-    return Exhibit("method_learning_rates", fig, caption, {"method_learning_rates": rows})
+    conclusions = {f"{' '.join(map(str, key))} descends": run.costs[-1] < run.costs[0] for key, run in runs.items()}
+    return Exhibit("method_learning_rates", fig, caption, by_start("method_learning_rates", rows), conclusions)
 
 
-def convergence(runs: Mapping[float, Learned]) -> Exhibit:
-    fig, (left, right) = style.page_figure(2)
-    for (rate, run), dashes in zip(runs.items(), style.DASHES * 5, strict=False):
-        left.semilogx(np.arange(1, len(run.costs)), run.costs[1:], dashes, label=f"δ = {rate:g}")
-    right.semilogx(list(runs), [run.costs[-1] for run in runs.values()], "o-", color="black", markersize=4)
-    iterations = len(run.step_norms)
-    left.set(xlabel="iteration", ylabel="mean cost of the sample", ylim=(0, None))
-    right.set(xlabel="learning rate δ", ylabel=f"cost after {iterations} iterations", ylim=(0, None))
-    for ax in (left, right):
-        ax.xaxis.set_major_formatter("{x:g}")
-    style.shared_legend(fig, left)
-    caption = f"The paper's update over {iterations} iterations: (a) the cost on the way, and (b) where it ends."
-    lowest = min(run.costs[-1] for run in runs.values())
-    conclusions = {
-        f"δ = {rate:g} ends within 10 % of the best": run.costs[-1] < 1.1 * lowest for rate, run in runs.items()
-    }
+def convergence(runs: Mapping[tuple[str, str, float], Trial]) -> Exhibit:
+    """`runs` are by start, update and rate."""
+    fig, axes = style.page_figure(3, height=2.9)
+    conclusions: dict[str, Any] = {}
+    for ax, start in zip(axes, STARTS, strict=False):
+        own = {key[1:]: run for key, run in runs.items() if key[0] == start}
+        _against_rate(ax, {key: run.costs[-1] for key, run in own.items()})
+        iterations, lowest = len(next(iter(own.values())).step_norms), min(run.costs[-1] for run in own.values())
+        ax.set(title=f"{start} start", ylabel=f"cost after {iterations} iterations")
+        conclusions |= {f"{start} {key} is within half of the best": own[key].costs[-1] < 1.5 * lowest for key in own}
+    _against_rate(axes[2], {key[1:]: run.simulated_states / 1e6 for key, run in runs.items() if key[0] == "zero"})
+    axes[2].set(title="work, from zero", ylabel="states simulated (millions)", ylim=(0, None))
+    style.shared_legend(fig, axes[0])
+    caption = (
+        "The paper's update against Armijo's rule. (a, b) The cost of the sample at the end, from both starts: mind "
+        "the scales. (c) The work that the runs of (a) took."
+    )
     return Exhibit("method_convergence", fig, caption, conclusions=conclusions)
+
+
+def _against_rate(ax: Axes, values: Mapping[tuple[str, float], float]) -> None:
+    """A line for each update, from values by update and rate."""
+    for update in dict.fromkeys(update for update, _ in values):
+        own = {rate: value for (name, rate), value in values.items() if name == update}
+        ax.semilogx(list(own), list(own.values()), label=update, fillstyle="none", **UPDATES[update])
+    ax.set_xlabel("learning rate δ")
+    ax.set_xticks([0.01, 1, 100], ["0.01", "1", "100"])
 
 
 def accuracy(rows: Sequence[Mapping[str, Any]], iterations: int) -> Exhibit:
@@ -84,19 +99,23 @@ def accuracy(rows: Sequence[Mapping[str, Any]], iterations: int) -> Exhibit:
     for ax, varied, (fixed, value) in zip(
         axes, ("samples", "centres"), (("centres", 16), ("samples", 64)), strict=True
     ):
-        own = sorted((row for row in rows if row[fixed] == value), key=lambda row: row[varied])
-        sizes = [row[varied] for row in own]
-        ax.semilogx(sizes, [row["unseen_cost"] for row in own], "o-", label="unseen starts")
-        ax.semilogx(sizes, [row["training_cost"] for row in own], "s--", label="training starts")
+        for start, colour in zip(STARTS, style.COLOURS, strict=False):
+            own = sorted((r for r in rows if (r[fixed], r["initial"]) == (value, start)), key=lambda row: row[varied])
+            sizes, look = [row[varied] for row in own], {"color": colour, "markersize": 4}
+            ax.semilogx(sizes, [row["unseen_cost"] for row in own], "o-", label=f"{start}, unseen", **look)
+            ax.semilogx(sizes, [row["training_cost"] for row in own], "s:", label=f"{start}, training", **look)
         ax.set_xticks(sizes, map(str, sizes))
         ax.set_xticks([], minor=True)
         ax.set(xlabel=varied, title=f"{value} {fixed}")
     axes[0].set_ylabel("mean cost")
     style.shared_legend(fig, axes[0])
-    caption = f"The cost after {iterations} iterations, against the number of (a) samples and (b) centres."
+    caption = (
+        f"The cost of the training starts and of unseen ones after {iterations} iterations, from the zero and the "
+        "planned start, against the number of (a) samples and (b) centres."
+    )
     seconds = {row["samples"] * row["centres"]: row["seconds"] for row in rows}
     slower = {"the largest takes longer than the smallest": seconds[max(seconds)] > seconds[min(seconds)]}
-    return Exhibit("method_accuracy", fig, caption, {"method_accuracy": rows}, slower)
+    return Exhibit("method_accuracy", fig, caption, by_start("method_accuracy", rows), slower)
 
 
 def time_of_an_iteration(timings: list[dict[str, Any]]) -> Exhibit:

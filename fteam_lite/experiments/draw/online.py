@@ -1,13 +1,11 @@
-"""The paper's figures 3 to 6, and the same controller over many seeds."""
+"""The paper's figures 3 to 5, and the same controller over many seeds."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from fteam_lite.errors import check_count
 from fteam_lite.experiments.draw.exhibit import Exhibit
 from fteam_lite.online import OnlineRun
 from fteam_lite.plots import panels, scene, style
@@ -22,7 +20,6 @@ LOOKS: dict[str, dict[str, Any]] = {
     "penalty": {"color": style.ORANGE, "linestyle": "--"},
     NO_CONTROLLER: {"color": style.GREY, "linestyle": "-."},
 }
-CUTS = {(0, 2): (1.0, 1.0), (1, 3): (0.3, 0.3), (4, 5): (1.0, 0.3)}  # figure 6: two states, and how far each moves
 
 Study = Mapping[str, Mapping[int, OnlineRun]]  # by terminal cost or NO_CONTROLLER, then by seed
 
@@ -56,7 +53,7 @@ def figure3_right(scenario: Scenario, run: OnlineRun, seed: int) -> Exhibit:
     right.set(xlabel="time (s)", ylabel="fall within the window (%)")
     right.yaxis.set_major_formatter("{x:g}")
     caption = (
-        f"The rolling window, as on the right of the paper's figure 3 ({_setting(scenario, seed)}). (a) Each window's "
+        f"The rolling window, as on the right of the paper's figure 3 ({setting(scenario, seed)}). (a) Each window's "
         f"cost after its {costs.shape[1] - 1} iterations. (b) How far those iterations lowered it from the warm start."
     )
     rows = ({"time_s": times[w], "iteration": k, "cost": cost} for (w, k), cost in np.ndenumerate(costs))
@@ -93,7 +90,7 @@ def window_length(
             places = np.array([lengths.index(H) for H in own]) + 0.12 * (k - 0.5)
             _dots(ax, places, values, terminal)
             ax.plot(places, np.median(values, axis=1), label=terminal, **LOOKS[terminal])
-            if key == "step_ms" or (key, terminal) == ("cost", "penalty"):
+            if terminal == "penalty" and key != "closest_m":
                 conclusions[f"{key} rises with H, for {terminal}"] = np.median(values[-1] - values[0]) > 0
         ax.set_xticks(range(len(lengths)), map(str, lengths))
         ax.set(xlabel="window length H", ylabel=label, ylim=(0, None))
@@ -114,7 +111,7 @@ def figure4(scenario: Scenario, run: OnlineRun, seed: int) -> Exhibit:
     panels.accelerations(left, scenario, run.controls)
     panels.speeds(right, scenario, run.states)
     caption = (
-        f"Online learning, as in the paper's figure 4 ({_setting(scenario, seed)}): (a) the CAVs' inputs and "
+        f"Online learning, as in the paper's figure 4 ({setting(scenario, seed)}): (a) the CAVs' inputs and "
         "(b) all speeds. The excitation is not clipped to the acceleration limits."
     )
     rows = trajectory_rows(scenario, run.states, run.controls)
@@ -135,7 +132,7 @@ def figure5(scenario: Scenario, run: OnlineRun, idle: OnlineRun, seed: int) -> E
     scene.trajectories(right, scenario, run.states, reach=25)
     right.set_anchor("N")
     caption = (
-        f"The same run, as in the paper's figure 5 ({_setting(scenario, seed)}). (a) Distances of the conflicting "
+        f"The same run, as in the paper's figure 5 ({setting(scenario, seed)}). (a) Distances of the conflicting "
         "pairs around the crossing, beside the run with the same excitation and no controller. (b) Positions over "
         "the same time. (c) The paths from above, with a dot every second."
     )
@@ -187,43 +184,7 @@ def weights(scenario: Scenario, studies: Mapping[str, Study]) -> Exhibit:
     return Exhibit("online_weights", fig, caption, {"online_weights": rows}, conclusions)
 
 
-def figure6(scenario: Scenario, run: OnlineRun, step: int, seed: int) -> Exhibit:
-    check_count("policy_step", step, run.windows[0].step, run.windows[-1].step)
-    state, policy = run.states[step], run.windows[step - run.windows[0].step].policy
-    names = [f"{style.literal(v.name)} {what}" for v in scenario.vehicles for what in ("position (m)", "speed (m/s)")]
-    cuts, rows = {}, []
-    for pair, reach in CUTS.items():
-        x, y = np.meshgrid(*(state[i] + np.linspace(-far, far, 31) for i, far in zip(pair, reach, strict=True)))
-        states = np.tile(state, (x.size, 1))
-        states[:, pair] = np.column_stack([x.ravel(), y.ravel()])
-        cuts[pair] = x, y, policy(0, states).reshape(*x.shape, -1)
-        for point, u in zip(states, policy(0, states), strict=True):
-            place = {"x_state": names[pair[0]], "x": point[pair[0]], "y_state": names[pair[1]], "y": point[pair[1]]}
-            rows.append(place | {"cav1_m_s2": u[0], "cav2_m_s2": u[1]})
-
-    fig, axes = style.page_figure(3, 2, height=2.2)
-    for cav, row in enumerate(axes.reshape(2, 3)):
-        applied = run.controls[step, cav]
-        reach = max(np.abs(inputs[..., cav] - applied).max() for _, _, inputs in cuts.values()) + 1e-9
-        levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(applied - reach, applied + reach)
-        for ax, ((i, j), (x, y, inputs)) in zip(row, cuts.items(), strict=True):
-            scale = {"cmap": "RdBu_r", "vmin": applied - reach, "vmax": applied + reach}
-            mesh = ax.pcolormesh(x, y, inputs[..., cav], shading="gouraud", rasterized=True, **scale)
-            ax.contour(x, y, inputs[..., cav], levels, colors="#555555", linewidths=0.3, linestyles="-")
-            ax.plot(*state[[i, j]], "o", color="black", markersize=3)
-            ax.set(xlabel=names[i], ylabel=names[j])
-            ax.locator_params(nbins=4, steps=[1, 2, 5, 10])
-            ax.grid(False)
-        style.colour_bar(fig, mesh, row, f"CAV-{cav + 1} input (m/s²)", ticks=MaxNLocator(6, steps=[1, 2, 5, 10]))
-    caption = (
-        f"The policy applied at {step * scenario.dt:g} s, as in the paper's figure 6 ({_setting(scenario, seed)}). "
-        "In each panel two states move about the measured one (the dot). The top row is CAV-1's input, and the bottom "
-        "row CAV-2's. White is the input that was applied, red is more and blue is less."
-    )
-    return Exhibit("fig6_learned_policy", fig, caption, {"fig6_policy": rows})
-
-
-def _setting(scenario: Scenario, seed: int) -> str:
+def setting(scenario: Scenario, seed: int) -> str:
     return f"seed {seed}, H = {scenario.online.window}, terminal cost `{scenario.online.terminal}`"
 
 

@@ -1,9 +1,10 @@
 """The picture that opens each lesson."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.colors import LogNorm
+from matplotlib.patches import Circle
 from matplotlib.ticker import LogLocator
 from scipy.optimize import brentq
 
@@ -126,28 +127,29 @@ def step_and_parabola(cost: Callable[[Array], Array], rate: float) -> Exhibit:
 def derivatives_on_a_bowl(
     bowl: Callable[[Array], float], point: Array, step: Array, derivatives: dict[str, Callable[[Array], Array]]
 ) -> Exhibit:
-    """`derivatives` map a step to a vector. The last is the gradient."""
-    fig, axes = style.page_figure(2, height=3.6, sharex=True, sharey=True)
-    x, y = np.meshgrid(np.linspace(-0.7, 3, 60), np.linspace(-0.7, 2.3, 60))
+    """`derivatives` map a step to a vector. They are the secant and the midpoint one, and the gradient."""
+    fig, axes = style.page_figure(2, height=3.1, sharex=True, sharey=True)
+    x, y = np.meshgrid(np.linspace(-0.3, 2.7, 60), np.linspace(0.2, 2.3, 60))
     heights = np.apply_along_axis(bowl, 2, np.dstack([x, y]))
     for ax, share, title in zip(axes, (1, 0.1), ("a long step", "a tenth of it"), strict=True):
-        ax.contour(x, y, heights, 10, colors="#CCCCCC", linewidths=0.7)
+        ax.contour(x, y, heights, 10, colors="#DDDDDD", linewidths=0.7)
         ax.plot(*np.array([point, point + share * step]).T, "o-", color="black", markersize=3, label="step Δ")
-        for (name, derivative), colour, width in zip(
-            derivatives.items(), (ORANGE, BLUE, GREEN), (2, 2, 1), strict=True
-        ):
-            tip = point + 0.25 * derivative(share * step)
-            ax.plot(*np.array([point, tip]).T, color=colour, linewidth=width, label=name)
-            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-            ax.annotate("", tuple(tip + 0.04 * (tip - point)), tuple(point), arrowprops=arrow)
+        tips = {name: point + 0.25 * derivative(share * step) for name, derivative in derivatives.items()}
+        looks = zip(tips.items(), (ORANGE, BLUE, "#9FDCC9"), (1.5, 1.5, 5), (3, 3, 2), strict=True)
+        for (name, tip), colour, width, layer in looks:
+            ax.plot(*np.array([point, tip]).T, color=colour, linewidth=width, label=name, zorder=layer)
+            ax.plot(*tip, "o", color=colour, markersize=3 + width, zorder=layer)
+        first, second = tips["secant"], tips["midpoint"]
+        square = np.array([first + share * (second - first) for share in (-0.3, 1.2)])
+        ax.plot(*square.T, ":", color=RED, linewidth=1.2, label="at a right angle to the step")
         ax.set(title=title, xlabel="$w_1$", aspect="equal")
         ax.grid(False)
     axes[0].set_ylabel("$w_2$")
     style.shared_legend(fig, axes[0])
     caption = (
-        "Two discrete derivatives of a bowl, drawn at a quarter of their length. Both have the same component along "
-        "the step, so both give the change of the cost exactly. As the step shrinks, the midpoint derivative becomes "
-        "the gradient. The secant one stays parallel to the step."
+        "Two discrete derivatives of a bowl, drawn at a quarter of their length. Both end on the dotted line, so both "
+        "have the same component along the step, and give the change of the cost exactly. As the step shrinks, the "
+        "midpoint derivative becomes the gradient. The secant one stays parallel to the step."
     )
     return Exhibit("lesson_derivatives", fig, caption)
 
@@ -182,15 +184,16 @@ def estimate_closing_in(problem: Problem, run: OnlineRun, steps: int) -> Exhibit
     """Of a scalar problem without drift."""
     fig, (left, right) = style.page_figure(2, height=3.0)
     truth, a = np.array([problem.A.item(), problem.B.item(), 0.0]), np.array([-0.2, 1.4])
-    for s in range(3):
-        x, u, after = run.states[s, 0], run.controls[s, 0], run.states[s + 1, 0]
-        left.plot(a, (after - a * x) / u, color=GREY, linewidth=0.8, label=None if s else "fits one observation")
+    regressors, outputs = np.column_stack([run.states[:2], run.controls[:2]]), run.states[1:3, 0]
+    for s, ((x, u), after, dashes) in enumerate(zip(regressors, outputs, ("--", "-."), strict=True), 1):
+        left.plot(a, (after - a * x) / u, dashes, color=GREY, linewidth=0.9, label=f"fits observation {s}")
+    pairs = np.array([np.zeros(2), *(np.linalg.lstsq(regressors[:s], outputs[:s])[0] for s in (1, 2))])
+    left.plot(*pairs.T, "o-", color=BLUE, markersize=4, label="estimate")
+    for s, offset in enumerate([(6, -8), (-28, 2), (12, -2)]):
+        left.annotate(f"s = {s}", tuple(pairs[s]), offset, textcoords="offset points", fontsize=7.5, color=BLUE)
+    left.plot(*truth[:2], "o", color=RED, markersize=11, fillstyle="none", label="truth")
+    left.set(xlabel="estimate of a", ylabel="estimate of b", xlim=tuple(a), ylim=(-0.15, 0.95), aspect="equal")
     estimates = run.models[: steps + 1, 0]
-    left.plot(*estimates[:4, :2].T, "o-", color=BLUE, markersize=4, label="estimate")
-    for s, offset in enumerate([(6, -8), (-24, 4), (-16, -12), (8, 2)]):
-        left.annotate(f"s = {s}", tuple(estimates[s, :2]), offset, textcoords="offset points", fontsize=7.5, color=BLUE)
-    left.plot(*truth[:2], "*", color=RED, markersize=12, zorder=1.9, label="truth")
-    left.set(xlabel="estimate of a", ylabel="estimate of b", xlim=tuple(a), ylim=(-0.3, 1.0))
     for values, true, name, colour, marker in zip(
         estimates.T, truth, ("a", "b", "drift"), COLOURS, "os^", strict=False
     ):
@@ -200,9 +203,9 @@ def estimate_closing_in(problem: Problem, run: OnlineRun, steps: int) -> Exhibit
     for ax in (left, right):
         style.legend(ax)
     caption = (
-        "The estimate closes in on a scalar system. (a) With no drift, each observation allows one line of pairs "
-        "(a, b), and the lines meet at the truth. The estimator also fits a constant drift, so its first two estimates "
-        "lie off those lines. (b) With three unknowns, it needs three exact observations."
+        "The estimate closes in on a scalar system. (a) With two unknowns, each observation allows one line of pairs "
+        "(a, b). The first estimate is the nearest point on the first line, and the second is where the lines meet: "
+        "the truth. (b) The library also fits a constant drift, so it needs three exact observations."
     )
     return Exhibit("lesson_rls", fig, caption)
 
@@ -228,3 +231,23 @@ def windows(run: OnlineRun) -> Exhibit:
         "applied, so the path taken differs from the plans until they reach the horizon."
     )
     return Exhibit("lesson_windows", fig, caption)
+
+
+def two_orders(scenario: Scenario, descents: Mapping[str, Sequence[tuple[Array, float]]]) -> Exhibit:
+    """For each crossing order, the (T + 1, 4) states and the cost of every iteration."""
+    fig, (left, right) = style.page_figure(2, height=3.3)
+    half, least = scenario.intersection.lane_width / 2, scenario.limits.min_distance
+    left.add_patch(Circle((half, -half), least, color=RED, alpha=0.25, linewidth=0, label=f"within {least:g} m"))
+    for (name, descent), colour, marker in zip(descents.items(), (BLUE, ORANGE), "os", strict=True):
+        left.plot(*descent[0][0][:, ::2].T, ":", color=colour, linewidth=1)
+        left.plot(*descent[-1][0][:, ::2].T, color=colour, label=name)
+        right.plot([cost for _, cost in descent], color=colour, marker=marker, markersize=4, label=name)
+    left.set(xlabel="CAV-1 position (m)", ylabel="CAV-2 position (m)", xlim=(-33, 22), ylim=(-33, 22), aspect="equal")
+    right.set(xlabel="iteration", ylabel="cost")
+    style.shared_legend(fig, left)
+    caption = (
+        "Gauss-Newton from two first guesses. (a) A run is a curve in the plane of the two positions, and must pass "
+        "the red disc on one side or the other. Each guess (dotted) ends at the best run on its own side. (b) That "
+        "takes a few iterations."
+    )
+    return Exhibit("lesson_two_orders", fig, caption)

@@ -1,0 +1,98 @@
+"""The control experiments are fair: each differs from the paper's method in the one thing that it names."""
+
+import numpy as np
+import problems
+import pytest
+from own_problems import riccati
+
+import fteam_lite as ft
+from fteam_lite.experiments import opponents, paper
+from fteam_lite.experiments.window import WindowStudy
+from fteam_lite.scenario.cost import team_problem
+from fteam_lite.solver.implicit import secant_step
+
+pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")  # these stop after a few steps
+
+CROSSING, MIXED = ft.load_scenario("crossing"), ft.load_scenario("mixed")
+
+
+@pytest.fixture(scope="module")
+def run():
+    return ft.learn_online(MIXED, method="paper", seed=7)
+
+
+@pytest.mark.parametrize("initial", ["zero", "planned"])
+def test_a_descent_with_the_papers_step_is_algorithm_1(initial):
+    same = {"initial": initial, "learning_rate": 0.3, "iterations": 2, "seed": 4}
+    learned = ft.learn_offline(CROSSING, method="paper", samples=16, centres=8, **same)
+    trial = paper.descent(CROSSING, secant_step, **same)
+    assert np.array_equal(trial.costs, learned.costs) and trial.simulated_states > 0
+    assert np.array_equal(*(ft.simulate(CROSSING, own.policy, 10).costs for own in (trial, learned)))
+
+
+def test_armijos_rule_is_the_explicit_step_until_that_is_too_long():
+    def costs(step, rate):
+        return paper.descent(CROSSING, step, initial="planned", learning_rate=rate, iterations=2, seed=3).costs
+
+    assert np.allclose(costs(opponents.armijo_step, 1e-4), costs(opponents.explicit_step, 1e-4), rtol=1e-12)
+    assert (np.diff(costs(opponents.armijo_step, 100)) < 0).all()
+    assert not costs(opponents.explicit_step, 100)[-1] < 1e3
+
+
+def test_solving_directly_finds_riccatis_cost():
+    problem, start = problems.aircraft(20), np.array([1.0, -0.5, 0.3, 2.0])
+    cost = opponents.DirectSolver(problem).solve(start, np.zeros((20, 2)), tolerance=1e-14)[1]
+    assert np.isclose(cost, start @ riccati(problem) @ start, rtol=1e-5)
+
+
+@pytest.mark.parametrize("terminal", ["coast", "penalty"])
+def test_the_direct_solver_has_the_windows_own_cost_and_its_gradient(terminal):
+    scenario = ft.load_scenario(MIXED, {"online.terminal": terminal, "horizon": 46})
+    run = ft.learn_online(scenario, method="paper", seed=2)
+    for window in run.windows:  # the last ones are shorter
+        inputs = np.ravel([window.policy(t, [x]) for t, x in enumerate(window.prediction[:-1])])
+        solver = opponents.DirectSolver(opponents.window_problem(scenario, run.models[-1], len(inputs) // 2))
+        cost, gradient = solver.cost(inputs, run.states[window.step])
+        up, down = (solver.cost(inputs + sign * 1e-5 * gradient, run.states[window.step])[0] for sign in (1, -1))
+        assert np.isclose(cost, window.measured_costs[1])
+        assert np.isclose((up - down) / 2e-5, gradient @ gradient, rtol=1e-3, atol=1e-8)
+
+
+def test_predictive_control_is_what_algorithm_2_converges_to():
+    scenario = ft.load_scenario(MIXED, {"horizon": 46, "cost.desired_distance": 0})
+    runs = [ft.learn_online(scenario, method="paper", seed=3, iterations=count) for count in (5, 25, 150)]
+    idle = ft.learn_online(scenario, method="paper", seed=3, iterations=0)
+    solved = opponents.predictive_control(scenario, idle.states, idle.controls, idle.models[-1])
+    gaps = [np.abs(run.controls - solved.controls).max() for run in (idle, *runs)]
+    assert (np.diff(gaps) < 0).all() and gaps[-1] < gaps[0] / 20  # steps of rank one close it slowly
+    assert np.isclose(solved.cost, runs[-1].cost, rtol=2e-3) and not idle.controls[40:].any()
+
+
+def test_a_constant_speed_is_the_true_model_of_a_driver_who_never_reacts():
+    calm = ft.load_scenario(MIXED, {"vehicles.HDV.driver.relaxation": 0, "vehicles.HDV.driver.reacts_to": {}})
+    assert np.array_equal(opponents.constant_speed(MIXED), paper.true_model(calm))
+
+
+def test_a_driver_who_changes_is_fitted_by_weighted_least_squares(run):
+    after = ft.load_scenario(MIXED, {"vehicles.HDV.driver.relaxation": 1.5})
+    states, models = paper.changing_driver(MIXED, after, 20, run, 0.8)
+    assert np.allclose(states[:21], run.states[:21]) and not np.allclose(states[21], run.states[21])
+    weights = np.sqrt(0.8 ** np.arange(40)[::-1, None])
+    regressors = np.column_stack([states[:40], run.controls[:40], np.ones(40)])
+    assert np.allclose(models[-1], np.linalg.lstsq(weights * regressors, weights * states[1:41])[0].T, atol=1e-3)
+
+
+def test_the_printed_cost_charges_every_state_and_every_pair():
+    problem, passing = paper.printed_cost(MIXED, 0.01), np.array([[0.0, 10, -1e4, 10, 0, 10]])
+    assert np.array_equal(problem.Q, 0.01 * np.eye(6)) and not problem.target.any()
+    assert np.isclose(problem.penalty.value(passing), 100 / (3.2**2 + 0.1), rtol=1e-4)
+    assert team_problem(MIXED).penalty.value(passing) < 1e-4
+
+
+@pytest.mark.parametrize("step", [43, 60, 119])
+def test_a_window_is_replayed_exactly_and_a_planned_law_is_sound(run, step):
+    window = WindowStudy(MIXED, run, step)
+    assert np.array_equal(window.replayed(7).coefficients, window.policy.coefficients)
+    assert not np.allclose(window.replayed(8).centres, window.policy.centres)
+    law = window.learned(window.inputs, samples=24, iterations=100, seed=0)
+    assert window.error(law) <= window.error(None) / 5 + 1e-4

@@ -1,0 +1,166 @@
+"""No verdict is a constant: each notebook's own cell is fed a case in which it must come out the other way."""
+
+from types import SimpleNamespace as Fake
+
+import nbformat
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import fteam_lite as ft
+from fteam_lite.experiments import opponents, paper, records, scaling
+from fteam_lite.experiments.notebook import FAILS, HOLDS
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these runs are meant to be bad
+
+STARTS = ("zero", "planned")
+CROSSING, MIXED = ft.load_scenario("crossing"), ft.load_scenario("mixed")
+
+
+def online(near=False, cost=1.0, **more):
+    return Fake(
+        breaches={"min_distance": near}, cost=cost, controls=np.ones((120, 2)), step_seconds=np.ones(120), **more
+    )
+
+
+def rates_that_are_all_small_and_a_step_that_is_not_implicit():
+    run = paper.descent(CROSSING, opponents.explicit_step, initial="zero", learning_rate=1e-3, iterations=2, seed=0)
+    assert (np.diff(run.costs) < 0).all()
+    runs = {(start, update, 1e-3): run for start in STARTS for update in ("secant", "Armijo", "explicit")}
+    return {"rates": (1e-3,), "runs": runs, "limit_errors": np.zeros((3, 2))}
+
+
+def more_is_worse_and_all_is_quartic():
+    sizes = ((8, 16), (128, 16), (64, 2), (64, 32))
+    rows = [{"initial": i, "samples": k, "centres": m, "unseen_cost": k * m} for i in STARTS for k, m in sizes]
+    timings = [
+        {"varied": name, "size": size} | dict.fromkeys(("seconds", "simulated_states", "kernel_seconds"), size**4.0)
+        for name, own in scaling.SIZES.items()
+        for size in own
+    ]
+    return {"rows": rows, "timings": timings}
+
+
+def each_rate_ends_elsewhere():
+    runs = {(start, "secant", rate): Fake(costs=[1 + rate]) for start in STARTS for rate in (0.01, 0.1, 1, 10, 100)}
+    return {"runs": runs, "ratios": {(name, start): 1.0 for name in paper.WEIGHTS for start in STARTS}}
+
+
+def kernels_gain_nothing():
+    series = (*STARTS, "zero, fast sweep")
+    rows = [{"varied": "both", "series": name, "gap_percent": 5.0} for name in series for _ in range(3)]
+    keys = [(name, "Algorithm 1, planned", kind) for name in ("junction", 1) for kind in ("affine", "kernels")]
+    return {"rows": rows, "tried": dict.fromkeys(keys, (None, 5.0, 0.0))}
+
+
+def learning_is_cut_short():
+    learned = ft.learn_offline(CROSSING, method="paper", iterations=2, samples=8, centres=4)
+    idle, left = ft.simulate(CROSSING, None, [[-31, 10, -31, 10]]), paper.left_to_gain(CROSSING, learned, 8)
+    case = {"learned": learned, "left": left, "runs": idle}
+    return {name: dict.fromkeys(STARTS, value) for name, value in case.items()} | {"idle": idle, "iterations": 2}
+
+
+def nobody_acts():
+    apart, close = (ft.simulate(CROSSING, None, [[-31, 10, position, 10]]) for position in (-20, -34))
+    runs = {"zero": dict.fromkeys(paper.WEIGHTS, apart), "planned": dict.fromkeys(paper.WEIGHTS, close)}
+    shown = {(start, name): close for start in STARTS for name in paper.WEIGHTS}
+    return {"scenario": CROSSING, "runs": runs, "shown": shown, "idle": close}
+
+
+def every_start_ends_alike():
+    return {"rows": [{"initial": name, "gap_percent": 3.0} for name in (*STARTS, "bad push")]}
+
+
+def hardly_any_excitation():
+    scenario = ft.load_scenario(MIXED, {"online.excitation": 0.001})
+    run = ft.learn_online(scenario, method="paper", seed=1, iterations=0)
+    smaller = {size: paper.identification_errors(scenario, run, size) for size in (1e9, 1e6)}
+    return {"scenario": scenario, "run": run, "steps": 40, "smaller": smaller}
+
+
+def a_window_rises_and_another_is_still_falling():
+    rising, falling = (Fake(costs=np.array(costs), measured_costs=costs) for costs in ((1.0, 2.0), (2.0, 1.0)))
+    efforts, bounds = (dict.fromkeys(paper.WEIGHTS, np.array([size])) for size in (1.0, 2.0))
+    windows = {"penalty": [rising], "coast": [falling]}
+    return {"windows": windows, "longer": [falling], "efforts": efforts, "bounds": bounds}
+
+
+def a_longer_window_is_no_better():
+    runs = {("penalty", H): {0: online(cost=H)} for H in (1, 4, 16)}
+    keys = (("a longer window", 4), ("a longer window", 40), ("H = 4, then coasting", 40))
+    return {"runs": runs, "own": [0], "looks": {key: [online(near=True)] for key in keys}}
+
+
+def the_controller_spoils_a_safe_seed():
+    near = {"penalty": {0: True}, "coast": {0: True}, "no controller": {0: False}}
+    return {"near": near, "saved": {name: [] for name in near}, "spoiled": {name: [near[name][0]] for name in near}}
+
+
+def every_seed_keeps_its_distance():
+    study = {name: {0: online()} for name in ("no controller", "penalty", "coast")}
+    printed = {("online", q): (np.array([False]), 10.0) for q in (1e-4, 1e-3, 1e-2)}
+    return {"scenario": MIXED, "studies": dict.fromkeys(paper.WEIGHTS, study), "printed": printed, "weight_seeds": 1}
+
+
+def the_opponents_lose_and_win():
+    learned, solved = (dict.fromkeys(paper.WEIGHTS, (online(cost=cost),)) for cost in (1.0, 2.0))
+    return {"learned": learned, "solved": solved, "savings": {driver: [-1.0, 1.0] for driver in "abcd"}}
+
+
+def it_saves_one_by_stopping_and_makes_two_collide():
+    without = {seed: online(collisions=int(seed == 0)) for seed in range(3)}
+    with_control = {seed: online(collisions=int(seed > 0), states=np.zeros((121, 6))) for seed in range(3)}
+    hits = {"with control": [False, True, True], "without control": [True, False, False]}
+    runs = {"without": without, "with_control": with_control, "hits": hits, "saved": [0], "own": range(3)}
+    return runs | {"scenario": MIXED, "terminal": "coast", "fails": 1}
+
+
+CASES = {
+    "01b_implicit_update": rates_that_are_all_small_and_a_step_that_is_not_implicit,
+    "01c_algorithm1": more_is_worse_and_all_is_quartic,
+    "01d_learning_rate": each_rate_ends_elsewhere,
+    "01e_when_kernels_matter": kernels_gain_nothing,
+    "02_figure1_offline_cost": learning_is_cut_short,
+    "03_figure2_offline_speeds": nobody_acts,
+    "03a_the_first_policy": every_start_ends_alike,
+    "04_figure3_identification": hardly_any_excitation,
+    "05_figure3_window_cost": a_window_rises_and_another_is_still_falling,
+    "05a_window_length": a_longer_window_is_no_better,
+    "06_figures4_5_online": the_controller_spoils_a_safe_seed,
+    "06a_other_weights": every_seed_keeps_its_distance,
+    "06b_opponents": the_opponents_lose_and_win,
+    "08_figure7_sumo": it_saves_one_by_stopping_and_makes_two_collide,
+}
+
+
+@pytest.fixture
+def judge(tmp_path, monkeypatch):
+    """Runs a notebook's imports, and then its last folded cell on the names of a case."""
+    monkeypatch.setenv("FTEAM_OUT", str(tmp_path))
+
+    def run(name, case):
+        code = [c for c in nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells if c.cell_type == "code"]
+        names = {}
+        exec(code[1].source, names)
+        names |= case
+        exec([cell for cell in code if "folded" in cell.metadata.get("tags", ())][-1].source, names)
+        return names
+
+    return run
+
+
+@pytest.mark.parametrize("name", [path.stem for path in records.notebooks(ROOT) if records.claim_cells(path)])
+def test_each_verdict_can_come_out_the_other_way(judge, name):
+    verdicts = {claim.claim: claim.verdict for claim in judge(name, CASES[name]())["page"].record.claims}
+    shipped = records.read(ROOT, name).claims
+    assert verdicts == {claim.claim: FAILS if claim.verdict.startswith(HOLDS) else HOLDS for claim in shipped}
+
+
+def test_each_finding_on_traffic_can_come_out_the_other_way(judge):
+    from fteam_lite.experiments import junctions
+
+    bad = {"delay_s": 10.0, "cav_collisions": 1, "teleports": 1}
+    rows = [case._asdict() | bad for case in junctions.cases([450], [450], [0])]
+    grid = {"team": bad, "actuated": bad, "best_adaptive": "actuated"}
+    checks = judge("12_continuous_traffic", {"rows": rows, "demands": [450], "grid": grid})["checks"]
+    assert checks and not any(checks.values())
