@@ -65,7 +65,7 @@ def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_p
     ("words", "message"),
     [
         ("--set iteration=5", "Did you mean 'iterations'"),
-        ("--set seeds=many", "seeds must be a value like 30"),
+        ("--set seed=many", "seed must be a value like 0"),
         ("--check --set seed=1", "Drop --set"),
         ("--only figure9", "No notebook has"),
         ("--only 06 --set terminal=cost", "online.terminal: must be 'coast' or 'penalty'"),
