@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import signal
 import sys
 import tomllib
@@ -116,9 +115,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def _sweep(arguments: argparse.Namespace) -> int:
     from fteam_lite.commands.cells import Sweep
 
-    # Commas inside brackets belong to one value, a range or a list.
-    parts = {key: re.split(r",(?![^\[]*\])", text) for key, text in _pairs(arguments.vary).items()}
-    axes = {key: [_setting(key, text) for text in texts] for key, texts in parts.items()}
+    axes = {key: [_setting(key, part) for part in _split(text)] for key, text in _pairs(arguments.vary).items()}
     how = arguments.seeds, arguments.jobs, arguments.scheduler
     asked = Sweep(arguments.scenario, arguments.out, _settings(arguments), axes, *how)
     if _is_sumocfg(asked.source):
@@ -166,8 +163,21 @@ def _setting(key: str, text: str) -> Any:
     """A junction's ID is text, however much it looks like a number. Several are written as [A, B]."""
     if key != "junction":
         return _value(text)
-    names = [name.strip(" \"'") for name in text.strip().removeprefix("[").removesuffix("]").split(",")]
+    text = text.strip()
+    is_list = text.startswith("[") and text.endswith("]")
+    names = [name.strip(" \"'") for name in _split(text[1:-1] if is_list else text)]
     return names[0] if len(names) == 1 else names
+
+
+def _split(text: str) -> list[str]:
+    """At its commas. Those inside brackets belong to one value, a range or a list."""
+    parts: list[str] = []
+    for part in text.split(","):
+        if parts and parts[-1].count("[") > parts[-1].count("]"):
+            parts[-1] += "," + part
+        else:
+            parts.append(part)
+    return parts
 
 
 def _is_sumocfg(word: str) -> bool:
