@@ -5,6 +5,7 @@ import math
 from xml.etree import ElementTree
 
 import numpy as np
+import random_programs
 import sumolib
 
 from fteam_lite.sumo import launch
@@ -33,7 +34,12 @@ def draw(seed, folder):
     options = ["-o", "a.net.xml", "--default.speed", rng.choice([8.33, 13.89, 13.89, 16.67])]
     options += ["--no-turnarounds"] * (rng.random() < 0.7) + ["--junctions.limit-turn-speed=-1"] * (rng.random() < 0.3)
     options += ["--sidewalks.guess", "--sidewalks.guess.max-speed", 20, "--crossings.guess"] * (people == "pavements")
-    program, shape = _roundabout(rng, folder, lanes) if kind == "roundabout" else _streets(rng, kind, lanes, seed)
+    more = np.random.default_rng([seed, 1])  # for the side of the road and the signal programs
+    lefthand = more.random() < 0.3
+    options += ["--lefthand"] * lefthand
+    program, shape = (
+        _roundabout(rng, folder, lanes, lefthand) if kind == "roundabout" else _streets(rng, kind, lanes, seed)
+    )
     launch.run(program, [str(word) for word in options + shape], folder)
 
     net = sumolib.net.readNet(str(folder / "a.net.xml"))
@@ -43,13 +49,16 @@ def draw(seed, folder):
     _write_demand(rng, folder / "a.rou.xml", net, node, people != "none")
     step, share = rng.choice([0.1, 0.2, 0.25, 0.5, 0.5, 1, 1]), float(rng.choice([0.1, 0.25, 0.5, 0.75, 0.9, 1, 1]))
     settings = {"net-file": "a.net.xml", "route-files": "a.rou.xml", "end": SECONDS, "step-length": step}
+    changes = random_programs.redraw(more, folder / "a.net.xml", folder / "a.add.xml")
     settings |= {
+        "additional-files": "a.add.xml",
         "time-to-teleport": TELEPORT,
         "step-method.ballistic": rng.random() < 0.25,
         "ignore-route-errors": True,
     }
     write_xml(folder / "a.sumocfg", "configuration", [(name, {"value": value}) for name, value in settings.items()])
     words = f"{kind}, {node.getType()}, {lanes} lanes, people: {people}, step {step:g}, share {share:g}"
+    words = ", ".join([words, *["left-hand"] * lefthand, *changes])
     return folder / "a.sumocfg", node.getID(), share, words
 
 
@@ -72,10 +81,10 @@ def _streets(rng, kind, lanes, seed):
     return "netgenerate", words
 
 
-def _roundabout(rng, folder, lanes):
+def _roundabout(rng, folder, lanes, lefthand):
     arms, radius, lanes = int(rng.integers(3, 6)), rng.uniform(14, 30) + 3 * lanes, min(lanes, 2)
     angles = 2 * math.pi * (np.arange(arms + 1) + np.resize(rng.uniform(-0.1, 0.1, arms), arms + 1)) / arms
-    nodes, edges = [], []
+    nodes, edges, angles = [], [], -angles if lefthand else angles
     for k, (angle, onward) in enumerate(itertools.pairwise(angles)):
         for name, distance in ((f"r{k}", radius), (f"end{k}", radius + rng.choice([40, 100, 180]))):
             nodes.append(("node", {"id": name, "x": distance * math.cos(angle), "y": distance * math.sin(angle)}))
