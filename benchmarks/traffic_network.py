@@ -9,7 +9,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 from traffic import delay
-from traffic_safety import audit, counts
+from traffic_safety import audit, counts, faults
 from workers import forked
 
 from fteam_lite.traffic.generate import write_grid
@@ -29,6 +29,8 @@ def one(sumocfg, run, signal, share, seed):
             row = audit(sumocfg, None, folder, [run], share, seed, **how)[run]
         else:
             row = compare(sumocfg, None, folder, [run], share, seed, options=["--no-warnings"], **how).summary[run]
+        for fault in faults(row) if run == "team" else ():
+            print(f"Signal {signal}, share {share:g}, seed {seed}: {fault}", flush=True)
         waits = [float(trip.get("waitingTime")) for trip in elements(folder / run / "tripinfo.xml", "tripinfo")]
         return (run, signal, share), row | {"longest_wait_s": max(waits)}
 

@@ -14,8 +14,8 @@ from workers import forked
 from fteam_lite.traffic.geometry.network import Network
 from fteam_lite.traffic.study.runs import compare
 
-FAULTS = ("team_collisions", "team_overlaps", "team_teleports")
-COUNTS = (*FAULTS, "team_brushes", "cav_collisions", "collisions", "overlaps", "teleports", "brushes")
+FAULTS = ("team_collisions", "team_overlaps", "team_brushes", "team_teleports", "timing_breaches")
+COUNTS = (*FAULTS, "signal_collisions", "cav_collisions", "collisions", "overlaps", "teleports", "brushes")
 
 
 def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked, **more):
@@ -46,8 +46,15 @@ def own(sumocfg, junction, share, seed, options):
 def counts(runs):
     total = Counter()
     for run in runs:
-        total.update({key: run[key] for key in COUNTS if key in run})
+        total.update({key: run[key] or 0 for key in COUNTS if key in run})
     return ", ".join(f"{count} {key}" for key, count in total.items())
+
+
+def faults(run):
+    """Each with its time and its parties, to trace it by."""
+    hits = [(x["time_s"], x["collider"], x["victim"]) for x in run["collision_list"] if x["commanded"]]
+    found = {"collision": hits, "overlap": run["team_overlaps_list"], "brush": run["team_brushes_list"]}
+    return [f"{kind} {event}" for kind, events in (found | {"breach": run["breach_list"]}).items() for event in events]
 
 
 def report_drawn(seeds, signal):
@@ -55,7 +62,7 @@ def report_drawn(seeds, signal):
     for name, row in joblib.Parallel(-1, return_as="generator")(tasks):
         rows.append(row)
         if any(row["team"][key] for key in FAULTS):
-            print(f"{name}: {counts([row['team']])}", flush=True)
+            print(f"{name}: {counts([row['team']])}", *faults(row["team"]), sep="\n  ", flush=True)
     for run in ("team", "baseline"):
         print(f"{run}: {counts(row[run] for row in rows)}")
         waits = [row[run]["waiting_s"] for row in rows]

@@ -66,3 +66,11 @@ def test_it_runs_where_nothing_can_be_cached(tmp_path):
     code = "import fteam_lite as ft; print(ft.__file__, ft.simulate(ft.load_scenario('crossing'), None, 1).safe.size)"
     where, runs = subprocess.check_output([sys.executable, "-c", code], **options).split()
     assert where.startswith(str(tmp_path)) and runs == "1" and not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_constant_of_the_traffic_team_has_one_meaning():
+    names = []
+    for path in ROOT.glob("fteam_lite/traffic/**/*.py"):
+        targets = [node.targets[0] for node in ast.parse(path.read_text("utf-8")).body if isinstance(node, ast.Assign)]
+        names += [x.id for target in targets for x in ast.walk(target) if isinstance(x, ast.Name) and x.id.isupper()]
+    assert len(names) > 100 and not {name for name in names if names.count(name) > 1}

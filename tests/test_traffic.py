@@ -207,7 +207,7 @@ def test_planning_stays_bounded_in_a_jam(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_drawn_scenarios(seed):
-    _, runs = drawn(seed)
+    _, runs = drawn(seed, "team" if seed % 2 else "keep")
     assert not any(runs["team"][fault] for fault in FAULTS) and runs["team"]["finished"] > 20
 
 

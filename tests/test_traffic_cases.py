@@ -1,15 +1,19 @@
 """Small networks that each stand for a kind of trouble: neighbours, people and limits."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
 
+import libsumo
 import pytest
 from traffic_helpers import both, case, edit
 from trajectories import frames
-from workers import forked
+from workers import forked, in_this_process
 
 from fteam_lite.sumo import launch
+from fteam_lite.traffic.control.demand import Demand
+from fteam_lite.traffic.control.teams import Teams
 from fteam_lite.traffic.generate import write_scenario
 from fteam_lite.traffic.study.runs import compare
 
@@ -31,12 +35,75 @@ def test_neighbours(tmp_path, name, seed):
     assert team["collisions"] == 0 and 0 < team["delay_s"] <= baseline["delay_s"]
 
 
-@pytest.mark.slow
-def test_one_entry_of_a_roundabout(tmp_path):
-    """The gain is about a tenth, and a single seed's delay varies by more than that."""
-    runs = [both(case("roundabout", tmp_path / str(seed)), junction="C", seed=seed) for seed in range(5)]
-    assert not any(team["collisions"] for team, _ in runs)
-    assert 0 < sum(team["delay_s"] for team, _ in runs) <= sum(baseline["delay_s"] for _, baseline in runs)
+@SEEDS
+def test_one_entry_of_a_roundabout(tmp_path, seed):
+    """Only those who enter there count. SUMO has the other three entries, whose delay varies by more than the gain."""
+    team, _ = both(case("roundabout", tmp_path), junction="C", seed=seed)
+    delays = []
+    for run in ("team", "baseline"):
+        trips = [
+            x for x in ElementTree.parse(tmp_path / run / "tripinfo.xml").iter("tripinfo") if x.get("id")[0] == "S"
+        ]
+        delays.append(sum(float(x.get("timeLoss")) + float(x.get("departDelay")) for x in trips))
+    assert team["collisions"] == 0 and 0 < delays[0] < delays[1]
+
+
+@SEEDS
+@pytest.mark.parametrize(
+    ("name", "share", "signal"),
+    [("crossing_lockup", 1, "keep"), ("scramble_stranded", 0.5, "team"), ("nema_left_turn", 0.5, "keep")],
+)
+def test_a_cav_that_waits_to_turn_is_in_nobodys_way(tmp_path, name, share, signal, seed):
+    team, baseline = both(case(name, tmp_path), share, junction="C", seed=seed, signal=signal)
+    assert team["collisions"] == team["team_brushes"] == 0 and team["delay_s"] < baseline["delay_s"]
+
+
+@SEEDS
+def test_left_hand_traffic_is_the_mirror_image(tmp_path, seed):
+    left = both(case("lefthand", tmp_path / "left"), 0.5, junction="C", seed=seed)[0]
+    sumocfg = case("lefthand", tmp_path / "right")
+    edit(sumocfg.with_name("a.netccfg"), '<lefthand value="true"/>', "")
+    nodes = sumocfg.with_name("a.nod.xml")
+    nodes.write_text(re.sub(r'y="(-?)200"', lambda y: 'y="200"' if y[1] else 'y="-200"', nodes.read_text()))
+    launch.run("netconvert", ["-c", "a.netccfg"], sumocfg.parent)
+    right = both(sumocfg, 0.5, junction="C", seed=seed)[0]
+    assert left["collisions"] == right["collisions"] == 0 and left["delay_s"] == pytest.approx(
+        right["delay_s"], rel=0.05
+    )
+
+
+def test_the_signal_expects_cyclists_at_their_own_speed(tmp_path, monkeypatch):
+    entry, speeds = Demand._entry, []
+
+    def watched(demand, vehicle, load):
+        found = entry(demand, vehicle, load)
+        if vehicle.type.vehicle_class == "bicycle" and vehicle.p < -60:
+            speeds.append(-vehicle.p / found.arrival)
+        return found
+
+    monkeypatch.setattr(Demand, "_entry", watched)
+    sumocfg = write_scenario(tmp_path, 200, control="actuated signal", seconds=60, step=1)
+    edit(tmp_path / "junction.rou.xml", 'id="car"', 'id="car" vClass="bicycle"')
+    compare(sumocfg, "centre", tmp_path, ["team"], signal="team", work=in_this_process)
+    assert max(speeds) == pytest.approx(20 / 3.6, rel=0.01)
+
+
+def test_a_cav_that_is_handed_back_has_its_own_action_step_again(tmp_path, monkeypatch):
+    command, seen = Teams.command, set()
+
+    def watched(teams, elapsed):
+        command(teams, elapsed)
+        seen.update(
+            (x in teams.commanded(), libsumo.vehicle.getActionStepLength(x))
+            for x in libsumo.vehicle.getIDList()
+            if libsumo.vehicle.getRoadID(x).endswith("_out")
+        )
+
+    monkeypatch.setattr(Teams, "command", watched)
+    sumocfg = write_scenario(tmp_path, 300, seconds=60)
+    edit(tmp_path / "junction.rou.xml", 'id="car"', 'id="car" actionStepLength="1"')
+    assert compare(sumocfg, "centre", tmp_path, ["team"], work=in_this_process).summary["team"]["finished"] > 3
+    assert seen == {(True, 0.5), (False, 1.0)}
 
 
 @SEEDS

@@ -1,26 +1,23 @@
 """The signal as a member of the team, checked on SUMO's own record of the lights."""
 
-import itertools
 import re
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from traffic_helpers import both, edit
-from trajectories import FCD, frames
+from traffic_helpers import both, edit, lights, spells
+from trajectories import FCD, frames, overlaps
 from workers import forked
 
 from fteam_lite.sumo import launch
 from fteam_lite.traffic.control import signal
 from fteam_lite.traffic.control.queues import GIVE_WAY, PRIORITY, Queues, Windows, cost_of_holding
-from fteam_lite.traffic.control.stages import read_stages
-from fteam_lite.traffic.control.team import Team
+from fteam_lite.traffic.control.tracking import is_cav
 from fteam_lite.traffic.generate import write_grid, write_scenario
-from fteam_lite.traffic.simulation import Phase
 from fteam_lite.traffic.study.runs import compare
+from fteam_lite.traffic.study.summary import blame
 
 NORTH, EAST, RED = "GGgrrrGGgrrr", "rrrGGgrrrGGg", "r" * 12
-STRAIGHT_ON = {f":centre_{k}_0" for k in (1, 4, 7, 10)}
 LOG = '<timedEvent type="SaveTLSStates" source="centre" dest="lights.xml"/>'
 
 
@@ -48,16 +45,6 @@ def signalled(folder, additional, demand=400, seconds=300, **more):
     (folder / "a.add.xml").write_text(f"<additional>{additional}{LOG}</additional>")
     edit(sumocfg, "<end ", '<additional-files value="a.add.xml"/><end ')
     return sumocfg
-
-
-def lights(folder):
-    return [(float(x.get("time")), x.get("state")) for x in ElementTree.parse(folder / "lights.xml").iter("tlsState")]
-
-
-def spells(states, light):
-    """Each colour that the light has shown to its end, with when it began and ended."""
-    starts = [(colour, next(group)[0]) for colour, group in itertools.groupby(states, lambda x: x[1][light].lower())]
-    return [(colour, began, ended) for (colour, began), (_, ended) in itertools.pairwise(starts)]
 
 
 def assert_compatible(states, own):
@@ -99,9 +86,10 @@ def test_nobody_waits_at_red_for_more_than_90_seconds(tmp_path, monkeypatch, lim
         "</routes>",
         f"{flow.format('west', 'east')}{flow.format('east', 'west')}{lone}</routes>",
     )
-    compare(sumocfg, "centre", tmp_path, ["team"], 0, signal="team", work=forked)
+    team = compare(sumocfg, "centre", tmp_path, ["team"], 0, signal="team", work=forked).summary["team"]
     waited = float(ElementTree.parse(tmp_path / "team/tripinfo.xml").find("tripinfo[@id='lone']").get("waitingTime"))
     assert waited > 30 and (waited <= 90) == (limit == 90)
+    assert team["longest_red_wait_s"] == pytest.approx(waited, abs=2) and ("wait at red" in blame(team)) == (limit > 90)
 
 
 @pytest.mark.slow
@@ -123,9 +111,10 @@ def test_pedestrians_get_green_and_their_clearance_time(tmp_path, share):
 
     def clearances(run):
         states = lights(tmp_path / run)
-        starts = [began for k in range(12) for colour, began, _ in spells(states, k) if colour == "g"]
-        ends = [ended for k in range(12, 16) for colour, _, ended in spells(states, k) if colour == "g"]
-        return [start - end for start in starts for end in ends if start >= end]
+        for road in range(4):
+            starts = [began for k in range(3) for colour, began, _ in spells(states, 3 * road + k) if colour == "g"]
+            ends = [ended for colour, _, ended in spells(states, 12 + road) if colour == "g"]
+            yield from (start - end for start in starts for end in ends if start >= end)
 
     assert min(clearances("team")) >= min(clearances("baseline")) > 5
     assert_compatible(lights(tmp_path / "team"), [state for _, state in lights(tmp_path / "baseline")])
@@ -133,24 +122,28 @@ def test_pedestrians_get_green_and_their_clearance_time(tmp_path, share):
 
 @pytest.mark.slow
 def test_a_green_waits_for_a_cav_that_is_crossing_on_red(tmp_path, monkeypatch):
-    """The signal changes its mind at random here, and yet nobody who goes straight on is caught inside."""
-    rng, stopped = np.random.default_rng(0), []
-    monkeypatch.setattr(signal, "best_stage", lambda _, timing, *__: (int(rng.integers(3)), timing.clearance + 30))
+    """The signal rests on red, and gives green with no warning. Those who set off then do not come close to a CAV."""
+    rng, close_calls = np.random.default_rng(0), []
+
+    def sudden(_, outlook, *__):
+        return int(rng.integers(2)) if rng.random() < 0.1 else 2, outlook.in_use * 0 + 30
+
+    monkeypatch.setattr(signal, "best_stage", sudden)
     brisk = [(NORTH, 5, ""), ("yyyrrryyyrrr", 3, ""), (EAST, 5, ""), ("rrryyyrrryyy", 3, "")]
-    for objects in (Team.objects_to, lambda *_, **__: False):
-        monkeypatch.setattr(Team, "objects_to", objects)
-        sumocfg = signalled(tmp_path / str(len(stopped)), program(brisk), demand=300, seconds=500)
-        compare(sumocfg, "centre", sumocfg.parent, ["team"], 0.7, options=FCD, signal="team", work=forked)
-        inside = [v for _, vs in frames(sumocfg.parent / "team/fcd.xml") for v in vs if v["lane"] in STRAIGHT_ON]
-        stopped.append(len({v["id"] for v in inside if float(v["speed"]) < 0.1}))
-    assert 3 * stopped[0] < stopped[1]
+    for is_too_soon in (signal.is_too_soon, lambda *_, **__: False):
+        monkeypatch.setattr(signal, "is_too_soon", is_too_soon)
+        sumocfg = signalled(tmp_path / str(len(close_calls)), program(brisk), demand=200, seconds=900)
+        compare(sumocfg, "centre", sumocfg.parent, ["team"], 0.7, pet=2, options=FCD, signal="team", work=forked)
+        trips = {x.get("id"): x for x in ElementTree.parse(sumocfg.with_name("junction.rou.xml")).iter("trip")}
+        pairs = overlaps(sumocfg.parent / "team/fcd.xml", lag_steps=3)
+        crossing = [(a, b) for a, b in pairs if all(trips[a].get(end) != trips[b].get(end) for end in ("from", "to"))]
+        close_calls.append(sum(is_cav(a, 0.7, 0) != is_cav(b, 0.7, 0) for a, b in crossing))
+    assert 2 * close_calls[0] < close_calls[1]
 
 
-def test_the_program_that_runs_at_the_start_sets_the_times(tmp_path):
-    programs = program(cautious(minimum=17, yellow=6), "night") + program(cautious(), "day")
-    switch = '<WAUT id="w" refTime="0" startProg="night"><wautSwitch time="100" to="day"/></WAUT>'
-    sumocfg = signalled(tmp_path, programs + switch + '<wautJunction wautID="w" junctionID="centre"/>', step=1)
-    compare(sumocfg, "centre", tmp_path, ["team"], 0, signal="team", work=forked)
+def test_the_program_that_runs_sets_the_times(tmp_path):
+    programs = program(cautious(), "spare") + program(cautious(minimum=17, yellow=6), "own")
+    compare(signalled(tmp_path, programs, step=1), "centre", tmp_path, ["team"], 0, signal="team", work=forked)
     found = [spell for light in (1, 4) for spell in spells(lights(tmp_path / "team"), light)]
     assert {ended - began for colour, began, ended in found if colour == "y"} == {6}
     assert 17 <= min(ended - began for colour, began, ended in found if colour == "g") < 40
@@ -191,14 +184,6 @@ def test_a_second_light_inside_the_junction_gets_green_too(tmp_path):
     edit(tmp_path / "junction.rou.xml", "</routes>", lone + "</routes>")
     summary = compare(sumocfg, "centre", tmp_path, ["team", "baseline"], 0, signal="team", work=forked).summary
     assert summary["team"]["finished"] == 1 and summary["team"]["stops_per_vehicle"] == 1
-
-
-def test_stages_of_a_program_with_protected_turns_and_a_crossing():
-    states = [("GgrG", 30), ("Ggrr", 6), ("ygrr", 3), ("rGrr", 6), ("ryrr", 3), ("rrrr", 2), ("rrGr", 30), ("rryr", 4)]
-    phases = [Phase(state, t, ((k + 1) % 8,), t, 9.0 if k == 0 else None) for k, (state, t) in enumerate(states)]
-    stages = read_stages(phases)
-    assert stages.states == ["GgrG", "rGrr", "rrGr", "rrrr"] and stages.min_green.tolist() == [9, 5, 5, 0]
-    assert stages.yellow.tolist() == [3, 3, 4, 0] and stages.clearance.tolist() == [3, 5, 4, 9]
 
 
 def test_a_gap_for_one_driver_pays_before_a_long_stream_of_cavs_and_not_before_two():

@@ -2,10 +2,14 @@
 
 import csv
 import gzip
+import io
 import json
+import math
 import os
+import shutil
 import signal
 import subprocess
+import zipfile
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,6 +23,8 @@ from workers import forked
 from fteam_lite.sumo import launch as sumo
 from fteam_lite.traffic import run_traffic
 from fteam_lite.traffic.generate import write_scenario
+from fteam_lite.traffic.study.bundle import pack
+from fteam_lite.traffic.study.configuration import Configuration
 from fteam_lite.traffic.study.runs import compare
 from fteam_lite.traffic.study.summary import blame
 
@@ -103,7 +109,7 @@ def test_a_collision_of_the_teams_is_listed_and_said_first(fteam, tmp_path, page
 
 def test_teleports_are_put_down_to_the_team_only_if_the_baseline_has_far_fewer(tmp_path, monkeypatch):
     sumocfg = write_scenario(tmp_path / "in", 300, seconds=120)
-    monkeypatch.setattr("fteam_lite.traffic.control.guard.Guard._own_line", lambda *_: -1.0)
+    monkeypatch.setattr("fteam_lite.traffic.control.guard.Guard._own_halt", lambda *_: -1.0)
     summary = study(sumocfg, tmp_path / "out", "--time-to-teleport", "40")
     assert summary["team"]["team_teleports"] > summary["baseline"]["teleports"] == 0
     assert "teleports" in blame(summary["team"]) and not blame(summary["baseline"])
@@ -301,3 +307,38 @@ def test_a_run_goes_on_while_its_progress_cannot_be_replaced(small, tmp_path, mo
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     run_traffic(small, junction="centre", out=tmp_path / "out")
     assert (tmp_path / "refused").exists() and (tmp_path / "out" / "summary.json").exists()
+
+
+def test_a_collision_with_a_pedestrian_is_listed_where_it_was(tmp_path):
+    sumocfg = case("crossing_lockup", tmp_path)
+    blind = '<vType id="DEFAULT_VEHTYPE" jmIgnoreJunctionFoeProb="1" jmIgnoreFoeProb="1" jmIgnoreFoeSpeed="99"/>'
+    edit(tmp_path / "a.rou.xml", "<routes>", "<routes>" + blind)
+    found = study(sumocfg, tmp_path / "out", *FCD, runs=["baseline"], junction="C")["baseline"]["collision_list"]
+    places = {
+        (time, x["id"]): x for time, movers in frames(tmp_path / "out/baseline/fcd.xml", people=True) for x in movers
+    }
+    hits = [(x, places[x["time_s"], x["victim"]]) for x in found if x["victim"].startswith("p")]
+    assert hits and all(math.dist((x["x"], x["y"]), (float(at["x"]), float(at["y"]))) < 2 for x, at in hits)
+
+
+def test_every_run_starts_from_a_saved_state(tmp_path):
+    sumocfg = write_scenario(tmp_path / "in", 400, seconds=90, control="actuated signal")
+    sumo.run("sumo", ["-c", sumocfg.name, "--save-state.times", "60", "--save-state.files", "st.xml"], sumocfg.parent)
+    options = ["--load-state", str(sumocfg.with_name("st.xml")), "--begin", "60"]
+    summary = compare(sumocfg, "centre", tmp_path, options=options, signal="team", work=forked).summary
+    assert not summary["failed_runs"] and summary["team"]["timing_breaches"] == 0
+    assert summary["actuated"]["vehicles"] == summary["delay_based"]["vehicles"] == summary["team"]["vehicles"] > 15
+
+
+def test_a_sweep_takes_brackets_in_a_name_and_a_folder_of_emission_data(fteam, tmp_path):
+    sumocfg = write_scenario(tmp_path / "in", 300, seconds=20)
+    edit(sumocfg.with_name("junction.net.xml"), "centre", "C[0]")
+    shutil.copytree(Path(sumo.home(), "data", "emissions", "PHEMlight"), tmp_path / "in" / "phem")
+    for path in (tmp_path / "in" / "phem").glob("PC_G_EU4*"):
+        path.rename(path.with_name(path.name.replace("EU4", "EU3")))  # which SUMO does not bring
+    edit(sumocfg.with_name("junction.rou.xml"), 'id="car"', 'id="car" emissionClass="PHEMlight/PC_G_EU3"')
+    add(sumocfg, phemlight_path="phem/")
+    with zipfile.ZipFile(io.BytesIO(pack(Configuration(sumocfg, [])))) as archive:
+        assert str(tmp_path).encode() not in archive.read("run.sumocfg") and "EU3" in str(archive.namelist())
+    result = fteam("sweep", sumocfg, "--vary", "junction=C[0]", "--seeds", 1, "--out", "out")
+    assert result.status == 0 and "C[0],0,ok" in Path("out/results.csv").read_text(), result.err

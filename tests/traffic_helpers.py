@@ -1,7 +1,9 @@
 """What the traffic tests share."""
 
+import itertools
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 from traffic_safety import audit
 
@@ -30,4 +32,15 @@ def both(sumocfg, share=1.0, options=(), junction="centre", seed=0, **more):
     assert (
         team["team_collisions"] == team["teleports"] == team["emergency_stops"] == 0 and not team["team_overlaps_list"]
     )
+    assert not team["breach_list"]
     return team, found["baseline"]
+
+
+def lights(folder):
+    return [(float(x.get("time")), x.get("state")) for x in ElementTree.parse(folder / "lights.xml").iter("tlsState")]
+
+
+def spells(states, light):
+    """Each colour that the light has shown to its end, with when it began and ended."""
+    starts = [(colour, next(group)[0]) for colour, group in itertools.groupby(states, lambda x: x[1][light].lower())]
+    return [(colour, began, ended) for (colour, began), (_, ended) in itertools.pairwise(starts)]

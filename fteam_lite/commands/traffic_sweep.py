@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from fteam_lite.commands import cells
 from fteam_lite.commands.cells import Table
@@ -16,11 +17,12 @@ from fteam_lite.traffic.study.bundle import pack, unpack
 from fteam_lite.traffic.study.configuration import Configuration
 from fteam_lite.traffic.study.runs import check_numbers, compare, sets_seed
 from fteam_lite.traffic.study.selection import select
-from fteam_lite.traffic.study.summary import team_teleports
+from fteam_lite.traffic.study.summary import signal_collisions, team_teleports
 
 DEFAULTS: Table = {"junction": None, "all_signals": False, "signal": "keep", "cav_share": 1.0, "pet": 0.5}
 MEASURES = ("delay_s", "junction_delay_s", "driver_delay_s", "delay_p95_s", "vehicles", "finished", "never_inserted")
 MISHAPS = ("collisions", "cav_collisions", "team_collisions", "teleports")
+AUDIT = ("timing_breaches", "longest_red_wait_s")
 BASELINES = {"baseline": "as it stands", "actuated": "actuated signals", "delay_based": "delay-based signals"}
 
 
@@ -60,6 +62,8 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
     remarks |= {row["warnings"]: row["warnings"] for row in rows if row.get("warnings")}
     if blamed := sum(bool(row.get("team_collisions") or row.get("team_teleports")) for row in rows):
         remarks[""] = f"NOT SAFE: in {blamed} runs, the team caused a collision or a teleport."
+    if blamed := sum(bool(row.get("signal_collisions") or row.get("timing_breaches")) for row in rows):
+        remarks["timings"] = f"NOT SAFE: in {blamed} runs, the team's signals broke a limit or added collisions."
     return cells.conclude(asked.out, rows, list(remarks.values()))
 
 
@@ -72,7 +76,9 @@ def run_cell(cell: Table, files: bytes) -> Table:
         raise SumoError(summary["failed_runs"][run])
     return {
         "status": "ok",
-        **{key: summary[run][key] for key in MEASURES + MISHAPS},
+        **{key: summary[run][key] for key in MEASURES + MISHAPS + AUDIT},
+        "switched": list(summary["signal_timings"]),
+        "collision_list": [{"signals": collision["signals"]} for collision in summary[run]["collision_list"]],
         "team_teleports": summary[run]["team_teleports"],  # before the baseline's are taken off
         "teleports_here": results[run]["teleports_here"],
         "seconds": round(time.perf_counter() - began, 3),
@@ -86,9 +92,12 @@ def _row(team: Table, *baselines: Table) -> Table:
         return failed[0]
     others = dict(zip(BASELINES, baselines, strict=False))
     missing = [f"The {run} run is missing: {x['error']}" for run, x in others.items() if x["status"] == "failed"]
+    hits: list[Any] = [cell.get("collision_list") for cell in (team, baselines[0])]  # a stored cell may lack new keys
     return {
         **{key: team[key] for key in ("status", *MEASURES, *MISHAPS)},
         "team_teleports": team_teleports(team["team_teleports"], baselines[0]["teleports_here"]),
+        "signal_collisions": signal_collisions(team.get("switched", ()), *hits) if None not in hits else None,
+        **{key: team.get(key) for key in AUDIT},
         **{f"{run}_delay_s": others.get(run, {}).get("delay_s") for run in BASELINES},
         "seconds": team["seconds"],
         "warnings": " ".join([team["warnings"], *missing]).strip(),

@@ -10,7 +10,7 @@ import numpy as np
 from fteam_lite.sumo import network
 
 CONTROLS = {"priority": "priority", "all-way stop": "allway_stop", "actuated signal": "traffic_light"}
-SPEED = 13.89  # m/s
+SPEED_LIMIT = 13.89  # m/s
 TURNS = (0.15, 0.7, 0.15)  # the shares that turn right, go straight and turn left
 GRID_LEG = 150.0  # m, the length of the roads into a grid
 
@@ -33,7 +33,7 @@ def write_scenario(
     Of four legs, 70 % go straight and 15 % turn each way. With any other number, all exits are as likely.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    node, edge = {"type": CONTROLS[control]}, {"speed": SPEED, "numLanes": lanes}
+    node, edge = {"type": CONTROLS[control]}, {"speed": SPEED_LIMIT, "numLanes": lanes}
     network.star(folder / "junction.net.xml", bearings, leg, node, edge, ["--tls.default-type", "actuated"])
     rng, names, trips = np.random.default_rng(seed), sorted(bearings, key=bearings.__getitem__), []
     for k, name in enumerate(names):
@@ -76,7 +76,7 @@ def write_grid(
         | ({"type": "traffic_light"} if (x, y) in inner else {})
         for x, y in sorted({start for start, _ in roads})
     ]
-    edges = [{"id": name(a, b), "from": name(a), "to": name(b), "speed": SPEED} for a, b in sorted(roads)]
+    edges = [{"id": name(a, b), "from": name(a), "to": name(b), "speed": SPEED_LIMIT} for a, b in sorted(roads)]
     network.convert(folder / "junction.net.xml", nodes, edges)
     rng, trips = np.random.default_rng(seed), []
     for entry in sorted(road for road in roads if road[0] not in inner):

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fteam_lite.sumo import launch
@@ -13,6 +13,7 @@ RIGHT_OF_WAY, RED_LIGHT = 8, 16
 NEEDED_CHANGES, WANTED_CHANGES = 0b11, 0b11111100
 IGNORED_FOES = "junctionModel.ignoreIDs"
 STATIC, ACTUATED, DELAY_BASED = 0, 3, 5  # types of signal program
+STANDING = 0.1  # m/s below which SUMO counts a vehicle as waiting
 
 
 class VehicleType(NamedTuple):
@@ -35,6 +36,7 @@ class Person(NamedTuple):
     y: float
     angle: float  # degrees clockwise from north
     speed: float
+    top_speed: float
     waited: float  # s for which it has stood still
 
 
@@ -42,7 +44,6 @@ class Phase(NamedTuple):
     state: str
     shortest: float  # s
     successors: tuple[int, ...]
-    duration: float  # s
     minimum: float | None  # s, if the program gives one
 
 
@@ -75,7 +76,7 @@ class Simulation:
         self.end: float = api.simulation.getEndTime()
         self._exempt: dict[str, tuple[Exemptions, tuple[int, int, str]]] = {}
         self._paced: set[str] = set()
-        self._swerved: set[str] = set()
+        self._action_steps: dict[str, float] = {}  # their own, of those that we have shortened
         self._waved: set[str] = set()
         self._on_lanes: dict[str, list[tuple[str, float, float]]] = {}  # in this step
         self._lights: dict[str, str] = {}
@@ -142,6 +143,9 @@ class Simulation:
         """Its lane, and the position on it."""
         return next(((stop.lane, stop.endPos) for stop in self._vehicle.getStops(name, 1)), None)
 
+    def next_light(self, name: str) -> tuple[str, int] | None:
+        return next(((signal, index) for signal, index, *_ in self._vehicle.getNextTLS(name)), None)
+
     def allowed_speed(self, name: str) -> float:
         return self._vehicle.getAllowedSpeed(name)
 
@@ -174,7 +178,7 @@ class Simulation:
                     successors = tuple(n for n in phase.next if n >= 0) or ((k + 1) % len(logic.phases),)
                     least, is_plain = max(phase.minDur, 0), fixed and phase.minDur == phase.maxDur == phase.duration
                     shortest = phase.duration if fixed else least
-                    phases.append(Phase(phase.state, shortest, successors, phase.duration, None if is_plain else least))
+                    phases.append(Phase(phase.state, shortest, successors, None if is_plain else least))
                 return fixed, phases
         return False, []
 
@@ -187,14 +191,14 @@ class Simulation:
         for name in self._api.edge.getLastStepPersonIDs(edge):
             if not get.getVehicle(name):
                 x, y = get.getPosition(name)
-                motion = get.getAngle(name), get.getSpeed(name), get.getWaitingTime(name)
+                motion = get.getAngle(name), get.getSpeed(name), get.getMaxSpeed(name), get.getWaitingTime(name)
                 found.append(Person(name, edge, get.getNextEdge(name), x, y, *motion))
         return found
 
-    def pedestrians(self) -> list[tuple[float, float]]:
+    def pedestrians(self) -> dict[str, tuple[float, float]]:
         """Where all those on foot are."""
         get = self._api.person
-        return [get.getPosition(name) for name in get.getIDList() if not get.getVehicle(name)]
+        return {name: get.getPosition(name) for name in get.getIDList() if not get.getVehicle(name)}
 
     # What happened in the last step
 
@@ -203,6 +207,10 @@ class Simulation:
 
     def waiting_to_enter(self) -> Iterable[str]:
         return self._api.simulation.getPendingVehicles()
+
+    def backlog(self, edge: str) -> int:
+        """How many vehicles wait to enter the network there."""
+        return len(self._api.edge.getPendingVehicles(edge))
 
     def departure_delay(self, name: str) -> float:
         return self._vehicle.getDepartDelay(name)
@@ -228,13 +236,24 @@ class Simulation:
         self._api.trafficlight.setRedYellowGreenState(signal, state)
         self._lights[signal] = state
 
-    def pace(self, speeds: dict[str, float]) -> None:
-        """Ask for these speeds, and leave every other vehicle's to SUMO. SUMO lowers one that it finds unsafe."""
-        for name, speed in (dict.fromkeys(self._paced - speeds.keys(), -1.0) | speeds).items():
+    def pace(self, speeds: dict[str, float], members: Container[str]) -> None:
+        """Ask for these speeds, and leave every other vehicle's to SUMO. SUMO lowers one that it finds unsafe.
+
+        A vehicle that has been paced reacts at every step while it is among the `members`, so that no check is skipped.
+        """
+        get = self._vehicle
+        for name in self._paced - speeds.keys():
+            with contextlib.suppress(self._gone):
+                get.setSpeed(name, -1.0)
+        for name in [x for x in self._action_steps if x not in speeds and x not in members]:
+            with contextlib.suppress(self._gone):
+                get.setActionStepLength(name, self._action_steps.pop(name))
+        for name, speed in speeds.items():
             try:
-                self._vehicle.setSpeed(name, speed)
-                if name not in self._paced and self._vehicle.getActionStepLength(name) > self.step + 1e-9:
-                    self._vehicle.setActionStepLength(name, self.step)  # or SUMO's checks would skip steps
+                get.setSpeed(name, speed)
+                if name not in self._paced and (own := get.getActionStepLength(name)) > self.step + 1e-9:
+                    self._action_steps[name] = own
+                    get.setActionStepLength(name, self.step)
             except self._gone:
                 pass
         self._paced = set(speeds)
@@ -258,14 +277,7 @@ class Simulation:
                 if name in wanted:
                     self._exempt[name] = new, own
 
-    def swerve(self, offsets: dict[str, float]) -> None:
-        """Put these vehicles so far left of their lanes' middles, and bring back any others that we had moved."""
-        for name, offset in (dict.fromkeys(self._swerved, 0.0) | offsets).items():
-            with contextlib.suppress(self._gone):
-                self._vehicle.setLateralLanePosition(name, offset)
-        self._swerved = set(offsets)
-
-    def wave_across(self, wanted: dict[str, tuple[str, ...]]) -> None:
+    def wave_across(self, wanted: dict[str, list[str]]) -> None:
         """Tell these pedestrians, and no others, not to wait for these vehicles."""
         for name in {*self._waved, *wanted}:
             with contextlib.suppress(self._gone):

@@ -8,8 +8,8 @@ from fteam_lite.compiled import njit
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.motion import NOW, POSITION, SPEED, Clock
 
-PERIOD, LAG, BOUND = range(3)  # the columns of a row
-ACTIVE = 0.5  # m of slack below which a row counts as shaping a plan
+WHEN, LAG, BOUND = range(3)  # the columns of a row
+ACTIVE = 0.5  # m of slack below which a row counts as shaping a plan: a few times the planner's margin
 
 
 class Constraints:
@@ -30,6 +30,9 @@ class Constraints:
             k = math.ceil(min(until / self.clock.period, self.clock.horizon) - 1e-9)
             self.single.append((k, min(until - k * self.clock.period, 0.0), line))
 
+    def is_empty(self) -> bool:
+        return not self.single and self.following[1] == math.inf
+
     def rows(self, beyond: float = math.inf) -> Array:
         """Leaders that are further on than `beyond` are left out."""
         single = np.array(self.single).reshape(-1, 3)
@@ -49,7 +52,7 @@ def _rows(following: Array, single: Array, headway: float, margin: float, here: 
     rows[:count] = single
     for k in range(1, len(following)):
         if following[k] < beyond:
-            rows[count, PERIOD], rows[count, LAG], rows[count, BOUND] = k, headway, following[k]
+            rows[count, WHEN], rows[count, LAG], rows[count, BOUND] = k, headway, following[k]
             count += 1
     if margin:  # a vehicle that stands within the margin need not back out of it
         rows[:count, BOUND] = np.maximum(rows[:count, BOUND] - margin, here - margin / 2)
@@ -61,7 +64,7 @@ def violation(z: Array, rows: Array) -> tuple[float, int]:
     """By how many metres z breaks the worst row (below 0, its slack), and how many rows are active."""
     worst, active = -math.inf, 0
     for row in range(len(rows)):
-        k = int(rows[row, PERIOD])
+        k = int(rows[row, WHEN])
         excess = z[k, POSITION] + rows[row, LAG] * z[k, SPEED] - rows[row, BOUND]
         worst, active = max(worst, excess), active + (excess > -ACTIVE)
     return worst, active

@@ -10,20 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fteam_lite.traffic.control.demand import FRONT, Demand, as_queues, has_room
-from fteam_lite.traffic.control.guard import KERB
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.precedence import TOLERANCE
 from fteam_lite.traffic.control.queues import CLOSED, Windows, cost_of_holding
-from fteam_lite.traffic.control.rules import RANKS
-from fteam_lite.traffic.control.scene import Scene
+from fteam_lite.traffic.control.rules import ranks_of
+from fteam_lite.traffic.control.scene import TOLERANCE, Scene
 from fteam_lite.traffic.control.tracking import Vehicle
+from fteam_lite.traffic.control.waiting import STOP_GAP
 from fteam_lite.traffic.geometry.network import Crossing
 from fteam_lite.traffic.geometry.paths import crossings_on
 
-GENTLE = 0.6  # of its deceleration, the most that a CAV uses to be courteous
-SIGHT = 8.0  # s before the line within which a vehicle keeps others waiting
-DURATIONS = (4.0, 7.0, 10.0, 14.0, 20.0, 28.0)  # s for which a gap might be held
-WORTH = 1.0  # s that a gap must save, unless it is being held already
+GENTLE = 0.6  # of its deceleration, the most that a CAV uses to be courteous, so as not to startle those behind
+SIGHT = 8.0  # s before the line within which a vehicle keeps others waiting: twice the gap that they need
+DURATIONS = (4.0, 7.0, 10.0, 14.0, 20.0, 28.0)  # s for which a gap might be held: for one vehicle, up to a dozen
+GAP_GAIN = 1.0  # s that a gap must save, unless it is being held already, so that CAVs do not waver
 
 
 class Hold(NamedTuple):
@@ -32,18 +31,18 @@ class Hold(NamedTuple):
     pedestrians: list[str]
 
 
+def add_hold(holds: dict[Vehicle, Hold], vehicle: Vehicle, new: Hold) -> None:
+    old = holds.get(vehicle, Hold(new.line, [], []))
+    holds[vehicle] = Hold(min(old.line, new.line), old.drivers + new.drivers, old.pedestrians + new.pedestrians)
+
+
 class Courtesy:
     def __init__(self, demand: Demand) -> None:
         self.demand = demand
         self.holds: dict[Vehicle, Hold] = {}
 
     def update(
-        self,
-        scene: Scene,
-        people: People,
-        vehicles: list[Vehicle],
-        planned: set[Vehicle],
-        busy: set[Vehicle],
+        self, scene: Scene, people: People, vehicles: list[Vehicle], planned: set[Vehicle], busy: set[Vehicle]
     ) -> dict[Vehicle, Hold]:
         """The CAVs that are `planned` need no gap made for them, and those that are `busy` cannot be held."""
         self.scene, self.busy = scene, busy
@@ -51,14 +50,15 @@ class Courtesy:
         for crossing, waiting in people.waiting.items():
             names = [person.name for person in waiting]
             for vehicle, line in self._before(crossing, people.node_of[crossing.lane.edge], vehicles):
-                old = holds.get(vehicle, Hold(line, [], []))
-                holds[vehicle] = Hold(min(line, old.line), old.drivers, old.pedestrians + names)
+                add_hold(holds, vehicle, Hold(line, [], names))
         self.holds = holds
         return holds
 
     def _can_hold(self, vehicle: Vehicle, line: float) -> bool:
-        gentle = vehicle in self.holds or vehicle.p + (vehicle.rest - vehicle.p) / GENTLE <= line + TOLERANCE
-        return vehicle.cav and vehicle not in self.busy and vehicle.rest <= line + TOLERANCE and gentle
+        can_stop = vehicle.rest <= line + TOLERANCE
+        is_gentle = vehicle in self.holds or vehicle.p + (vehicle.rest - vehicle.p) / GENTLE <= line + TOLERANCE
+        is_free = vehicle.cav and vehicle not in self.busy
+        return is_free and can_stop and is_gentle
 
     def _before(self, crossing: Crossing, node: str, vehicles: list[Vehicle]) -> list[tuple[Vehicle, float]]:
         """The CAVs that should stop for a crossing. None, if a driver would keep it blocked anyway."""
@@ -68,7 +68,7 @@ class Courtesy:
             for link in [*course.links, *filter(None, [course.next_link])]:
                 on_way = crossings_on(link, self.scene.junction.network.nodes[node]) if link.node == node else ()
                 if crossing in on_way and _in_sight(vehicle, course.start_of(link)):
-                    lines[vehicle] = course.start_of(link) - KERB
+                    lines[vehicle] = course.start_of(link) - STOP_GAP
         held = {vehicle: line for vehicle, line in lines.items() if self._can_hold(vehicle, line)}
         return [] if any(self._unhindered(vehicle, set(held)) for vehicle in lines) else list(held.items())
 
@@ -80,30 +80,24 @@ class Courtesy:
         queues, best = as_queues([self.demand]), {}
         place = {vehicle: k for k, vehicle in enumerate(v for queue in self.demand.lanes.values() for v in queue)}
         ranks = np.zeros(len(self.demand.lights), dtype=np.int64)
-        ranks[: len(self.demand.index)] = [RANKS.get(self.scene.rules.state(x), CLOSED) for x in self.demand.index]
+        ranks[: len(self.demand.index)] = ranks_of(map(self.scene.rules.state, self.demand.index))
         windows = Windows(ranks, np.where(ranks > CLOSED, 0.0, np.inf), np.where(ranks > CLOSED, np.inf, 0.0))
         least = cost_of_holding(queues, windows, np.zeros(0, dtype=np.int64), 0.0)
         for held in options:
             indices = np.array([place[vehicle] for vehicle in held], dtype=np.int64)
             cost = min(cost_of_holding(queues, windows, indices, seconds) for seconds in DURATIONS)
-            cost += WORTH * self.holds.keys().isdisjoint(held)
+            cost += GAP_GAIN if self.holds.keys().isdisjoint(held) else 0.0
             if cost < least - 1e-6:
                 least, best = cost, held
         return best
 
     def _options(self, planned: set[Vehicle]) -> list[dict[Vehicle, Hold]]:
         scene, lanes = self.scene, self.demand.lanes.values()
-        fronts = [next((v for v in queue if v not in planned), None) for queue in lanes]
-        drivers = [
-            v
-            for v in fronts
-            if v
-            and v not in scene.team
-            and not scene.rules.is_open(v.track.link)
-            and _in_sight(v, v.course.waiting_point)
-        ]
+        fronts = filter(None, (next((v for v in queue if v not in planned), None) for queue in lanes))
+        giving_way = (v for v in fronts if v not in scene.team and not scene.rules.is_open(v.track.link))
+        drivers = [v for v in giving_way if _in_sight(v, v.course.waiting_point) and has_room(v)]
         holders: dict[Vehicle, list[Vehicle]] = {}
-        for driver in sorted(filter(has_room, drivers), key=lambda vehicle: -vehicle.waited):
+        for driver in sorted(drivers, key=lambda vehicle: -vehicle.waited):
             if found := [x for queue in lanes if (x := self._holder(queue, driver))]:
                 holders[driver] = found
         together: list[Vehicle] = []
@@ -111,7 +105,7 @@ class Courtesy:
             if all(driver not in holders[other] and other not in own for other in together):
                 together.append(driver)
         options = []
-        for group in [[driver] for driver in holders] + [together] * (len(together) > 1):
+        for group in [[driver] for driver in holders] + ([together] if len(together) > 1 else []):
             held: dict[Vehicle, Hold] = {}
             for driver in group:
                 for vehicle in holders[driver]:

@@ -2,7 +2,7 @@
 
 from fteam_lite.safe.planner import Task
 from fteam_lite.traffic.control.motion import Clock, motion_task
-from fteam_lite.traffic.control.tracking import Tracker, Vehicle
+from fteam_lite.traffic.control.tracking import RIDERS, Tracker, Vehicle
 from fteam_lite.traffic.geometry.junction import Course
 from fteam_lite.traffic.geometry.network import Lane
 from fteam_lite.traffic.geometry.paths import turning_limit
@@ -41,7 +41,7 @@ class Limits:
         limits = [min(self.speeds.get(lane, lane.speed) * factor, kind.top_speed) for lane in lanes]
         # SUMO allows less than the lane's limit where the vehicle's class or type has one of its own.
         allowed = self.simulation.allowed_speed(vehicle.name) * factor / kind.speed_factor
-        if allowed < limits[0] - 1e-6 and vehicle.cav:
+        if allowed < limits[0] - 1e-6 and (vehicle.cav or kind.vehicle_class in RIDERS):
             limits = [min(limit, allowed) for limit in limits]
         limits = [max(limit, 0.1) for limit in limits]
         zones = [(course.starts[x], course.starts[x] + x.length, limit) for x, limit in zip(lanes, limits, strict=True)]

@@ -13,12 +13,12 @@ from fteam_lite.safe.planner import Task
 from fteam_lite.scenario.cost import Proximity
 from fteam_lite.solver.problem import Array
 
-NOW = 15  # the present's index in a trajectory
-LOOK_AHEAD = 30.0  # s
-PERIOD = 0.5  # s between decisions, unless SUMO's step is longer
+NOW = 15  # periods of the past in a trajectory, and so the present's index: twice the longest `pet`
+LOOK_AHEAD = 30.0  # s that a plan covers: the whole approach at 20 km/h
+PERIOD = 0.5  # s between decisions, unless SUMO's step is longer: half of a driver's reaction time
 FEW, NETWORK_PERIOD = 4, 1.0  # with more junctions than FEW, they are twice as far apart, to save time
-EFFORT = 0.01  # s of delay that one (m/s²)² is worth, per second
-EAGERNESS = 0.001  # s of delay that being one metre further back is worth, per second
+EFFORT = 0.01  # s of delay that one (m/s²)² is worth, per second: little, but it makes plans smooth
+EAGERNESS = 0.001  # s of delay that being one metre further back is worth, per second, so that queues close up
 
 Zone = tuple[float, float, float]  # from p, to p, speed limit
 POSITION, SPEED, ACCELERATION = range(3)  # the columns of the planner's z

@@ -8,14 +8,17 @@ from collections.abc import Iterator
 from enum import IntEnum
 
 from fteam_lite.traffic.control.people import People
+from fteam_lite.traffic.control.scene import TOLERANCE
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflicts, Track
 from fteam_lite.traffic.geometry.network import Lane, Link
 from fteam_lite.traffic.geometry.paths import crowded_lanes
 
-NOTICE = 2.5  # s at its speed, beyond where it could stop, from which a vehicle counts as being at a junction
-LONG = 7.0  # m from which a vehicle cuts into the next lane on a tight bend
-SPARE = 5.0  # m beyond its own length that a vehicle needs to be clear of a junction
+FORESIGHT = (
+    2.5  # s at its speed, beyond where it could stop, from which a vehicle is at a junction: two decisions ahead
+)
+LONG = 7.0  # m from which a vehicle cuts into the next lane on a tight bend: longer than a van
+SPARE = 5.0  # m beyond its own length that a vehicle needs to be clear of a junction: room for a car to pass
 
 
 class Doubt(IntEnum):
@@ -23,9 +26,7 @@ class Doubt(IntEnum):
 
     NONE = 0
     UNPACED = 1  # SUMO chooses its speed, but the team can still hold it at our junction
-    HANDED_BACK = (
-        2  # it could not wait for our junction, or leave it, clear of the other. Only its turning limit stays.
-    )
+    HANDED_BACK = 2  # it could not wait for our junction, or leave it, clear of the other. Its turning limit stays.
     UNTOUCHED = 3  # it gets no command at all
 
 
@@ -34,19 +35,20 @@ class Neighbours:
         self.conflicts, self.people, self.node = conflicts, people, conflicts.junction.node.name
         self.overlapping, self.bends = crowded_lanes(conflicts.junction.lanes)
         self.vehicles: list[Vehicle] = []
-        self._present: dict[str, set[Track]] | None = None  # by junction, once it has been asked for
+        self._present: dict[str, list[tuple[Vehicle, Track]]] | None = None  # by junction, once it has been asked for
 
-    def doubts(self, vehicles: list[Vehicle], cavs: list[Vehicle]) -> dict[Vehicle, Doubt]:
+    def doubts(self, vehicles: list[Vehicle], cavs: list[Vehicle], given_up: set[Vehicle]) -> dict[Vehicle, Doubt]:
         """Of those `cavs` among the vehicles."""
         self.vehicles, self._present, found = vehicles, None, {}
         longest: dict[Lane, float] = defaultdict(float)
         for vehicle in vehicles if self.overlapping or self.bends else ():
             longest[vehicle.lane] = max(longest[vehicle.lane], vehicle.type.length)
         for vehicle in cavs:
-            doubts = [self._at_junction(vehicle, link) for link in _at(vehicle) if link.node != self.node]
-            doubts += [Doubt.UNPACED] * (bool(longest) and self._is_crowded(vehicle, longest))
-            doubts += [Doubt.UNTOUCHED] * self.people.share_road_with(vehicle)
-            found[vehicle] = max(doubts, default=Doubt.NONE)
+            doubt = Doubt.UNPACED if longest and self._is_crowded(vehicle, longest) else Doubt.NONE
+            doubt = max([doubt, *(self._at_junction(vehicle, link) for link in _at(vehicle) if link.node != self.node)])
+            doubt = Doubt.HANDED_BACK if vehicle in given_up else doubt
+            among_people = doubt == Doubt.HANDED_BACK and self.people.are_at(self.node)
+            found[vehicle] = Doubt.UNTOUCHED if among_people or self.people.share_road_with(vehicle) else doubt
         return found
 
     def _at_junction(self, vehicle: Vehicle, link: Link) -> Doubt:
@@ -55,28 +57,45 @@ class Neighbours:
         spare = start - vehicle.through if vehicle.p < vehicle.through else 0.0
         if spare >= SPARE + OUTSKIRTS:
             return Doubt.NONE
-        if (spare >= SPARE or (link.major and link.direction == "s")) and not self._meets(vehicle, link):
+        goes_straight_on = link.major and link.direction == "s"
+        if (spare >= SPARE or goes_straight_on) and not self._meets(vehicle, link):
             return Doubt.NONE
         if start + link.length + vehicle.type.length + SPARE < self.conflicts.line(vehicle.track):
             return Doubt.UNPACED
         inside = vehicle.p < start + link.length < 0
         return Doubt.UNTOUCHED if inside and self._meets(vehicle, link) else Doubt.HANDED_BACK
 
+    def in_way(self, vehicle: Vehicle) -> dict[Vehicle, float]:
+        """Those who turn at a junction just after ours, and jut into its path. Each with that junction's line."""
+        found = {}
+        for link in _at(vehicle):
+            own, line = vehicle.track_on(link), vehicle.course.start_of(link)
+            is_just_after = 0 < line < vehicle.through + SPARE + OUTSKIRTS and vehicle.rest <= line + TOLERANCE
+            for other, track in self._visitors(link.node) if is_just_after else ():
+                start, conflict = other.course.start_of(track.link), self.conflicts.between(own, track)
+                juts = conflict and conflict.kind != "diverge" and conflict.entry < track.link.waiting_point
+                if juts and other.rest > start and other.p < start + track.link.length:
+                    found[other] = line
+        return found
+
     def _meets(self, vehicle: Vehicle, link: Link) -> bool:
         """Whether anybody is at that link's junction, on a way that touches its own."""
-        if self._present is None:
-            self._present = defaultdict(set)
-            for other in self.vehicles:
-                for visited in _at(other):
-                    self._present[visited.node].add(other.track_on(visited))
-        own, present = vehicle.track_on(link), self._present[link.node]
+        own, tracks = vehicle.track_on(link), (track for _, track in self._visitors(link.node))
         return self.people.are_at(link.node) or any(
-            x.link is not link and self.conflicts.between(x, own) for x in present
+            x.link is not link and self.conflicts.between(x, own) for x in tracks
         )
+
+    def _visitors(self, node: str) -> list[tuple[Vehicle, Track]]:
+        if self._present is None:
+            self._present = defaultdict(list)
+            for other in self.vehicles:
+                for link in _at(other):
+                    self._present[link.node].append((other, other.track_on(link)))
+        return self._present[node]
 
     def _is_crowded(self, vehicle: Vehicle, longest: dict[Lane, float]) -> bool:
         course, lane = vehicle.course, vehicle.lane
-        for own in [lane, *(x for x in course.lanes if 0 < course.starts[x] - vehicle.p < NOTICE * vehicle.v)]:
+        for own in [lane, *(x for x in course.lanes if 0 < course.starts[x] - vehicle.p < FORESIGHT * vehicle.v)]:
             if any(longest[other] for other in self.overlapping.get(own, ())):
                 return True
             if any(longest[x] and max(longest[x], vehicle.type.length) > LONG for x in self.bends.get(own, ())):
@@ -87,7 +106,7 @@ class Neighbours:
 def _at(vehicle: Vehicle) -> Iterator[Link]:
     """The links that it is on, is about to reach, or has just left."""
     course, lane = vehicle.course, vehicle.lane
-    front, rear = vehicle.rest + NOTICE * vehicle.v + OUTSKIRTS, vehicle.p - vehicle.type.length - SPARE
+    front, rear = vehicle.rest + FORESIGHT * vehicle.v + OUTSKIRTS, vehicle.p - vehicle.type.length - SPARE
     for link in course.links:
         if link.inside and rear - link.length < course.start_of(link) < front:
             yield link

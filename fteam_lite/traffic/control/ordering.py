@@ -12,10 +12,10 @@ from fteam_lite.traffic.control.planning import Planner, Plans
 from fteam_lite.traffic.control.tracking import Vehicle
 
 MOST_PLANNED = 40  # CAVs at a time. The rest drive up under SUMO's rules.
-PATIENCE = 200.0  # s of delay that double a vehicle's weight
-TRIALS = 6  # other orders tried per second
-RETRY = 3.0  # s before the same swap is tried again
-WORTH = 0.05  # s that another order must save
+DOUBLING_DELAY = 200.0  # s of delay that double a vehicle's weight, so that no approach starves
+TRIALS = 6  # other orders tried per second, which bounds the work
+RETRY = 3.0  # s before the same swap is tried again, so that others get their turn
+SWAP_GAIN = 0.05  # s that another order must save: more than the planner's error
 
 
 class Swap(NamedTuple):
@@ -68,9 +68,11 @@ class Ordering:
         return plans
 
     def _improve(self, plans: Plans) -> Plans:
-        weights = {vehicle: 1 + max(self._arrival(vehicle) - self.due[vehicle], 0) / PATIENCE for vehicle in plans}
+        weights = {
+            vehicle: 1 + max(self._arrival(vehicle) - self.due[vehicle], 0) / DOUBLING_DELAY for vehicle in plans
+        }
         for vehicle, followers in self.planner.scene.led(plans).items():
-            weights[vehicle] += sum(1 + x.waited / PATIENCE for x in followers)
+            weights[vehicle] += sum(1 + x.waited / DOUBLING_DELAY for x in followers)
         for _ in range(math.ceil(TRIALS * self.planner.clock.period)):
             swap = next(self._swaps(plans), None)
             if swap is None:
@@ -83,7 +85,7 @@ class Ordering:
             same = next((k for k, (a, b) in enumerate(zip(order, plans, strict=True)) if a is not b), len(order))
             found = self._schedule(order[same:], {x: plans[x] for x in order[:same]}, plans)
             feasible = all(x in found and found[x].violation <= plans[x].violation + 0.05 for x in plans)
-            if feasible and (saved := sum(weights[x] * (plans[x].cost - found[x].cost) for x in plans)) > WORTH:
+            if feasible and (saved := sum(weights[x] * (plans[x].cost - found[x].cost) for x in plans)) > SWAP_GAIN:
                 self.example = self.example or (Swap(plans, found, weights) if saved > 1 else None)
                 plans = found
         return plans

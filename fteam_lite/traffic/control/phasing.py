@@ -15,6 +15,7 @@ from fteam_lite.traffic.control.queues import (
     GIVE_WAY,
     HORIZON,
     PRIORITY,
+    Flags,
     Flow,
     Indices,
     Queues,
@@ -25,75 +26,68 @@ from fteam_lite.traffic.control.queues import (
     serve,
     unserved,
 )
+from fteam_lite.traffic.control.switching import Lights, Timings, copied, lateness, switch
 
-EXTENSIONS = (0.0, 1.0, 2.0, 4.0, 6.0, 9.0, 12.0, 16.0, 22.0)  # s beyond its minimum for which a stage may be kept
-START_UP = 2.0  # s of green that pass before it is of use
+EXTENSIONS = (0.0, 1.0, 2.0, 4.0, 6.0, 9.0, 12.0, 16.0, 22.0)  # s beyond its minimum, finest where it is acted on
+START_UP = 2.0  # s of green that pass before it is of use: the usual start-up lost time
 SNEAKING = 2.0  # s after its green in which one that has been waiting to turn still does
-PASSAGE_TIME = 2.0  # s without a vehicle after which the actuated rule ends a stage
+PASSAGE_TIME = 2.0  # s without a vehicle after which the actuated rule ends a stage: about one headway
 
 
-class Timing(NamedTuple):
-    """A signal's stages by movement, and where it stands. Times are from now."""
+class Outlook(NamedTuple):
+    """A signal as it stands, for the model's m movements. Times are from now."""
 
-    ranks: Indices  # (stages, m), the rest last
-    min_green: Array  # (stages,)
-    clearance: Array  # (m,)
-    shown: Indices  # (m,) ranks
-    in_use: Array  # (m,) from when what is shown is of use
-    changeable: float  # when the present greens have had their minimum
-    cleared: float  # when those that have ended are cleared
-
-
-@njit()
-def opening_time(shown: Indices, target: Indices, clearance: Array, changeable: float, cleared: float) -> float:
-    """When the ranks `target` can follow `shown`, if greens may end from `changeable` on."""
-    for k in range(len(shown)):
-        if shown[k] > target[k]:
-            cleared = max(cleared, changeable + clearance[k])
-    return cleared
+    timings: Timings
+    lights: Lights
+    in_use: Array  # (groups,) from when what is shown is of use
+    group: Indices  # (m,), or -1 without a light
+    ranks: Indices  # (stages, m)
 
 
 @njit()
-def best_stage(queues: Queues, timing: Timing, present: int, loyalty: float) -> tuple[int, Array]:
-    """The stage to head for, and when each movement then gets green. Another than `present` must save `loyalty`."""
-    stages = len(timing.ranks)
+def best_stage(queues: Queues, outlook: Outlook, allowed: Flags, present: int, loyalty: float) -> tuple[int, Array]:
+    """The stage to head for, and when each group then gets green. Another than `present` must save `loyalty`."""
+    stages = len(outlook.ranks)
     least, best = np.inf, (present, 0.0, present)
-    greens = np.empty(len(timing.shown))
+    greens = np.empty(len(outlook.in_use))
     for offset in range(stages):
-        first = (present + offset) % stages
-        if first == stages - 1 != present:  # the rest is only for when nobody needs a green
+        first, penalty = (present + offset) % stages, loyalty if offset else 0.0
+        if not allowed[first]:
             continue
         for second in range(stages - 1):
             for extension in EXTENSIONS:
-                cost = _roll_out(queues, timing, first, extension, second, least, greens) + loyalty * (offset > 0)
+                cost = penalty + _roll_out(queues, outlook, first, extension, second, least - penalty, greens)
                 if cost < least - 1e-6:
                     least, best = cost, (first, extension, second)
                 if second == first:  # then the actuated rule decides from the start
                     break
-    _roll_out(queues, timing, best[0], best[1], best[2], np.inf, greens)
+    _roll_out(queues, outlook, best[0], best[1], best[2], np.inf, greens)
     return best[0], greens
 
 
 @njit()
 def _roll_out(
-    queues: Queues, timing: Timing, first: int, extension: float, second: int, bound: float, greens: Array
+    queues: Queues, outlook: Outlook, first: int, extension: float, second: int, bound: float, greens: Array
 ) -> float:
     """The team cost of one candidate, or anything above `bound`. Fills `greens`."""
-    is_open = timing.shown > CLOSED
-    windows = Windows(timing.shown.copy(), np.where(is_open, timing.in_use, np.inf), np.where(is_open, np.inf, 0.0))
-    greens[:] = np.where(is_open, 0.0, np.inf)
+    lights, count = copied(outlook.lights), len(outlook.group)
+    windows = Windows(np.full(count, GIVE_WAY), np.zeros(count), np.full(count, np.inf))
+    for m, group in enumerate(outlook.group):
+        if group >= 0:
+            windows.rank[m] = lights.rank[group]
+            windows.opens[m] = outlook.in_use[group] if lights.rank[group] > CLOSED else np.inf
+    greens[:] = np.inf
     flow, cost, left, stage = begin(queues), 0.0, len(queues.arrival), first
-    changeable, cleared = _switch(timing, windows, timing.shown, first, timing.changeable, timing.cleared, greens)
+    changeable = _head_for(outlook, lights, windows, first, 0.0, greens)
     planned = max(changeable + extension, 1.0)  # or it would never be time to change
     for step in range(HORIZON):
         now, following = float(step), stage
         if now + 1 > planned:
             following, changeable, planned = second, max(planned, now), np.inf
-        elif planned == np.inf and now >= changeable and not _is_busy(queues, flow, timing.ranks[stage], now):
-            following, changeable = _neediest(queues, flow, timing, stage, now), now
+        elif planned == np.inf and now >= changeable and not _is_busy(queues, flow, outlook.ranks[stage], now):
+            following, changeable = _neediest(queues, flow, outlook.ranks, stage, now), now
         if following != stage:
-            changeable, cleared = _switch(timing, windows, timing.ranks[stage], following, changeable, cleared, greens)
-            stage = following
+            stage, changeable = following, _head_for(outlook, lights, windows, following, changeable, greens)
         lost, count = serve(queues, flow, windows, now)
         cost, left = cost + lost, left - count
         if not left or cost > bound:
@@ -102,23 +96,17 @@ def _roll_out(
 
 
 @njit(inline="always")
-def _switch(
-    timing: Timing, windows: Windows, shown: Indices, stage: int, changeable: float, cleared: float, greens: Array
-) -> tuple[float, float]:
-    """Head for `stage`. Returns when it can be changed in turn, and when it opens."""
-    target = timing.ranks[stage]
-    opens, anything_new = opening_time(shown, target, timing.clearance, changeable, cleared), False
-    opens = max(opens, changeable) if stage < len(timing.ranks) - 1 and (shown < target).any() else opens
-    for m in range(len(target)):
-        if target[m] == shown[m]:
-            continue
-        if target[m] == CLOSED:
-            windows.closes[m] = opens - timing.clearance[m] + SNEAKING * (shown[m] == GIVE_WAY)
-            continue
-        if shown[m] == CLOSED or target[m] < shown[m]:
-            windows.opens[m], greens[m] = opens + START_UP, min(greens[m], opens)
-        windows.rank[m], windows.closes[m], anything_new = target[m], np.inf, True
-    return (opens + timing.min_green[stage] if anything_new else changeable), opens
+def _head_for(outlook: Outlook, lights: Lights, windows: Windows, stage: int, now: float, greens: Array) -> float:
+    """Change `lights` and `windows` to a stage. Returns when it can be changed in turn."""
+    ends, begins = switch(outlook.timings, lights, stage, now)
+    for m, group in enumerate(outlook.group):
+        if group >= 0 and begins[group] < np.inf:
+            if windows.opens[m] == np.inf or windows.closes[m] < np.inf or ends[group] < np.inf:
+                windows.opens[m], greens[group] = begins[group] + START_UP, min(greens[group], begins[group])
+            windows.rank[m], windows.closes[m] = lights.rank[group], np.inf
+        elif group >= 0 and ends[group] < np.inf:
+            windows.closes[m] = ends[group] + (SNEAKING if windows.rank[m] == GIVE_WAY else 0.0)
+    return max(lights.may_end.max(), now)
 
 
 @njit(inline="always")
@@ -130,14 +118,14 @@ def _is_busy(queues: Queues, flow: Flow, ranks: Indices, now: float) -> bool:
 
 
 @njit(inline="always")
-def _neediest(queues: Queues, flow: Flow, timing: Timing, present: int, now: float) -> int:
+def _neediest(queues: Queues, flow: Flow, ranks: Indices, present: int, now: float) -> int:
     """The stage that lets the most weight go. The sooner, the more it counts."""
     best, most = present, 0.0
-    for stage in range(len(timing.ranks) - 1):
+    for stage in range(len(ranks) - 1):
         weight = 0.0
         for lane in range(len(flow.heads)):
             for k in range(flow.heads[lane], queues.starts[lane + 1]):
-                rank = timing.ranks[stage, queues.movement[k]]
+                rank = ranks[stage, queues.movement[k]]
                 if queues.planned[k]:
                     continue
                 if rank == CLOSED:
@@ -157,4 +145,9 @@ def warm_up(signals: bool) -> None:
     )
     cost_of_holding(queues, Windows(ranks[0], times, times), ranks[0], 0.0)
     if signals:
-        best_stage(queues, Timing(ranks, np.zeros(1), times, ranks[0], times, 0.0, 0.0), 0, 0.0)
+        timings = Timings(
+            np.zeros((1, 1), dtype=np.int64), np.zeros((1, 1)), np.zeros((1, 1, 1, 1)), np.ones(1, dtype=bool)
+        )
+        lights = Lights(timings.stages[0], np.zeros(1), np.zeros((1, 1)))
+        best_stage(queues, Outlook(timings, lights, np.zeros(1), ranks[0], ranks), np.ones(1, dtype=bool), 0, 0.0)
+        lateness(timings, lights, np.full(1, np.inf), 0.0, 0.0)

@@ -2,11 +2,9 @@
 
 There is a plan only if the way through is free of anything that could hold the CAV up for long: nobody undecided ahead
 in its lane, room on the exit, and no driver or pedestrian who could get there first. Without one, SUMO's rules apply.
-A driver cannot get there first if a CAV that comes later in the order waits in front of it.
 """
 
 import math
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -25,23 +23,14 @@ from fteam_lite.traffic.control.motion import (
     passing_time,
 )
 from fteam_lite.traffic.control.people import People
-from fteam_lite.traffic.control.precedence import (
-    CAUTION,
-    TOLERANCE,
-    following_offset,
-    goes_first,
-    is_committed,
-    leaving_time,
-)
+from fteam_lite.traffic.control.precedence import CAUTION, following_offset, goes_first, is_committed
 from fteam_lite.traffic.control.scene import Forecast, Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import Conflict
 
-MARGIN = 0.15  # m that plans keep from every bound
+MARGIN = 0.15  # m that plans keep from every bound, so that the guard need not correct them
 STALE = 10**6  # more active constraints than any plan has
-CREEP = 2.0  # m/s at which a plan reaches the place where it will have to halt
-
-HeldBack = dict[Vehicle, Conflict]  # CAVs that wait for a plan at their line, and hold back the drivers behind them
+CREEP = 2.0  # m/s at which a plan reaches the place where it will have to halt, from which SUMO can stop it at once
 
 
 class Plan(NamedTuple):
@@ -52,7 +41,6 @@ class Plan(NamedTuple):
     violation: float  # m
     active: int  # how many constraints shaped it when it was made
     after: list[Vehicle]  # those that it crosses or merges behind
-    held_back: HeldBack
 
 
 Plans = dict[Vehicle, Plan]  # in crossing order
@@ -65,14 +53,12 @@ class Planner:
 
     def plan(self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]) -> Plan | None:
         """Keep `old`, which begins now, while it fits. The CAVs in `later` will be planned behind this one."""
-        if any(x not in earlier and x.course.link and x.rest <= 0 and x.p + shift < 0 for x, shift in vehicle.leaders):
+        ahead_in_lane = (x for x, shift in vehicle.leaders if x.course.link and x.p + shift < 0)
+        if any(x not in earlier and x.rest <= 0 for x in ahead_in_lane):
             return None
         before, drivers = self._sort_rivals(vehicle, earlier, old, later)
-        leads = {x: self._lead(x, vehicle, earlier, later) for x, _ in drivers}
-        free = [rival for rival in drivers if not leads[rival[0]]]
-        if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), free):
+        if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), drivers):
             return None
-        before += [(other, plan.held_back[vehicle]) for other, plan in earlier.items() if vehicle in plan.held_back]
         constraints = Constraints(self.clock, vehicle.p, vehicle.type.headway, MARGIN)
         halts = [self._follow(vehicle, x, shift, earlier.get(x), constraints) for x, shift in vehicle.leaders]
         halts += [self._go_behind(vehicle, x, conflict, earlier.get(x), constraints) for x, conflict in before]
@@ -81,48 +67,26 @@ class Planner:
             return None
         plan = self._solve(vehicle, constraints, halt, old, [x for x, conflict in before if conflict.kind != "diverge"])
         path = plan.forecast.path
-        if path[-1] < vehicle.through or not self._is_first(vehicle, path, free):
-            return None
-        for driver, ahead in drivers:
-            if (lead := leads[driver]) and not self.outruns(vehicle, path, driver, ahead):
-                clear = ahead.clear if ahead.kind == "crossing" else vehicle.through
-                clear = max(clear, plan.held_back[lead].clear) if lead in plan.held_back else clear
-                plan.held_back[lead] = Conflict("crossing", self.scene.conflicts.line(lead.track), clear)
-        return plan
-
-    def _lead(self, driver: Vehicle, vehicle: Vehicle, earlier: Plans, later: set[Vehicle]) -> Vehicle | None:
-        """A CAV that can wait for `vehicle` at its line, and that the driver cannot pass."""
-        lane = driver.lane
-        if lane is driver.track.link.origin and lane in self.scene.junction.single_lanes:
-            for lead in takewhile(lambda x: x.lane is lane, driver.queue()):
-                if lead in self.scene.team and lead is not vehicle and lead not in earlier:
-                    can_wait = lead.rest <= self.scene.conflicts.line(lead.track) + TOLERANCE
-                    return lead if can_wait and (lead not in self.cleared or lead in later) else None
-        return None
+        return plan if path[-1] >= vehicle.through and self._is_first(vehicle, path, drivers) else None
 
     def _sort_rivals(
         self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]
     ) -> tuple[Rivals, Rivals]:
         """Those who go before it, and the drivers whom it would go before."""
         scene, before, drivers = self.scene, [], []
-        # Once it is on its way with a clearance, it stays ahead of the drivers that it was to go before.
-        under_way = vehicle in self.cleared and vehicle.rest > 0
-        passed = {x for x in scene.near if x not in scene.team and x not in old.after} if old and under_way else set()
-        meetings = [(other, *pair) for other in earlier if (pair := scene.meeting(vehicle, other))]
-        for other, behind, ahead in meetings + [rival for rival in scene.rivals(vehicle) if rival[0] not in earlier]:
-            first = goes_first(other, vehicle, behind, ahead)
-            if other in earlier and behind.kind == "diverge":
-                first = other.p > vehicle.p
-            elif first is None and other not in later:
-                first = (
-                    other in earlier
-                    or other in self.cleared
-                    or (is_committed(other, ahead.entry) and other not in passed)
-                )
-                if not first and other not in scene.team:
-                    drivers.append((other, ahead))
-            if first and vehicle.p < ahead.clear:
+        under_way = old if vehicle in self.cleared and vehicle.rest > 0 else None
+        unplanned = [rival for rival in scene.rivals(vehicle) if rival[0] not in earlier]
+        for other, behind, ahead in scene.rivals_among(earlier, vehicle) + unplanned:
+            is_driver, planned = other not in scene.team, None
+            has_set_out_before = is_driver and under_way and other not in under_way.after
+            if other in later or has_set_out_before:
+                planned = False
+            elif other in earlier or other in self.cleared:
+                planned = True
+            if goes_first(scene, other, vehicle, behind, ahead, planned):
                 before.append((other, behind))
+            elif is_driver and behind.kind != "diverge" and not is_committed(vehicle, behind):
+                drivers.append((other, ahead))
         return before, drivers
 
     def _follow(
@@ -159,15 +123,15 @@ class Planner:
 
     def _is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
         """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
-        return all(self.outruns(vehicle, path, *rival) for rival in drivers) and self.people.let_pass(vehicle, path)
+        return all(self.may_pass(vehicle, path, *rival) for rival in drivers) and self.people.let_pass(vehicle, path)
 
-    def outruns(self, vehicle: Vehicle, path: Array, driver: Vehicle, ahead: Conflict) -> bool:
+    def may_pass(self, vehicle: Vehicle, path: Array, driver: Vehicle, ahead: Conflict) -> bool:
         """Whether on `path` it is out of the way before the driver can come, or the driver must wait for it."""
         scene, period = self.scene, self.clock.period
         if scene.gives_way(driver, vehicle, ahead.entry):
             return True
         gap = self.pet + CAUTION + (scene.rules.put_off(driver.track.link.light) if vehicle.rest <= 0 else 0.0)
-        if leaving_time(vehicle, path, driver, ahead, period) + gap > scene.soonest(driver, ahead.entry):
+        if not scene.outruns(vehicle, path, driver, ahead, gap):
             return False
         # Inside a junction, SUMO makes whoever came in later yield. So it must also be the first to come in.
         inside = passing_time(path, vehicle.course.waiting_point, period) + self.clock.step
@@ -193,7 +157,7 @@ class Planner:
         path = np.concatenate([vehicle.trail[:-1], z[:, POSITION].clip(max=max(halt, vehicle.p))])
         rests = path.copy()
         rests[NOW:] += (z[:, SPEED] * (z[:, SPEED] / vehicle.type.decel - clock.lead) / 2).clip(min=0)
-        return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after, {})
+        return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after)
 
 
 def shifted(plan: Plan, vehicle: Vehicle) -> Plan:

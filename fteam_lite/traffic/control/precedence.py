@@ -3,36 +3,44 @@
 `behind` is their conflict with `other` as the leader, and `ahead` that with `vehicle` as the leader.
 """
 
-from fteam_lite.solver.problem import Array
-from fteam_lite.traffic.control.motion import passing_time
-from fteam_lite.traffic.control.tracking import STANDING, Vehicle
+from fteam_lite.traffic.control.scene import TOLERANCE, Scene
+from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import Conflict
+from fteam_lite.traffic.simulation import STANDING
 
-TOLERANCE = 1e-3  # m
-CAUTION = 0.5  # s added to the gap in front of a driver
+CAUTION = 0.5  # s that are kept in front of a driver, who may move for one period before it is seen to
 
 
-def goes_first(other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict) -> bool | None:
-    """Whether `other` does, as far as their motion has settled it. None if both can still stop short of the zone."""
+def goes_first(
+    scene: Scene, other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict, planned: bool | None
+) -> bool:
+    """Whether `other` goes before the CAV `vehicle`. For two CAVs of the team, it is never true both ways.
+
+    `planned` is the team's answer, if it has ordered the two.
+    """
     if behind.kind == "diverge":
-        return other.p > max(vehicle.p, 0)
-    own, theirs = vehicle.rest > behind.entry + TOLERANCE, other.rest > ahead.entry + TOLERANCE
-    if not (own and theirs):
-        return theirs if own or theirs else None
-    if behind.kind == "merge":
+        return other.p > (vehicle.p if planned else max(vehicle.p, 0))
+    # Whoever can no longer stop short of the zone has it.
+    own, theirs = is_committed(vehicle, behind), is_committed(other, ahead)
+    if own != theirs:
+        return theirs
+    if own and behind.kind == "merge":
         return other.rest + behind.shift > vehicle.rest
-    return arrives_sooner(other, vehicle, behind, ahead)
+    if own:
+        return _arrives_sooner(other, vehicle, behind, ahead)
+    if planned is not None:
+        return planned
+    # SUMO's rules decide the rest. The team adds only what they miss.
+    if not _comes_regardless(scene, other, vehicle, ahead):
+        return False
+    if other in scene.team:
+        return _arrives_sooner(other, vehicle, behind, ahead)
+    return not scene.outruns(vehicle, scene.unhindered(vehicle), other, ahead, CAUTION)
 
 
-def arrives_sooner(other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
-    """Whether at their present speeds `other` is the first to reach the zone."""
-    return (ahead.entry - other.p) / max(other.v, STANDING) < (behind.entry - vehicle.p) / max(vehicle.v, STANDING)
-
-
-def is_committed(vehicle: Vehicle, entry: float) -> bool:
-    """It is on its way, and past the last place before `entry` at which a driver would wait."""
-    line = vehicle.course.waiting_point
-    return vehicle.moving and vehicle.rest > (line if entry >= line else 0.0)
+def is_committed(vehicle: Vehicle, conflict: Conflict) -> bool:
+    """Whether it can no longer stop short of a conflict in which it would be the follower."""
+    return vehicle.rest > conflict.entry + TOLERANCE
 
 
 def following_offset(vehicle: Vehicle, other: Vehicle, behind: Conflict) -> float:
@@ -40,8 +48,15 @@ def following_offset(vehicle: Vehicle, other: Vehicle, behind: Conflict) -> floa
     return behind.shift - max(behind.room, other.type.length + vehicle.type.min_gap)
 
 
-def leaving_time(vehicle: Vehicle, path: Array, other: Vehicle, ahead: Conflict, period: float) -> float:
-    """When on `path` it no longer hinders `other`."""
-    if ahead.kind == "crossing":
-        return passing_time(path, ahead.clear, period)
-    return passing_time(path, vehicle.through, period) + other.type.headway
+def _comes_regardless(scene: Scene, other: Vehicle, vehicle: Vehicle, ahead: Conflict) -> bool:
+    """Whether `other` is on its way, and SUMO will not stop it short of the zone for `vehicle`."""
+    unknown = (other.track.link, vehicle.track.link) not in scene.junction.foes
+    before_it_looks = ahead.entry < other.course.waiting_point
+    entering = other.rest > 0 and not scene.gives_way(other, vehicle, ahead.entry)
+    is_unchecked = unknown or before_it_looks or entering
+    return other.moving and is_unchecked
+
+
+def _arrives_sooner(other: Vehicle, vehicle: Vehicle, behind: Conflict, ahead: Conflict) -> bool:
+    """Whether at their present speeds `other` is the first to reach the zone."""
+    return (ahead.entry - other.p) / max(other.v, STANDING) < (behind.entry - vehicle.p) / max(vehicle.v, STANDING)

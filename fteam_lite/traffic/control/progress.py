@@ -2,11 +2,12 @@
 
 from fteam_lite.traffic.control.planning import Plans
 from fteam_lite.traffic.control.rules import RED, Rules
-from fteam_lite.traffic.control.tracking import STANDING, Vehicle
+from fteam_lite.traffic.control.tracking import Vehicle
+from fteam_lite.traffic.simulation import STANDING
 
-STALL = 2.0  # s for which a planned CAV may stand, other than for another plan, before it loses its own
-PAUSE = 4.0  # s for which it then gets none
-LONGEST_HOLD = 60.0  # s for which the team may keep a CAV standing, red lights apart
+STALL = 2.0  # s for which a planned CAV may stand, other than for another plan, before it loses its own: a start-up
+PAUSE = 4.0  # s for which it then gets none, so that those behind it in the order get by
+LONGEST_HOLD = 60.0  # s for which the team may keep a CAV standing, red lights apart: well before SUMO teleports it
 
 
 class Progress:
@@ -23,7 +24,7 @@ class Progress:
         for vehicle in (vehicle for vehicle in cavs if not vehicle.moving):
             kept = vehicle in commands and commands[vehicle] * period < STANDING
             at_red = vehicle.p <= 0 and self.rules.state(vehicle.track.link) in RED
-            held[vehicle] = self._held.get(vehicle, 0.0) + period * (kept and not at_red)
+            held[vehicle] = self._held.get(vehicle, 0.0) + (period if kept and not at_red else 0.0)
             if plan := plans.get(vehicle):
                 ahead = [*plan.after, *(leader for leader, _ in vehicle.leaders)]
                 if not kept or not any(other in plans for other in ahead):

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from fteam_lite.compiled import njit
 from fteam_lite.solver.problem import Array
 
-HORIZON = 80  # s
-CRITICAL_GAP = 4.0  # s that whoever gives way needs before the next vehicle
-CROSSING_TIME = 2.0  # s for which a driver keeps a conflicting one waiting. A CAV takes half.
-CREEPING = 1.2  # s added to the headway of a driver who must look before crossing
+HORIZON = 80  # s that the model looks ahead: about one cycle
+CRITICAL_GAP = 4.0  # s that whoever gives way needs before the next vehicle: the usual critical gap
+CROSSING_TIME = 2.0  # s for which a driver keeps a conflicting one waiting: one headway. A CAV takes half.
+CREEPING = 1.2  # s added to the headway of a driver who must look before crossing, and so slows down
 CLOSED, STOP_FIRST, GIVE_WAY, PRIORITY = range(4)  # the ranks of a light, or of a link without one
 
 Indices = NDArray[np.int64]
@@ -74,7 +74,8 @@ def _has_gap(queues: Queues, flow: Flow, windows: Windows, k: int, time: float) 
             j = flow.heads[lane]
             other = queues.movement[j]
             coming = windows.opens[other] < until and max(soonest, time) < windows.closes[other]
-            if queues.yields[own, other] and coming and not (queues.automated[k] and queues.automated[j]):
+            both_automated = queues.automated[k] and queues.automated[j]
+            if queues.yields[own, other] and coming and not both_automated:
                 return False
     return True
 
@@ -97,10 +98,10 @@ def serve(queues: Queues, flow: Flow, windows: Windows, now: float) -> tuple[flo
         wait = time - queues.arrival[k]
         cost, count = cost + queues.weight[k] * (wait + min(wait, queues.restart[k])), count + 1
         flow.heads[lane] += 1
-        flow.ready[lane] = time + queues.headway[k] + CREEPING * (looks and not automated)
+        flow.ready[lane] = time + queues.headway[k] + (CREEPING if looks and not automated else 0.0)
         for other in range(len(flow.free)):
             if queues.foes[own, other] and windows.opens[own] <= time < windows.closes[own]:
-                flow.free[other] = max(flow.free[other], time + CROSSING_TIME / (1 + automated))
+                flow.free[other] = max(flow.free[other], time + CROSSING_TIME / (2 if automated else 1))
     return cost, count
 
 

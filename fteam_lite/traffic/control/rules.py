@@ -2,10 +2,12 @@
 
 import heapq
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from fteam_lite.traffic.control.queues import GIVE_WAY, PRIORITY, STOP_FIRST
+import numpy as np
+
+from fteam_lite.traffic.control.queues import CLOSED, GIVE_WAY, PRIORITY, STOP_FIRST, Indices
 from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Light, Link
 from fteam_lite.traffic.simulation import Phase, Simulation
@@ -13,6 +15,10 @@ from fteam_lite.traffic.simulation import Phase, Simulation
 # SUMO's letters for the state of a link
 RED, YELLOW, MAJOR, MINOR, STOP = "ru", "yY", "MGO", "mgo=", "sw"
 RANKS = dict.fromkeys(MAJOR, PRIORITY) | dict.fromkeys(MINOR + "Z", GIVE_WAY) | dict.fromkeys(STOP, STOP_FIRST)
+
+
+def ranks_of(letters: Iterable[str]) -> Indices:
+    return np.array([RANKS.get(letter, CLOSED) for letter in letters], dtype=np.int64)
 
 
 class Green(NamedTuple):

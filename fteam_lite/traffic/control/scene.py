@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +10,17 @@ import numpy as np
 from fteam_lite.safe.planner import replay
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.limits import Limits
-from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time
-from fteam_lite.traffic.control.precedence import TOLERANCE
+from fteam_lite.traffic.control.motion import NOW, POSITION, Clock, braking, least_time, passing_time
 from fteam_lite.traffic.control.rules import STOP, Rules
 from fteam_lite.traffic.control.tracking import LONGEST_QUEUE, Tracker, Vehicle
-from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict, Meeting
+from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 
+TOLERANCE = 1e-3  # m, for rounding
 WATCHED = 2  # drivers on each link who have yet to commit themselves. Those behind cannot come sooner.
-PLATOON = 3.0  # s, and as many lengths, within which a vehicle is close behind another
-STOP_LINE = 2.0  # m before the line within which a driver has stopped at it
+PLATOON = 3.0  # s, and as many lengths, within which a vehicle must brake when the one in front does
+STOP_LINE = 2.0  # m before the line within which a driver has stopped at it: SUMO leaves up to 1 m
+
+Rival = tuple[Vehicle, Conflict, Conflict]  # and their conflict with it as the leader, and with it as the follower
 
 
 class Forecast(NamedTuple):
@@ -34,11 +36,10 @@ class Scene:
         self.clock, self.rules, self.task, self.team = clock, rules, limits.task, team
         self.junction, self.conflicts = tracker.junction, tracker.conflicts
         self.holds: dict[Vehicle, float] = {}  # where CAVs wait out of courtesy
-        self.cramped: set[Vehicle] = set()  # members that would be handed back, if nobody counted on them
         self._forecasts: dict[Vehicle, Forecast] = {}
         self._braking: dict[Vehicle, Array] = {}
         self._unhindered: dict[Vehicle, Array] = {}
-        self._rivals: dict[Vehicle, list[tuple[Vehicle, Conflict, Conflict]]] = {}
+        self._rivals: dict[Vehicle, list[Rival]] = {}
         # Those at the junction, and the drivers who are next to come. This stays short in a jam.
         self.near: list[Vehicle] = []
         seen: Counter[object] = Counter()
@@ -51,20 +52,20 @@ class Scene:
                 seen[vehicle.course.link] += vehicle not in team
                 self.near.append(vehicle)
 
-    def meeting(self, vehicle: Vehicle, other: Vehicle) -> Meeting | None:
-        """Their conflict with `other` as the leader, and with `vehicle` as the leader."""
-        may_change = other not in self.team and other.p < other.course.exit
-        find = self.conflicts.with_driver if may_change else self.conflicts.meeting
-        return find(other.track, vehicle.track)
-
-    def rivals(self, vehicle: Vehicle) -> list[tuple[Vehicle, Conflict, Conflict]]:
-        """Those near the junction whose way it has yet to leave, each with their `meeting`."""
+    def rivals(self, vehicle: Vehicle) -> list[Rival]:
+        """Those near the junction whose way it has yet to leave."""
         if vehicle not in self._rivals:
-            found = self._rivals[vehicle] = []
-            for other in self.near:
-                if other is not vehicle and (pair := self.meeting(vehicle, other)) and vehicle.p < pair[1].clear:
-                    found.append((other, *pair))
+            self._rivals[vehicle] = self.rivals_among(self.near, vehicle)
         return self._rivals[vehicle]
+
+    def rivals_among(self, others: Iterable[Vehicle], vehicle: Vehicle) -> list[Rival]:
+        found = []
+        for other in others:
+            may_change_lanes = other not in self.team and other.p < other.course.exit
+            meeting = self.conflicts.with_driver if may_change_lanes else self.conflicts.meeting
+            if other is not vehicle and (pair := meeting(other.track, vehicle.track)) and vehicle.p < pair[1].clear:
+                found.append((other, *pair))
+        return found
 
     def led(self, planned: Collection[Vehicle]) -> dict[Vehicle, list[Vehicle]]:
         """For each of `planned`, the drivers who are in a platoon behind it, and so lose what it loses."""
@@ -74,7 +75,8 @@ class Scene:
             for leader, shift in vehicle.leaders[:1] if vehicle not in heads and vehicle.p < 0 else ():
                 if leader in heads and leader.p + shift - vehicle.p < PLATOON * (vehicle.v + vehicle.type.length):
                     heads[vehicle] = heads[leader]
-                    found[heads[leader]] += [vehicle] * (not vehicle.cav)
+                    if not vehicle.cav:
+                        found[heads[leader]].append(vehicle)
         return found
 
     def braking(self, vehicle: Vehicle) -> Array:
@@ -108,6 +110,14 @@ class Scene:
                 time = max(time, arrival + least_time(place, 0.0, kind.accel, top, lead))
         return time
 
+    def outruns(self, vehicle: Vehicle, path: Array, other: Vehicle, ahead: Conflict, gap: float) -> bool:
+        """Whether on `path` it no longer hinders `other`, `gap` seconds before that one can reach their conflict."""
+        if ahead.kind == "crossing":
+            leaving = passing_time(path, ahead.clear, self.clock.period)
+        else:
+            leaving = passing_time(path, vehicle.through, self.clock.period) + other.type.headway
+        return leaving + gap <= self.soonest(other, ahead.entry)
+
     def gives_way(self, other: Vehicle, vehicle: Vehicle, entry: float) -> bool:
         """Whether the rules make `other` wait for `vehicle` before `entry`, and it still can."""
         line = other.course.waiting_point
@@ -135,6 +145,6 @@ class Scene:
             if not vehicle.moving and not queued:
                 halt = min(halt, vehicle.p)
             keen = vehicle.a > 0.1 or queued or vehicle.p < vehicle.through
-            path = np.minimum(self.free_run(vehicle, kind.accel * keen), bound).clip(max=halt)
+            path = np.minimum(self.free_run(vehicle, kind.accel if keen else 0.0), bound).clip(max=halt)
             self._forecasts[vehicle] = Forecast(np.maximum(path, least), halt)
         return self._forecasts[vehicle]

@@ -1,147 +1,148 @@
-"""A signal as a member of the team. It heads for the stage that `phasing` chooses, as fast as its `stages` allow.
+"""A signal as a member of the team. It heads for the stage that `phasing` chooses, as fast as its `timings` allow.
 
-It tells the planner when each light is expected to turn green. If it then wants to be sooner, it waits for any CAV
-that has relied on that and can no longer stop.
+It tells the planner when each light is expected to turn green. If it then wants to be sooner, it waits for whoever
+can no longer stop.
 """
 
 import math
 
 import numpy as np
 
-from fteam_lite.traffic.control.demand import as_queues
-from fteam_lite.traffic.control.phasing import START_UP, Timing, best_stage, opening_time
+from fteam_lite.traffic.control.demand import as_queues, has_room
+from fteam_lite.traffic.control.phasing import START_UP, Outlook, best_stage
 from fteam_lite.traffic.control.queues import CLOSED, GIVE_WAY, STOP_FIRST
-from fteam_lite.traffic.control.rules import RANKS, Green
-from fteam_lite.traffic.control.stages import ranks_of, read_stages
+from fteam_lite.traffic.control.rules import RANKS, YELLOW, Green
+from fteam_lite.traffic.control.switching import Lights, all_red, copied, lateness, show, switch
 from fteam_lite.traffic.control.team import Team
+from fteam_lite.traffic.control.timings import NotOursError, Program
+from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.network import Light
-from fteam_lite.traffic.simulation import Simulation
 
-LONGEST_RED = 90.0  # s for which anybody may have to wait
-RESERVE = 8.0  # s of that which are kept for CAVs that are still crossing
-LOYALTY = 0.5  # s that another stage must save
-COMMITMENT = 30.0  # s, if the change to one has begun
-GRACE = 2.0  # s for which it waits for one that is standing inside, with no clearance
-EPSILON = 1e-6  # s
+LONGEST_RED = 90.0  # s for which anybody may have to wait: the longest cycle that is usual
+RESERVE = 8.0  # s for which a green may be put off: enough to stop from 50 km/h, or to cross from a standstill
+GRACE = 2.0  # s of those for a vehicle that stands inside, since it may be stuck
+USUAL_PUT_OFF = 2.0  # s of those that are allowed for at each change, in planning for the longest wait
+LOYALTY = 0.5  # s that another stage must save, so that the signal does not waver between equals
+COMMITMENT = 30.0  # s, once the change to one has begun, since the CAVs plan with it
+EPSILON = 1e-6  # s, for rounding
 
 
 class Signal:
-    def __init__(self, simulation: Simulation, name: str, teams: list[Team], expected: dict[Light, Green]) -> None:
+    def __init__(self, name: str, program: Program, teams: list[Team], expected: dict[Light, Green]) -> None:
         """`teams` are those of all its junctions. `expected` is where they look up the time to each green."""
-        self.simulation, self.name, self.teams, self.expected = simulation, name, teams, expected
-        self.demands = [team.demand for team in teams]
-        lights = [light for demand in self.demands for light in demand.lights]
-        self.movements = np.array([light[1] if light and light[0] == name else -1 for light in lights])  # their lights
-        self.switched = False  # whether the team has taken it over
-        self.due = math.inf  # since when the target could have opened
-        self.waiting: dict[int, float] = {}  # since when somebody has stood at each red light
+        self.name, self.program, self.teams, self.expected = name, program, teams, expected
+        self.simulation = teams[0].tracker.simulation
+        self.timings, self.demands = program.timings, [team.demand for team in teams]
+        self.groups = [[(name, k) for k in lights] for lights in self.program.groups]
+        self.group_of = {light: group for group, lights in enumerate(self.groups) for light in lights}
+        self.movements = np.array(
+            [self.group_of.get(x, -1) if x else -1 for demand in self.demands for x in demand.lights]
+        )
+        self.ranks = np.where(self.movements < 0, GIVE_WAY, self.timings.stages[:, self.movements]).copy()
+        count, self.lights = len(self.groups), all_red(self.timings)
+        self.letters, self.since = ["r"] * count, np.zeros(count)  # what each group shows, and since when
+        self.target: int | None = None  # the stage that it heads for, once the team has taken it over
+        self.due: dict[int, float] = {}  # since when each group could have had its green
+        self.waiting = np.full(count, math.inf)  # since when somebody has stood at each red group
+        self.served = self.timings.stages.any(axis=0)  # whether each group ever has green
+        if lateness(self.timings, self.lights, np.where(self.served, LONGEST_RED, math.inf), 0.0, 0.0).min() > 0:
+            raise NotOursError(f"its shortest greens add up to a wait at red of more than {LONGEST_RED:g} s")
 
-    def update(self, time: float) -> None:
+    def update(self, time: float, period: float) -> None:
         shown = self.simulation.lights(self.name)
-        waiting = {k for demand in self.demands for name, k in demand.waiting() if name == self.name}
-        waiting |= set(filter(self._has_queue, self.waiting))  # moving up in a queue does not end the wait
-        self.waiting = {k: self.waiting.get(k, time) for k in waiting if shown[k] not in RANKS}
-        if self.switched or self._take_over(shown, time):
-            self._choose(time)
-            self._change(time, self._announce(time))
-            if (state := "".join(self.state)) != shown:
-                self.simulation.show(self.name, state)
+        if self.target is None:
+            for group, lights in enumerate(self.program.groups):
+                self._show(group, shown[lights[0]], time)
+            if not set(shown).isdisjoint(YELLOW + "u"):  # the program finishes its change first
+                return
+            self.simulation.show(self.name, shown)
+            self.target = int((self.timings.stages >= self.lights.rank).all(axis=1).argmax())
+        called = {light for demand in self.demands for light in demand.waiting()}
+        waits = np.array([not called.isdisjoint(lights) for lights in self.groups]) & (self.lights.rank == CLOSED)
+        self.waiting = np.where(waits & self.served, np.minimum(self.waiting, time), math.inf)
+        if "u" not in self.letters:  # a red-yellow is not taken back
+            self.target = self._choose(self.target, time)
+        self._change(self.target, time, period)
+        state = "".join(self.letters[self.group_of[self.name, k]] for k in range(len(shown)))
+        if state != shown:
+            self.simulation.show(self.name, state)
 
-    def _has_queue(self, light: int) -> bool:
-        queues = (queue for demand in self.demands for queue in demand.lanes.values())
-        return any(v.waited and v.track.link.light == (self.name, light) for queue in queues for v in queue)
+    def _choose(self, present: int, time: float) -> int:
+        """The stage of least team cost, of those after which nobody need wait too long."""
+        queues, rest = as_queues(self.demands), len(self.ranks) - 1
+        changing = present != rest and (self.timings.stages[present] != self.lights.rank).any()
+        late = lateness(self.timings, self.lights, self.waiting + LONGEST_RED - RESERVE, time, USUAL_PUT_OFF)
+        allowed = late <= 0
+        if not allowed[:rest].any():  # then it sees its change through, or it might waver and serve nobody
+            allowed = np.arange(len(late)) == (present if changing else late[:rest].argmin())
+        stage, greens = rest, np.full(len(self.groups), math.inf)
+        if not (allowed[rest] and queues.planned.all()):  # it goes to rest only when nobody needs a green
+            allowed[rest] &= present == rest
+            lights = Lights(self.lights.rank, self.lights.may_end - time, self.lights.may_begin - time)
+            outlook = Outlook(self.timings, lights, self.since + START_UP - time, self.movements, self.ranks)
+            stage, greens = best_stage(queues, outlook, allowed, present, COMMITMENT if changing else LOYALTY)
+        self.expected.update({light: Green(float(greens[group])) for light, group in self.group_of.items()})
+        return stage
 
-    def _take_over(self, shown: str, time: float) -> bool:
-        """Begin once SUMO's program shows a stage. From then on, SUMO does not change to another program."""
-        program, _, spent, _ = self.simulation.phase(self.name)
-        phases, since = self.simulation.program(self.name, program)[1], time - spent
-        if not phases or shown not in (stages := read_stages(phases)).states[:-1]:
-            return False
-        self.simulation.show(self.name, shown)
-        self.stages, self.state, self.target, self.switched = stages, list(shown), stages.states.index(shown), True
-        self.since = np.full(len(shown), since)  # when each light last changed
-        self.changeable, self.cleared = since + stages.min_green[self.target], since
-        self.ranks = np.where(self.movements < 0, GIVE_WAY, stages.ranks[:, self.movements])
-        return True
+    def _change(self, stage: int, time: float, period: float) -> None:
+        """One period's step towards a stage."""
+        target, program = self.timings.stages[stage], self.program
+        ends, begins = switch(self.timings, copied(self.lights), stage, time)
+        self.due = {x: self.due.get(x, time) for x in np.flatnonzero(begins <= time + EPSILON).tolist()}
+        for group, letter in enumerate(self.letters):
+            shown_for, rank = time + EPSILON - self.since[group], self.lights.rank[group]
+            wait = begins[group] - time
+            if rank == CLOSED and target[group] > CLOSED:
+                wait = self._announce(group, wait, time - self.due.get(group, time))
+            red_yellow = program.red_yellow[group] if rank == CLOSED and target[group] > STOP_FIRST else 0.0
+            if rank > target[group]:
+                if self.lights.may_end[group] <= time + EPSILON and ends[group] < time + period - EPSILON:
+                    self._show(group, "y" if program.yellow[group] and rank > STOP_FIRST else "r", time)
+            elif letter == "y":
+                self._show(group, "y" if shown_for < program.yellow[group] else "r", time)
+            elif red_yellow and letter == "r":
+                self._show(group, "u" if wait <= red_yellow + EPSILON else "r", time)
+            elif wait <= EPSILON and shown_for >= red_yellow:
+                self._show(group, program.letter(group, target[group]), time)
 
-    def _choose(self, time: float) -> None:
-        stages, shown, lights = self.stages, ranks_of("".join(self.state)), self.movements
-        queues, greens = as_queues(self.demands), np.full(len(lights), math.inf)
-        settled = self.target == stages.rest or "".join(self.state) == stages.states[self.target]
-        if "u" not in self.state:
-            timing = Timing(
-                self.ranks,
-                stages.min_green,
-                stages.clearance[lights],
-                np.where(lights < 0, GIVE_WAY, shown[lights]),
-                np.where(lights < 0, 0.0, self.since[lights] + START_UP - time),
-                max(self.changeable - time, 0.0),
-                max(self.cleared - time, 0.0),
-            )
-            if (overdue := self._overdue(time)) is not None:
-                self.target = overdue
-            elif queues.planned.all():
-                self.target = stages.rest
-            else:
-                self.target, greens = best_stage(queues, timing, self.target, LOYALTY if settled else COMMITMENT)
-        expected = np.full(len(shown), math.inf)
-        np.minimum.at(expected, lights[lights >= 0], greens[lights >= 0])
-        self.expected.update({(self.name, k): Green(seconds) for k, seconds in enumerate(expected.tolist())})
+    def _announce(self, group: int, wait: float, late: float) -> float:
+        """Tell the teams the time to a green, which is put off from `wait` for as long as they need, within RESERVE."""
+        lights = self.groups[group]
+        for extra in np.arange(0.0, RESERVE - late, 0.5):
+            self.expected.update(dict.fromkeys(lights, Green(wait + extra, late + extra)))
+            if not any(is_too_soon(team, set(lights), patient=late < GRACE) for team in self.teams):
+                return wait + extra
+        return wait + max(RESERVE - late, 0.0)
 
-    def _announce(self, time: float) -> bool:
-        """Put off the target's greens for as long as the team needs, within RESERVE. Returns whether they are due."""
-        wanted = self.stages.ranks[self.target]
-        lights = {(self.name, k) for k, letter in enumerate(self.state) if wanted[k] > CLOSED and letter not in RANKS}
-        opens = self._opening(time, self.target)
-        self.due = min(self.due, opens) if lights and opens <= time + EPSILON else math.inf
-        late = max(time - self.due, 0.0)
-        for extra in np.arange(0.0, RESERVE - late, 0.5) if lights else ():
-            self.expected.update(dict.fromkeys(lights, Green(opens - time + extra, late + extra)))
-            if not any(team.objects_to(lights, patient=late < GRACE) for team in self.teams):
-                return bool(opens - time + extra < EPSILON)
-        return late >= RESERVE or (not lights and opens <= time + EPSILON)
+    def _show(self, group: int, letter: str, time: float) -> None:
+        if letter != self.letters[group]:
+            show(self.timings, self.lights, group, RANKS.get(letter, CLOSED), time)
+            self.letters[group], self.since[group] = letter, time
 
-    def _opening(self, time: float, stage: int) -> float:
-        shown, changeable = ranks_of("".join(self.state)), max(self.changeable, time)
-        return opening_time(shown, self.stages.ranks[stage], self.stages.clearance, changeable, max(self.cleared, time))
 
-    def _overdue(self, time: float) -> int | None:
-        """The stage for whoever has waited longest, if serving all in their turn must begin now."""
-        stages, served = self.stages, np.zeros(len(self.state), dtype=bool)
-        first, opens, urgent = None, time, False
-        for light in sorted(self.waiting, key=lambda k: (self.waiting[k], k)):
-            if not served[light] and stages.ranks[:, light].any():
-                stage = int(stages.ranks[:, light].argmax())
-                if first is None:
-                    first, opens = stage, self._opening(time, stage)
-                urgent |= opens + stages.red_yellow.max() + RESERVE >= self.waiting[light] + LONGEST_RED
-                served |= stages.ranks[stage] > CLOSED
-                opens += stages.min_green[stage] + stages.clearance[stages.ranks[stage] > CLOSED].max()
-        return first if urgent else None
+def is_too_soon(team: Team, lights: set[Light], *, patient: bool) -> bool:
+    """Whether the expected green of `lights` would let somebody into the way of a vehicle that is past stopping."""
+    scene = team.scene
 
-    def _change(self, time: float, is_due: bool) -> None:
-        """One period's step towards the target: end greens so that all are cleared together, then open."""
-        stages, state, before = self.stages, self.state, "".join(self.state)
-        if before == (target := stages.states[self.target]):
-            return
-        shown, wanted, opens = ranks_of(before), stages.ranks[self.target], self._opening(time, self.target)
-        time += EPSILON
-        for k in range(len(state)):
-            if shown[k] > wanted[k] and time >= max(self.changeable, opens - stages.clearance[k]):
-                state[k] = "y" if stages.yellow[k] and shown[k] > STOP_FIRST else target[k]
-                self.cleared = max(self.cleared, time - EPSILON + stages.clearance[k])
-            elif state[k] == "y" and time >= self.since[k] + stages.yellow[k]:
-                state[k] = "r"
-            elif state[k] == "r" and wanted[k] > STOP_FIRST and stages.red_yellow[k]:
-                state[k] = "u" if time >= opens - stages.red_yellow[k] else "r"
-        self.since[[old != new for old, new in zip(before, state, strict=True)]] = time - EPSILON
-        rising = [k for k in range(len(state)) if state[k] != target[k] and wanted[k] > CLOSED]
-        if rising and is_due and all(self._is_prepared(k, before[k], time) for k in rising):
-            self.state, self.since[rising] = list(target), time - EPSILON
-            self.changeable = max(self.changeable, time - EPSILON + stages.min_green[self.target])
+    def matters(vehicle: Vehicle, rival: Vehicle, entry: float) -> bool:
+        if vehicle in team.clearances:
+            return rival not in team.members
+        if vehicle in team.members and (patient or vehicle.moving):
+            return True
+        # SUMO makes drivers wait for one who is inside, but not on their way to a waiting point.
+        return entry < rival.course.waiting_point and (patient or has_room(vehicle))
 
-    def _is_prepared(self, light: int, before: str, time: float) -> bool:
-        """A yellow is followed by red, and red-yellow has its time."""
-        if self.state[light] == "u":
-            return bool(time >= self.since[light] + self.stages.red_yellow[light])
-        return before != "y" and self.state[light] != "y"
+    for vehicle in (v for v in scene.near if v.rest > 0 and v.p < v.through):
+        cleared, plan = vehicle in team.clearances, team.plans.get(vehicle)
+        if not cleared and team.rules.state(vehicle.track.link) in RANKS:
+            continue
+        path = plan.forecast.path[1:] if plan else scene.unhindered(vehicle)
+        rivals = [(x, ahead) for x, _, ahead in scene.rivals(vehicle) if x.track.link.light in lights and x.rest <= 0]
+        if any(
+            matters(vehicle, x, ahead.entry) and not team.planner.may_pass(vehicle, path, x, ahead)
+            for x, ahead in rivals
+        ):
+            return True
+        if (vehicle in team.members or vehicle.moving) and not team.people.let_pass(vehicle, path, lights):
+            return True
+    return False

@@ -10,12 +10,14 @@ import numpy as np
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.control.motion import NOW, Clock, braking_distance, commanded_stop
 from fteam_lite.traffic.geometry.conflicts import Body, Conflicts, Track
-from fteam_lite.traffic.geometry.junction import RUN_OUT, Course, Junction
+from fteam_lite.traffic.geometry.junction import WATCHED_AFTER, Course, Junction
 from fteam_lite.traffic.geometry.network import Lane, Link
-from fteam_lite.traffic.simulation import Simulation, VehicleType
+from fteam_lite.traffic.simulation import STANDING, Simulation, VehicleType
 
-STANDING = 0.1  # m/s
-MERGING = 50.0  # m behind a vehicle that must change lanes within which others leave it room
+MERGING = (
+    50.0  # m behind a vehicle that must change lanes within which others leave it room: enough to stop from 70 km/h
+)
+JUMP = 5.0  # m that p can fall in a change of lane. Any more, and the vehicle is coming round again.
 LONGEST_QUEUE = 60  # vehicles that are followed, since a queue may go round a ring
 RIDERS = {"bicycle": "cyclists", "scooter": "cyclists", "tram": "trams"}  # by vehicle class
 # The classes of road vehicle that can be CAVs. Cyclists, trams and emergency vehicles are not among them.
@@ -45,10 +47,7 @@ class Vehicle:
     trail: Array = field(init=False)  # its last positions, the present one included
     standing: float = 0.0  # s for which it has stood still
     waited: float = 0.0  # s in all
-    leaders: list[tuple["Vehicle", float]] = field(
-        default_factory=list
-    )  # each is at its p + the number, on this course
-
+    leaders: list[tuple["Vehicle", float]] = field(default_factory=list)  # each is at its p + the number
     merging: bool = False  # it must change lanes, or someone must change into the lane just ahead of it
 
     @property
@@ -109,7 +108,7 @@ class Tracker:
         old = None if new else vehicle.course
         if route != vehicle.route or lane is not vehicle.lane:
             # A vehicle that has crossed keeps its course for a while, so that the others still see where it came from.
-            crossed = old and old.link and 0 <= old.starts.get(lane, -1) < old.exit + RUN_OUT / 2
+            crossed = old and old.link and 0 <= old.starts.get(lane, -1) < old.exit + WATCHED_AFTER / 2
             links = [link for link in old.links if link is not old.link] if old else []
             same_road = old and lane.edge == vehicle.lane.edge
             vehicle.came_by = (
@@ -123,7 +122,8 @@ class Tracker:
         elif vehicle.stop < math.inf:
             self._find_stop(vehicle)
         p = vehicle.p = vehicle.course.starts[lane] + position
-        if old and (old is vehicle.course or (old.link and vehicle.course.link and p > vehicle.trail[-1] - 5)):
+        still_crossing = old and old.link and vehicle.course.link
+        if old is vehicle.course or (still_crossing and p > vehicle.trail[-1] - JUMP):
             vehicle.trail[:-1] = vehicle.trail[1:]
             vehicle.trail[-1] = p
         else:
@@ -134,7 +134,7 @@ class Tracker:
         else:
             vehicle.rest = p + braking_distance(speed, vehicle.type.decel, clock.lead, math.inf)
         vehicle.standing = 0.0 if speed >= STANDING else vehicle.standing + clock.period
-        vehicle.waited += clock.period * (speed < STANDING)
+        vehicle.waited += 0.0 if vehicle.moving else clock.period
 
     def _set_course(self, vehicle: Vehicle) -> None:
         lane, kind, route = vehicle.lane, vehicle.type, self.simulation.route(vehicle.name)
@@ -177,7 +177,8 @@ def _merge_into(vehicle: Vehicle, lane: Lane, others: Iterable[Vehicle]) -> None
         lead = vehicle.p - other.p - shift
         had_better_pass = not vehicle.moving and lead < vehicle.type.length + other.type.min_gap / 2
         if lead < 0:
-            ahead += [(other, shift)] * (other.lane is lane)
+            if other.lane is lane:
+                ahead.append((other, shift))
         elif lead < MERGING and other.rest + shift < vehicle.rest and not had_better_pass:
             other.leaders.append((vehicle, -shift))
             other.merging = True

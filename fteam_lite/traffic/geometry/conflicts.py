@@ -13,12 +13,10 @@ from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Link
 from fteam_lite.traffic.geometry.paths import poses
 
-GRID = 0.2  # m between the positions at which bodies are compared
-PADDING = (0.2, 0.1)  # m added to a body's length and width
+GRID = 0.2  # m between the positions at which bodies are compared: no more than PADDING hides
+PADDING = (0.2, 0.1)  # m added to a body's length and width, for what the grid may miss
 OUTSKIRTS = 10.0  # m before and after the junction in which a body can be touched by one inside it
-CAR = (5.0, 1.8)  # m, SUMO's default length and width
-SWERVE = 0.5  # m by which a CAV may leave the middle of its lane
-CARRIAGE = 6.0  # m of a train that stay straight
+CARRIAGE = 6.0  # m of a train that stay straight: one of SUMO's carriages
 RAIL = ("tram", "rail_urban", "rail", "rail_electric", "rail_fast", "subway")
 
 Body = tuple[float, float, bool]  # length, width, and whether it bends
@@ -31,7 +29,6 @@ class Track(NamedTuple):
     length: float
     width: float
     bends: bool = False
-    offset: float = 0.0  # m to the left of the lane's middle
 
 
 class Conflict(NamedTuple):
@@ -60,12 +57,11 @@ class Conflicts:
     def __init__(self, junction: Junction) -> None:
         self.junction = junction
         self._known: dict[tuple[Track, Track], Conflict | None] = {}
-        self._sweeps: dict[tuple[Link, float, float], tuple[Array, Array]] = {}
+        self._sweeps: dict[tuple[Link, float], tuple[Array, Array]] = {}
         self._with_drivers: dict[tuple[Track, Track], Meeting | None] = {}
-        self._swerves: dict[Track, float] = {}
-        self._largest: dict[Link, Track] = {}
+        self.largest: dict[Link, Track] = {}  # of the bodies that may use each link
         self._admitted: set[tuple[str, Body]] = set()
-        self._places: dict[Track, tuple[float, float]] = {}
+        self._lines: dict[Track, float] = {}
 
     def admit(self, vehicle_class: str, length: float, width: float) -> Body:
         """Allow for such a vehicle. Sizes are rounded up, so that a fleet of all sizes needs only so many conflicts."""
@@ -73,10 +69,10 @@ class Conflicts:
         if (vehicle_class, body) not in self._admitted and vehicle_class != "pedestrian":
             self._admitted.add((vehicle_class, body))
             for link in self.junction.links:
-                old = self._largest.get(link, Track(link, 0.0, 0.0))
+                old = self.largest.get(link, Track(link, 0.0, 0.0))
                 new = Track(link, max(old.length, body[0]), max(old.width, body[1]), old.bends or body[2])
                 if new != old and (vehicle_class == "ignoring" or vehicle_class in link.inside[0].classes):
-                    self._largest[link], self._places = new, {}
+                    self.largest[link], self._lines = new, {}
         return body
 
     def meeting(self, other: Track, track: Track) -> Meeting | None:
@@ -105,41 +101,13 @@ class Conflicts:
             self._with_drivers[driver, track] = found
         return self._with_drivers[driver, track]
 
-    def swerve(self, track: Track) -> float:
-        """The offset at which it passes most of the oncoming cars that wait to turn and jut into its lane."""
-        if track.link.waiting_point:  # it may have to wait inside itself
-            return 0.0
-        if track not in self._swerves:
-            waiting = [Track(a, *CAR) for a, b in self.junction.yields if b is track.link and a.waiting_point]
-
-            def grazed(offset: float) -> int:
-                places = [(x.link.waiting_point, self._contacts(track._replace(offset=offset), x)[1]) for x in waiting]
-                return sum(bool(np.any(abs(touching - point) < GRID)) for point, touching in places)
-
-            room = min(SWERVE, (track.link.origin.width - track.width) / 2)
-            self._swerves[track] = min((0.0, -room, room), key=grazed) if grazed(0.0) else 0.0
-        return self._swerves[track]
-
     def line(self, track: Track) -> float:
         """Where to wait outside: at the stop line, or before it if a turning body can sweep over it."""
-        return self._waiting_places(track)[0]
-
-    def bay(self, track: Track) -> float:
-        """Where to wait for oncoming traffic: at SUMO's waiting point, or before it if that juts into a car's way."""
-        return self._waiting_places(track)[1]
-
-    def _waiting_places(self, track: Track) -> tuple[float, float]:
-        if track not in self._places:
-            line, bay = -0.1, track.link.waiting_point or math.inf
-            for link, other in self._largest.items():
-                if link.origin is not track.link.origin:
-                    line = min(line, self._contacts(other, track, until=0.0)[1].min(initial=math.inf) - GRID / 2)
-                if (track.link, link) in self.junction.yields and track.link.waiting_point:
-                    own = self._contacts(Track(link, *CAR), track, until=track.link.waiting_point)[1] - GRID / 2
-                    if own.max(initial=-math.inf) > track.link.waiting_point - 2 * GRID:
-                        bay = min(bay, own.min())
-            self._places[track] = float(line), float(bay)
-        return self._places[track]
+        if track not in self._lines:
+            others = (other for link, other in self.largest.items() if link.origin is not track.link.origin)
+            touched = [self._contacts(other, track, until=0.0)[1].min(initial=GRID / 2) for other in others]
+            self._lines[track] = float(min([0.0, *touched])) - GRID / 2
+        return self._lines[track]
 
     def _contacts(self, a: Track, b: Track, until: float = math.inf) -> tuple[Array, Array]:
         """The pairs of positions at which the two bodies touch, with b's up to `until`."""
@@ -157,11 +125,9 @@ class Conflicts:
         return first[inside[0] | inside[1]], second[inside[0] | inside[1]]
 
     def _sweep(self, track: Track, length: float) -> tuple[Array, Array]:
-        if (key := (track.link, track.offset, length)) not in self._sweeps:
+        if (key := (track.link, length)) not in self._sweeps:
             p = np.arange(-OUTSKIRTS, track.link.length + length + OUTSKIRTS, GRID)
-            bodies = poses(track.link, p, length)
-            bodies[:, :2] += track.offset * bodies[:, :1:-1] * [-1, 1]
-            self._sweeps[key] = p, bodies
+            self._sweeps[key] = p, poses(track.link, p, length)
         return self._sweeps[key]
 
 

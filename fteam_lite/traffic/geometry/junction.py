@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from fteam_lite.errors import InputError
 from fteam_lite.traffic.geometry.network import Lane, Link, Network, Node
 
-APPROACH = 150.0  # m before the stop line at which control begins, or
+APPROACH = 150.0  # m before the stop line at which control begins, so that a CAV can lose time without a stop, or
 APPROACH_TIME = 8.0  # s at the speed limit, if that is further
-RUN_OUT = 80.0  # m after the junction in which vehicles are still watched
+WATCHED_AFTER = 80.0  # m after the junction in which vehicles are still watched, since their queue can reach back
 APART = 30.0  # m of road from which another team's junction need not be watched, but for
 LOOK_BEYOND = 6.0  # s at the speed limit from which vehicles can come through it
 
@@ -68,7 +68,7 @@ class Junction:
         self.single_lanes = {lane for lane, road in roads.items() if all(x is lane or x.is_pavement for x in road)}
         self.reach = max(APPROACH, APPROACH_TIME * max(link.origin.speed for link in self.links))
         nodes = {name}
-        lanes = self._within(self.reach, nodes, upstream=True) | self._within(RUN_OUT, nodes, upstream=False)
+        lanes = self._within(self.reach, nodes, upstream=True) | self._within(WATCHED_AFTER, nodes, upstream=False)
         self.nodes = [network.nodes[name] for name in sorted(nodes)]  # this one and its neighbours
         lanes |= {lane for node in self.nodes for x in node.links for lane in (x.origin, *x.inside, x.target)}
         self.lanes = sorted(lanes, key=lambda lane: lane.name)  # all that are watched
@@ -81,21 +81,22 @@ class Junction:
         last = lane.within.target if lane.within else lane
         # The distance that is left to find the junction in, and after the junction to watch.
         coming = not (links and links[0] in self.links) and self._comes_soon(last, route)
-        left, blocked, next_link, wanted = RUN_OUT - last.length, False, None, None
+        left, blocked, next_link, wanted = WATCHED_AFTER - last.length, False, None, None
         for edge in route:
             if not coming and left < 0:
                 break
             choices = self.network.edges[last.edge] if coming else [last]
             options = [link for choice in choices for link in choice.links if link.target.edge == edge]
             link = min(options, key=lambda link: _detour(link, last, preferred, vehicle_class), default=None)
-            if link is None or (not coming and (not link.major or link in self.links or link in links)):
+            goes_round = link in self.links or link in links
+            if link is None or (not coming and (goes_round or not link.major)):
                 blocked, next_link = True, link
                 onward = [x for x in self.network.edges[last.edge] if any(y.target.edge == edge for y in x.links)]
                 wanted = None if link else min(onward, key=lambda x: abs(x.index - last.index), default=None)
                 break
             links.append(link)
             last = link.target
-            left = RUN_OUT - last.length if coming else left - link.length - last.length
+            left = WATCHED_AFTER - last.length if coming else left - link.length - last.length
             coming = coming and link not in self.links
         key = first, *links, blocked, next_link, wanted
         if key not in self._courses:
@@ -162,7 +163,8 @@ class Junction:
             furthest[lane.edge] = limit - distance
             for onward in (x for other in lanes for x in (other.feeders if upstream else other.links)):
                 if distance < APART or onward.node not in self.coordinated:
-                    neighbours.update([onward.node] * bool(onward.inside))
+                    if onward.inside:
+                        neighbours.add(onward.node)
                     waiting.append((onward, distance + onward.length, limit))
                 elif upstream and distance < (beyond := min(limit, LOOK_BEYOND * lane.speed)):
                     waiting.append((onward, distance + onward.length, beyond))

@@ -70,6 +70,7 @@ class Crossing:
 
     lane: Lane
     lights: list[Light]
+    has_priority: bool  # or else pedestrians wait for a gap, or for their light
 
 
 @dataclass(eq=False)
@@ -100,6 +101,7 @@ class Network:
         self.lanes = {lane.name: lane for lanes in self.edges.values() for lane in lanes}
         self._connections: dict[Link, Any] = {}
         lights: dict[str, list[Light]] = defaultdict(list)
+        zebras = set()
         for edge in self._net.getEdges():
             for connection in (c for lane in edge.getLanes() for c in lane.getOutgoing()):
                 if not edge.getFunction() and not connection.getTo().getFunction():
@@ -107,11 +109,13 @@ class Network:
                 elif light := _light(connection):
                     lights[edge.getID()].append(light)
                     lights[connection.getTo().getID()].append(light)
+                elif connection.getState() == "M":
+                    zebras.add(connection.getTo().getID())
         for edge in self._net.getEdges():
             name = edge.getID()
             if node := self.nodes.get(name[1:].rpartition("_")[0]):
                 if edge.getFunction() == "crossing":
-                    node.crossings.append(Crossing(self.edges[name][0], lights[name]))
+                    node.crossings.append(Crossing(self.edges[name][0], lights[name], name in zebras))
                 elif edge.getFunction() == "walkingarea":
                     node.walking_areas.append(name)
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from fteam_lite.solver.problem import Array
 from fteam_lite.traffic.geometry.network import Crossing, Lane, Link, Node
@@ -14,6 +15,7 @@ SLIGHT = math.radians(15)  # netconvert takes this much off every turn
 SIDE = 1.0  # m to either side of a link that a vehicle covers
 SPACING = 2.4  # m between the middles of two lanes, below which vehicles on them can touch
 BEND = 12  # m within which a tight bend turns by more than SLIGHT
+SAMPLING = 0.5  # m between the points that stand for a path, which is about a pedestrian's width
 SURROUNDINGS = 25.0  # m for which a path is followed before and after its link, however short the lanes are
 
 
@@ -44,14 +46,13 @@ def turning_limit(link: Link) -> float:
 
 
 @cache
-def crossings_on(link: Link, node: Node) -> dict[Crossing, float]:
-    """The pedestrian crossings on a link's way, each with the p at which it ends."""
-    p, found = np.arange(0, link.length + 0.5, 0.5), {}
+def crossings_on(link: Link, node: Node) -> dict[Crossing, tuple[float, float]]:
+    """The pedestrian crossings on a link's way, each with the p at which it begins and ends."""
+    p, found = np.arange(0, link.length + SAMPLING, SAMPLING), {}
     for crossing in node.crossings:
-        line = np.linspace(crossing.lane.shape[:-1], crossing.lane.shape[1:], 100).reshape(-1, 2)
-        distances = np.linalg.norm(points(link, p)[:, None] - line, axis=2).min(axis=1)
-        if len(on := p[distances < crossing.lane.width / 2 + SIDE]):
-            found[crossing] = float(on[-1])
+        line = along(crossing.lane, np.linspace(0, crossing.lane.length, 100))
+        if len(on := p[cdist(points(link, p), line).min(axis=1) < crossing.lane.width / 2 + SIDE]):
+            found[crossing] = float(on[0]), float(on[-1])
     return found
 
 

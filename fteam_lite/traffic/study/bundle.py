@@ -16,8 +16,8 @@ def pack(configuration: Configuration) -> bytes:
         files = RunFiles(Path(scratch, "run"), portable=True)
         configuration.outputs = {}
         configuration.write(files, 0, {})
-        for path in sorted(path for path in files.folder.iterdir() if path.is_file()):
-            archive.writestr(zipfile.ZipInfo(path.name), path.read_bytes())  # with no date
+        for path in sorted(path for path in files.folder.rglob("*") if path.is_file()):
+            archive.writestr(zipfile.ZipInfo(path.relative_to(files.folder).as_posix()), path.read_bytes())  # no date
     return packed.getvalue()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fteam_lite.traffic.control.tracking import AUTOMATED, Tracker, Vehicle, is_cav
 from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS
+from fteam_lite.traffic.geometry.network import Node
 from fteam_lite.traffic.geometry.paths import along
 from fteam_lite.traffic.simulation import Collision
 
@@ -84,21 +85,32 @@ class Events:
 
     def _describe(self, time: float, collision: Collision) -> dict[str, Any]:
         tracker = self.trackers[0]
-        vehicles = [collision.collider] + [collision.victim] * (collision.kind not in WITH_PEDESTRIAN)
-        x, y = along(tracker.junction.network.lanes[collision.lane], np.array([collision.position]))[0]
+        lane, position, vehicles = tracker.junction.network.lanes[collision.lane], collision.position, [*collision[:2]]
+        if collision.kind in WITH_PEDESTRIAN:  # SUMO's position is then the pedestrian's, on another lane
+            places, vehicles = np.linspace(0, lane.length, 1000), [collision.collider]
+            if pedestrian := self.simulation.pedestrians().get(collision.victim):
+                position = places[np.linalg.norm(along(lane, places) - pedestrian, axis=1).argmin()]
+        x, y = along(lane, np.array([position]))[0]
+        nodes = {node for tracker in self.trackers for node in tracker.junction.nodes if _is_at(node, x, y)}
         return {
             "time_s": round(time, 3),
             "collider": collision.collider,
             "victim": collision.victim,
             "kind": collision.kind,
             "lane": collision.lane,
-            "position_m": round(collision.position, 2),
+            "position_m": round(float(position), 2),
             "x": round(float(x), 2),
             "y": round(float(y), 2),
             "from_junction_m": round(min(math.dist((x, y), t.junction.node.centre) for t in self.trackers), 1),
+            "signals": sorted({link.light[0] for node in nodes for link in node.links if link.light}),
             "cav": any(name not in self.classes and is_cav(name, tracker.share, tracker.seed) for name in vehicles),
             "commanded": any(name in self.commanded and time <= self.commanded[name][-1][1] for name in vehicles),
         }
+
+
+def _is_at(node: Node, x: float, y: float) -> bool:
+    radius = max((math.dist(corner, node.centre) for corner in node.outline), default=0.0)
+    return math.dist((x, y), node.centre) <= radius + OUTSKIRTS
 
 
 def _waited_at(tracker: Tracker, name: str) -> bool:

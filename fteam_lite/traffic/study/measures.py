@@ -58,7 +58,7 @@ class Clip:
     def update(self, time: float, vehicles: list[Vehicle]) -> None:
         if self.left > 0 and (vehicles or self.frames):
             self.left -= 1
-            people = np.round(self.simulation.pedestrians(), 2).tolist()
+            people = np.round(list(self.simulation.pedestrians().values()), 2).tolist()
             self.frames.append((time, [self._row(vehicle) for vehicle in vehicles], people))
 
     def _row(self, vehicle: Vehicle) -> list[Any]:
@@ -79,24 +79,3 @@ def decision(swap: Swap | None, period: float) -> list[dict[str, Any]] | None:
         for name, plans in (("before", swap.before), ("after", swap.after))
         for vehicle, plan in plans.items()
     ]
-
-
-class Timings:
-    """Durations in bins 2 % wide."""
-
-    EDGES = np.geomspace(1e-6, 1e3, 1048)
-
-    def __init__(self) -> None:
-        self.counts = np.zeros(len(self.EDGES), dtype=int)
-
-    def add(self, seconds: float) -> None:
-        self.counts[min(int(np.searchsorted(self.EDGES, seconds)), len(self.EDGES) - 1)] += 1
-
-    def summary(self) -> dict[str, float] | None:
-        total = self.counts.cumsum()
-        shares = {"median": 0.5, "p99": 0.99, "max": 1.0}
-        return (
-            {key: float(self.EDGES[np.searchsorted(total, q * total[-1])]) for key, q in shares.items()}
-            if total[-1]
-            else None
-        )

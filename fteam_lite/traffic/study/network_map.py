@@ -12,7 +12,7 @@ from fteam_lite.plots import style
 from fteam_lite.traffic.geometry.network import Network
 
 COLOURS = LinearSegmentedColormap.from_list("change", [style.BLUE, "#F2F2F2", style.RED])
-MARGIN = 120.0  # m that are shown around the junctions
+BORDER = 120.0  # m that are shown around the junctions
 
 
 def changes(summary: dict[str, Any]) -> dict[str, float | None]:
@@ -42,7 +42,7 @@ def draw_map(ax: Axes, network: Network, summary: dict[str, Any]) -> None:
         ink = "white" if value is not None and abs(value) > 0.6 * (norm.halfrange or 1) else "black"
         ax.text(*node.centre, str(number), color=ink, fontsize=size / 2, ha="center", va="center_baseline")
     centres = np.array([node.centre for node in nodes])
-    margin = MARGIN + np.ptp(centres, axis=0).max() / 20
+    margin = BORDER + np.ptp(centres, axis=0).max() / 20
     (left, bottom), (right, top) = centres.min(axis=0) - margin, centres.max(axis=0) + margin
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", xlabel="x (m)", ylabel="y (m)")
     ax.grid(False)

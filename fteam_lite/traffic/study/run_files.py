@@ -16,6 +16,7 @@ READ_THEIR_FILE = ("variableSpeedSign", "rerouter", "calibrator", "decal")  # ot
 WRITING_PARAMETERS = ("device.ssm.file", "device.toc.file")
 NAMES_A_FILE = re.compile(rb"""\s(?:file|dest|output|href|edgesFile|imgFile)\s*=|file["']|\0""")  # or is UTF-16
 SIGNAL_PROGRAM, NETWORK = re.compile(rb"<tlLogic|<wautJunction"), re.compile(rb"<net[\s>]")
+TIMETABLE_OR_STATE = re.compile(rb"<wautJunction|<snapshot")
 XML = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<")
 VARIABLE = r"\$(?!\{(?:LOCALTIME|UTC|PID)\})"  # other than SUMO's own three
 AWKWARD = re.compile(r"[,%$]")  # SUMO splits a name at a comma, and decodes the others
@@ -30,12 +31,17 @@ class RunFiles:
         self.folder, self.replaced_signals, self.portable = folder, replaced_signals, portable
         self._names: dict[str, str] = {}  # by absolute path
         self._taken = {"sumo.log", "progress", "result.json"}
+        self._own: set[str] = set()
         self._reading: set[Path] = set()
+        self.timetabled: set[str] = set()  # the signals that the inputs switch by time of day
 
-    def reserve(self, *names: str, owner: Path | None = None) -> None:
+    def reserve(self, *names: str, owner: Path | None = None) -> Path:
+        """Keep these names for files of our own. Returns the path of the first."""
         self._taken.update(names)
+        self._own.update(names)
         if owner:
             self._names[os.path.abspath(owner)] = names[0]
+        return self.folder.absolute() / names[0]
 
     def is_stream(self, name: str) -> bool:
         return name in STREAMS
@@ -54,15 +60,16 @@ class RunFiles:
 
     def input(self, path: Path) -> str:
         """The file itself, or a copy in the folder if it names an output or SUMO could not be given its name."""
-        tree = self._redirected(path) if path.is_file() else None
-        if tree is None and path.parent == self.folder.absolute():
+        if path.parent == self.folder.absolute() and path.name in self._own:
             return path.name
-        if tree is None and not ((self.portable or AWKWARD.search(str(path))) and path.is_file()):
+        tree = self._redirected(path) if path.is_file() else None
+        needs_copy = self.portable or AWKWARD.search(str(path))
+        if tree is None and not (needs_copy and path.exists()):
             return str(path)  # if it is missing, SUMO will say so
         name = AWKWARD.sub("_", path.name if tree is None else path.name.removesuffix(".gz"))
         name = self._claim([f"input{len(self._taken)}.{name}"])
         if tree is None:
-            shutil.copyfile(path, self.folder / name)
+            (shutil.copytree if path.is_dir() else shutil.copyfile)(path, self.folder / name)
         else:
             tree.write(self.folder / name, encoding="utf-8")
         return name
@@ -79,20 +86,24 @@ class RunFiles:
             data = path.read_bytes()
             data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
             programs = self.replaced_signals and SIGNAL_PROGRAM.search(data) and not NETWORK.search(data)
-            if not (NAMES_A_FILE.search(data) or programs) or not XML.match(data):
+            concerns_us = NAMES_A_FILE.search(data) or programs or TIMETABLE_OR_STATE.search(data)
+            if not (concerns_us and XML.match(data)):
                 return None
             root = ElementTree.fromstring(data)
         except (OSError, EOFError, zlib.error, ValueError, ElementTree.ParseError) as error:
             raise InputError(f"{path} cannot be read: {error}") from None
         if path.resolve() in self._reading:
             raise InputError(f"{path} includes itself.")
+        self.timetabled.update(element.get("junctionID", "") for element in root.iter("wautJunction"))
         self._reading.add(path.resolve())
         changed = [self._redirect(element, path.parent) for element in root.iter()]
         self._reading.remove(path.resolve())
+        for vehicle in root.iterfind("vehicle") if root.tag == "snapshot" else ():  # or it would have no trip record
+            for device in ("tripinfo", "emissions"):
+                changed.append(True)
+                ElementTree.SubElement(vehicle, "param", key=f"has.{device}.device", value="true")
         if programs:
-            holder = ElementTree.Element("additional")
-            holder.extend([root] if root.tag == "tlLogic" else root)
-            root = self._without_programs(holder)
+            root = self._without_programs(root)
         return ElementTree.ElementTree(root) if programs or any(changed) else None
 
     def _redirect(self, element: ElementTree.Element, base: Path) -> bool:
@@ -109,6 +120,10 @@ class RunFiles:
         return bool(parameters or named or before.get("key") in WRITING_PARAMETERS)
 
     def _without_programs(self, root: ElementTree.Element) -> ElementTree.Element:
+        """Of an additional file or a saved state."""
+        if root.tag == "tlLogic":
+            program, root = root, ElementTree.Element("additional")
+            root.append(program)
         named = {"tlLogic": "id", "wautJunction": "junctionID"}
         root[:] = [x for x in root if x.tag not in named or x.get(named[x.tag]) not in self.replaced_signals]
         return root

@@ -17,6 +17,7 @@ from fteam_lite.files import staged, write_json
 from fteam_lite.sumo import launch
 from fteam_lite.traffic.geometry.network import Network
 from fteam_lite.traffic.study.adaptive import ADAPTIVE, rebuild_signals
+from fteam_lite.traffic.study.audit import request_record
 from fteam_lite.traffic.study.configuration import Configuration
 from fteam_lite.traffic.study.run_files import RunFiles
 from fteam_lite.traffic.study.selection import Selection, select
@@ -24,7 +25,8 @@ from fteam_lite.traffic.study.summary import summarise
 from fteam_lite.traffic.study.worker import Job
 
 RUNS = ("team", "fcfs", "baseline", *ADAPTIVE)  # the last two only at a signal
-MAX_PET = 3.0  # s
+MAX_PET = 3.0  # s, since a vehicle's past is known for only a few seconds
+TIMETABLE = "a timetable (WAUT) changes its program. Take it off that to let the team switch it"
 
 Results = dict[Path, dict[str, Any]]
 
@@ -97,25 +99,39 @@ def compare(
         if chosen.signals or run not in ADAPTIVE
     }
     for run, own in files.items():
-        net = own.folder.absolute() / "signal.net.xml" if run in ADAPTIVE else configuration.net
+        ours, inputs = run in ("team", "fcfs"), {}
+        switched = chosen.switched if ours else []
         if run in ADAPTIVE:
-            own.reserve(net.name)
+            inputs["net-file"] = [own.reserve("signal.net.xml")]
             try:
-                rebuild_signals(configuration.net, chosen.signals, run, net)
+                rebuild_signals(configuration.net, chosen.signals, run, inputs["net-file"][0])
             except launch.SumoError as error:
                 failures[run] = str(error)
                 continue
-        configuration.write(own, seed, {"net-file": [net]})
-        ours = run in ("team", "fcfs")
-        control = chosen.switched * ours, float(share) * ours, seed, float(pet), run == "team", gui and run == "team"
-        jobs[own.folder] = Job(str(net), chosen.junctions, *control, configuration.ballistic, configuration.discards)
+        if switched:
+            request = request_record(own, switched)
+            inputs["additional-files"] = [*configuration.inputs.get("additional-files", ()), request]
+        configuration.write(own, seed, inputs)
+        jobs[own.folder] = Job(
+            net=str(inputs.get("net-file", [configuration.net])[0]),
+            junctions=chosen.junctions,
+            signals=[name for name in switched if name not in own.timetabled],
+            share=float(share) if ours else 0.0,
+            seed=seed,
+            pet=float(pet),
+            optimise=run == "team",
+            gui=gui and run == "team",
+            ballistic=configuration.ballistic,
+            discards=configuration.discards,
+        )
     done = work(jobs) if work else _work(jobs, progress)
     failures |= {place.name: result["error"] for place, result in done.items() if "error" in result}
     results = {place.name: done[place] for place in jobs if place.name not in failures}
     for run in results:
         configuration.finish(files[run])
 
-    summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name, **_describe(network, chosen, results)}
+    summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name}
+    summary |= _describe(network, chosen, results, {name for own in files.values() for name in own.timetabled})
     summary |= {"signal": signal, "cav_share": float(share), "seed": seed, "pet_s": float(pet)}
     summary["step_s"] = next((result["step_s"] for result in results.values()), None)
     summary |= summarise(folder, results, summary, discards=configuration.discards)
@@ -125,16 +141,18 @@ def compare(
     return Study(summary, results, network)
 
 
-def _describe(network: Network, chosen: Selection, results: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _describe(network: Network, chosen: Selection, results: dict[str, Any], timetabled: set[str]) -> dict[str, Any]:
     only = network.nodes[chosen.junctions[0]] if len(chosen.junctions) == 1 else None
-    unread = [name for name in chosen.switched if "team" in results and name not in results["team"]["switched"]]
-    nodes = [node.name for name in unread for node in chosen.signals[name] if node.name in chosen.junctions]
+    team = results.get("team", {"timings": {}, "kept": {}})
+    reasons = {name: TIMETABLE for name in chosen.switched if name in timetabled} | team["kept"]
+    kept = {x.name: reasons[name] for name in reasons for x in chosen.signals[name] if x.name in chosen.junctions}
     return {
         "junction": only and only.name,
         "junction_type": only and only.kind,
         "junctions": chosen.junctions,
         "left_out": chosen.left_out,
-        "kept_signals": chosen.kept_signals | dict.fromkeys(nodes, "its program is not a list of phases with a green"),
+        "kept_signals": chosen.kept_signals | kept,
+        "signal_timings": team["timings"],
     }
 
 

@@ -1,7 +1,7 @@
 """The figures of summary.json, from SUMO's own tripinfo.xml and the events of each run."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -11,6 +11,9 @@ import numpy as np
 from fteam_lite.traffic.control.tracking import RIDERS, is_cav
 
 COPIED = ("duration_s", "teleports", "emergency_stops", "smallest", "planning_s", "unsafe_steps")
+AUDITED = ("longest_red_wait_s", "breach_list")
+
+Collisions = list[dict[str, Any]]
 
 
 def elements(path: Path, *tags: str) -> Iterator[ElementTree.Element]:
@@ -57,12 +60,12 @@ def summarise(
     passing = {name for result in results.values() for name in (*result["ahead"], *result["passed"])}
     classes = {name for result in results.values() for name in result["classes"]}
     due = {name: time for found in trips.values() for name, time in found.due.items()} if discards else {}
-    in_baseline, summaries = results.get("baseline", {}).get("teleports_here", 0), {}
+    baseline, summaries = results.get("baseline", {"teleports_here": 0, "collisions": []}), {}
     for run, result in results.items():
         found, collisions, duration = trips[run], result["collisions"], result["duration_s"]
         delays = {name: max(result["end_s"] - time, 0.0) for name, time in due.items()} | found.delays
         at_junction = [delay for name, delay in delays.items() if name in passing]
-        acted = bool(result["commanded"] or result["switched"])
+        acted = bool(result["commanded"] or result["timings"])
         cavs = {x for x in delays if x not in classes and is_cav(x, settings["cav_share"], settings["seed"])}
         summaries[run] = {
             "vehicles": len(delays),
@@ -81,8 +84,10 @@ def summarise(
             "collisions": len(collisions),
             "cav_collisions": sum(collision["cav"] for collision in collisions),
             "team_collisions": sum(collision["commanded"] for collision in collisions),
-            "team_teleports": team_teleports(result["teleports_here"] * acted, in_baseline),
-            **{key: result[key] for key in COPIED},
+            "team_teleports": team_teleports(result["teleports_here"] if acted else 0, baseline["teleports_here"]),
+            "signal_collisions": signal_collisions(result["timings"], collisions, baseline["collisions"]),
+            "timing_breaches": len(result["breach_list"]) if result["timings"] else None,
+            **{key: result[key] for key in COPIED + AUDITED},
             "collision_list": collisions,
         }
     return summaries
@@ -91,6 +96,12 @@ def summarise(
 def team_teleports(here: int, in_baseline: int) -> int:
     """A scenario that jams without the team does so chaotically, so some more teleports than there prove nothing."""
     return max(here - 2 * in_baseline, 0)
+
+
+def signal_collisions(switched: Collection[str], own: Collisions, in_baseline: Collisions) -> int | None:
+    """How many more collisions the junctions of the `switched` signals have than in the baseline."""
+    here, there = (sum(any(name in switched for name in x["signals"]) for x in run) for run in (own, in_baseline))
+    return max(here - there, 0) if switched else None
 
 
 def _by_junction(junctions: list[str], result: dict[str, Any], delays: dict[str, float]) -> dict[str, Any]:
@@ -111,10 +122,19 @@ def shown_runs(summary: dict[str, Any]) -> list[str]:
 
 
 def blame(run: dict[str, Any]) -> str:
-    """What the team caused in its run, as a sentence; empty if nothing."""
+    """What the team must answer for in its run, in sentences; empty if nothing."""
     counts = {"collision": run["team_collisions"], "teleport": run["team_teleports"]}
-    caused = " and ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count)
-    return caused and f"The team caused {caused}. Do not rely on this run's delay."
+    caused = " and ".join(_some(count, name) for name, count in counts.items() if count)
+    sentences = [f"The team caused {caused}."] if caused else []
+    if more := run["signal_collisions"]:
+        sentences.append(f"The team's signals have {_some(more, 'more collision')} than the baseline's.")
+    for rule, count in Counter(breach["rule"] for breach in run["breach_list"]).items():
+        sentences.append(f"The team's signals broke the limit for the {rule} {_some(count, 'time')}.")
+    return " ".join([*sentences, "Do not rely on this run's delay."]) if sentences else ""
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _mean(values: Iterable[float]) -> float | None:

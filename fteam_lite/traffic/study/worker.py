@@ -12,8 +12,11 @@ import os
 import signal
 import sys
 import time
+from array import array
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fteam_lite.errors import InputError
 from fteam_lite.files import write_text
@@ -25,9 +28,12 @@ from fteam_lite.traffic.control.tracking import Tracker
 from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Network
 from fteam_lite.traffic.simulation import Simulation, start
+from fteam_lite.traffic.study.audit import Waits, audit
 from fteam_lite.traffic.study.configuration import CONFIGURATION, REPEAT
 from fteam_lite.traffic.study.events import Events
-from fteam_lite.traffic.study.measures import Clip, Margins, Timings, decision
+from fteam_lite.traffic.study.measures import Clip, Margins, decision
+
+QUANTILES = {"median": 0.5, "p99": 0.99, "max": 1.0}  # of the time for a decision
 
 
 class Job(NamedTuple):
@@ -52,18 +58,21 @@ def work(job: Job) -> dict[str, Any]:
         with start(REPEAT, gui=False, ballistic=job.ballistic) as simulation:
             simulate(simulation, junctions, job)
     with start(CONFIGURATION, gui=job.gui, ballistic=job.ballistic) as simulation:
-        return simulate(simulation, junctions, job)
+        result, waits = simulate(simulation, junctions, job)
+    return result | audit(result["timings"], waits.spans)  # SUMO has closed its record
 
 
-def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dict[str, Any]:
+def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> tuple[dict[str, Any], Waits]:
     clock, parent = Clock.of(simulation.step, simulation.ballistic(), len(junctions)), os.getppid()
     trackers = [Tracker(simulation, junction, job.share, job.seed) for junction in junctions]
     teams = Teams(trackers, job.pet, job.signals, optimise=job.optimise) if job.share or job.signals else None
     if teams:
         warm_up(clock)
         phasing.warm_up(bool(job.signals))
-    margins, clip, timings = Margins(clock.period), Clip(simulation, clock.period), Timings()
+    margins, clip, durations = Margins(clock.period), Clip(simulation, clock.period), array("d")
     events, begin = Events(trackers, discards=job.discards), simulation.time()
+    signals = teams.signals if teams else []
+    waits = Waits(simulation, [node for signal in signals for node in junctions[0].network.signals[signal.name]])
     shown = max(range(len(junctions)), key=lambda k: len(junctions[k].links))
     substeps, steps, reported = round(clock.period / clock.step), 0, 0.0
 
@@ -74,12 +83,13 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dic
             seen = [tracker.update(clock) for tracker in trackers]
             if teams:
                 teams.decide(now, clock)
-                timings.add(time.perf_counter() - began)
+                durations.append(time.perf_counter() - began)
                 events.note_commands(now, clock.period, teams.commanded())
             for tracker, vehicles in zip(trackers, seen, strict=True):
                 margins.update(tracker.conflicts, vehicles)
             clip.update(now, seen[shown])
             events.note_passages()
+            waits.update(now)
             if began > reported + 0.5:
                 if os.getppid() != parent:  # the command was killed
                     sys.exit(1)
@@ -91,18 +101,20 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> dic
         simulation.advance()
         events.after_step(now)
         steps += 1
-    return events.finish() | {
+    result = events.finish() | {
         "step_s": clock.step,
         "end_s": simulation.time(),
         "duration_s": simulation.time() - begin,
         "smallest": {key: value if value < math.inf else None for key, value in margins.least.items()},
-        "planning_s": timings.summary(),
+        "planning_s": {key: float(np.quantile(durations, q)) for key, q in QUANTILES.items()} if durations else None,
         "unsafe_steps": sum(team.unsafe_steps for team in teams.teams) if teams else 0,
-        "switched": [signal.name for signal in teams.signals if signal.switched] if teams else [],
-        "decision": decision(teams.teams[0].ordering.example, clock.period) if teams else None,
+        "timings": {signal.name: signal.program.table() for signal in signals if signal.target is not None},
+        "kept": teams.kept if teams else {},
+        "decision": decision(teams.teams[0].ordering.example, clock.period) if teams and teams.teams else None,
         "clip_junction": junctions[shown].node.name,
         "clip": list(clip.frames),
     }
+    return result, waits
 
 
 def main() -> None:
