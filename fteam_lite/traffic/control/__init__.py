@@ -5,10 +5,10 @@ neighbours  which CAVs are left to SUMO, because the team does not understand al
 progress    which have stood for too long
 demand      who waits in which lane, for the model in `queues`
 scene       what the others are likely to do, and the soonest that they can arrive, by `rules` and `limits`
-signal      if it is the team's: which of its `stages` to show, by `phasing`
+signal      if it is the team's: which stage to show, by `phasing`, and how soon, by `timings` and `switching`
 courtesy    which CAVs stop to make a gap, for drivers or for `people`
 ordering    the crossing order of the least team cost, with each CAV's plan from `planning`
-guard       the safety rule, which has the last word on every speed
+guard       the last word on every speed: `precedence` says who goes first, and `waiting` where the other waits
 
-`motion`, `constraints` and `precedence` hold the arithmetic.
+`motion` and `constraints` hold the arithmetic.
 """

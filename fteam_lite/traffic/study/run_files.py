@@ -1,6 +1,7 @@
 """Keeping all that SUMO writes inside a run's folder, whichever option or input file names an output."""
 
 import gzip
+import itertools
 import os
 import re
 import shutil
@@ -98,10 +99,10 @@ class RunFiles:
         self._reading.add(path.resolve())
         changed = [self._redirect(element, path.parent) for element in root.iter()]
         self._reading.remove(path.resolve())
-        for vehicle in root.iterfind("vehicle") if root.tag == "snapshot" else ():  # or it would have no trip record
-            for device in ("tripinfo", "emissions"):
-                changed.append(True)
+        if root.tag == "snapshot" and not self.portable:  # or its vehicles would have no trip record
+            for vehicle, device in itertools.product(root.findall("vehicle"), ("tripinfo", "emissions")):
                 ElementTree.SubElement(vehicle, "param", key=f"has.{device}.device", value="true")
+                changed.append(True)
         if programs:
             root = self._without_programs(root)
         return ElementTree.ElementTree(root) if programs or any(changed) else None
