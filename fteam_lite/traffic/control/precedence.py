@@ -33,7 +33,7 @@ def goes_first(
     # SUMO's rules decide the rest. The team adds only what they miss.
     if not _comes_regardless(scene, other, vehicle, ahead):
         return False
-    if other in scene.team:
+    if other in scene.team and vehicle.moving:  # then the other asks the same of it
         return _arrives_sooner(other, vehicle, behind, ahead)
     return not scene.outruns(vehicle, scene.unhindered(vehicle), other, ahead, CAUTION)
 

@@ -79,6 +79,17 @@ class Scene:
                         found[heads[leader]].append(vehicle)
         return found
 
+    def stuck_behind(self, vehicle: Vehicle) -> list[Vehicle]:
+        """Those who can neither get past it by another lane, nor turn off before they reach it."""
+        link, found = vehicle.course.link, []
+        for other in self.coming if link else ():
+            own = other.track.link
+            has_one_lane = other.p > 0 or other.lane in self.junction.single_lanes
+            same_way = own is link or (other.lane is vehicle.lane and vehicle.p <= 0)
+            if other.p < vehicle.p and has_one_lane and same_way:
+                found.append(other)
+        return found
+
     def braking(self, vehicle: Vehicle) -> Array:
         """The least that it can be relied on to do."""
         if vehicle not in self._braking:

@@ -172,14 +172,12 @@ class Team:
     def _ignored(self) -> dict[Vehicle, list[str]]:
         """Rule 5: whoever a CAV waits for must not wait for it in turn. The team alone orders two that are cleared."""
         ignored: dict[Vehicle, list[str]] = defaultdict(list)
-        for vehicle, hold in self.courtesy.holds.items():
-            queue = self.demand.lanes.get(vehicle.lane, ()) if vehicle.lane in self.scene.junction.single_lanes else ()
-            stuck_behind = [x.name for x in queue if x.lane is vehicle.lane and x.p < vehicle.p]
-            for driver in hold.drivers:
-                ignored[driver] += [vehicle.name, *stuck_behind]
         for vehicle, verdict in self.verdicts.items():
-            for other in verdict.waits_for:
-                ignored[other].append(vehicle.name)
+            hold = self.courtesy.holds.get(vehicle)
+            others = verdict.waits_for + (hold.drivers if hold else [])
+            blocked = self.scene.stuck_behind(vehicle) if hold or (others and not vehicle.moving) else []
+            for other in others:
+                ignored[other] += [x.name for x in (vehicle, *blocked)]
                 if vehicle in self.clearances and other in self.clearances:
                     ignored[vehicle].append(other.name)
         return ignored
