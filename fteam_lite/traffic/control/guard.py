@@ -19,7 +19,12 @@ from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflict
 OVERRUN = 0.05  # m by which full braking may miss, since the acceleration is found by bisection
 
 
-Clearances = dict[Vehicle, set[Vehicle]]  # in order, each with those without a plan that it was planned behind
+class Clearance(NamedTuple):
+    after: set[Vehicle]  # those without a plan that it was planned behind
+    held_back: dict[Vehicle, Conflict]  # as in its plan
+
+
+Clearances = dict[Vehicle, Clearance]  # in crossing order
 
 
 class Verdict(NamedTuple):
@@ -77,6 +82,10 @@ class Guard:
                 can_count_on_it = other in self.rank or (stays_first and _is_out_of_way(vehicle, other, behind))
                 if can_count_on_it and behind.kind != "diverge":
                     waits_for.append(other)
+        for other, clearance in self.clearances.items():
+            if (conflict := clearance.held_back.get(vehicle)) and other.p < conflict.clear:
+                self._stay_behind(vehicle, other, conflict, constraints)
+                waits_for.append(other)
         return waits_for
 
     def _stop_for_pedestrians(self, vehicle: Vehicle, halt: float) -> tuple[float, list[str]]:
@@ -96,8 +105,8 @@ class Guard:
         if vehicle in self.rank and other in self.rank:
             return self.rank[other] < self.rank[vehicle]
         if other in self.rank:
-            return vehicle not in self.clearances[other]
-        if vehicle in self.rank and other in self.clearances[vehicle]:
+            return vehicle not in self.clearances[other].after
+        if vehicle in self.rank and other in self.clearances[vehicle].after:
             return True
         return False if vehicle in self.rank and other in self.scene.team else None
 

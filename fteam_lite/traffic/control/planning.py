@@ -2,9 +2,11 @@
 
 There is a plan only if the way through is free of anything that could hold the CAV up for long: nobody undecided ahead
 in its lane, room on the exit, and no driver or pedestrian who could get there first. Without one, SUMO's rules apply.
+A driver cannot get there first if it is stuck behind a CAV that comes later in the order, and waits at its line.
 """
 
 import math
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +26,7 @@ from fteam_lite.traffic.control.motion import (
 )
 from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.precedence import CAUTION, following_offset, goes_first, is_committed
-from fteam_lite.traffic.control.scene import Forecast, Scene
+from fteam_lite.traffic.control.scene import TOLERANCE, Forecast, Scene
 from fteam_lite.traffic.control.tracking import Vehicle
 from fteam_lite.traffic.geometry.conflicts import Conflict
 
@@ -41,6 +43,7 @@ class Plan(NamedTuple):
     violation: float  # m
     active: int  # how many constraints shaped it when it was made
     after: list[Vehicle]  # those that it crosses or merges behind
+    held_back: dict[Vehicle, Conflict]  # the CAVs that wait for it so as to hold back drivers, and what they owe it
 
 
 Plans = dict[Vehicle, Plan]  # in crossing order
@@ -57,7 +60,9 @@ class Planner:
         if any(x not in earlier and x.rest <= 0 for x in ahead_in_lane):
             return None
         before, drivers = self._sort_rivals(vehicle, earlier, old, later)
-        if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), drivers):
+        leads = {x: lead for x, _ in drivers if (lead := self._lead(x, earlier, later)) not in (None, vehicle)}
+        free = [(x, ahead) for x, ahead in drivers if x not in leads]
+        if not old and not self._is_first(vehicle, self.scene.unhindered(vehicle), free):
             return None
         constraints = Constraints(self.clock, vehicle.p, vehicle.type.headway, MARGIN)
         halts = [self._follow(vehicle, x, shift, earlier.get(x), constraints) for x, shift in vehicle.leaders]
@@ -67,13 +72,30 @@ class Planner:
             return None
         plan = self._solve(vehicle, constraints, halt, old, [x for x, conflict in before if conflict.kind != "diverge"])
         path = plan.forecast.path
-        return plan if path[-1] >= vehicle.through and self._is_first(vehicle, path, drivers) else None
+        if path[-1] < vehicle.through or not self._is_first(vehicle, path, free):
+            return None
+        for driver, ahead in drivers:
+            if (lead := leads.get(driver)) and not self.may_pass(vehicle, path, driver, ahead):
+                clear = ahead.clear if ahead.kind == "crossing" else vehicle.through
+                clear = max(clear, plan.held_back.get(lead, ahead._replace(clear=clear)).clear)
+                plan.held_back[lead] = Conflict("crossing", self.scene.conflicts.line(lead.track), clear)
+        return plan
+
+    def _lead(self, driver: Vehicle, earlier: Plans, later: set[Vehicle]) -> Vehicle | None:
+        """The next CAV in front of a driver who cannot pass it, if that one is free to wait at its line."""
+        in_lane = takewhile(lambda x: x.lane is driver.lane, driver.queue())
+        lead = next((x for x in in_lane if x in self.scene.team and x not in earlier), None)
+        if not lead or driver.lane not in self.scene.junction.single_lanes:
+            return None
+        can_wait = lead.rest <= self.scene.conflicts.line(lead.track) + TOLERANCE
+        return lead if can_wait and (lead not in self.cleared or lead in later) else None
 
     def _sort_rivals(
         self, vehicle: Vehicle, earlier: Plans, old: Plan | None, later: set[Vehicle]
     ) -> tuple[Rivals, Rivals]:
         """Those who go before it, and the drivers whom it would go before."""
-        scene, before, drivers = self.scene, [], []
+        scene, drivers = self.scene, []
+        before = [(other, plan.held_back[vehicle]) for other, plan in earlier.items() if vehicle in plan.held_back]
         under_way = old if vehicle in self.cleared and vehicle.rest > 0 else None
         unplanned = [rival for rival in scene.rivals(vehicle) if rival[0] not in earlier]
         for other, behind, ahead in scene.rivals_among(earlier, vehicle) + unplanned:
@@ -157,7 +179,7 @@ class Planner:
         path = np.concatenate([vehicle.trail[:-1], z[:, POSITION].clip(max=max(halt, vehicle.p))])
         rests = path.copy()
         rests[NOW:] += (z[:, SPEED] * (z[:, SPEED] / vehicle.type.decel - clock.lead) / 2).clip(min=0)
-        return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after)
+        return Plan(z, Forecast(path, halt), rests, cost, max(worst - MARGIN, 0.0), active, after, {})
 
 
 def shifted(plan: Plan, vehicle: Vehicle) -> Plan:

@@ -11,7 +11,7 @@ import numpy as np
 from fteam_lite.safe.planner import replay
 from fteam_lite.traffic.control.courtesy import Courtesy, Hold, add_hold
 from fteam_lite.traffic.control.demand import Demand
-from fteam_lite.traffic.control.guard import Clearances, Guard, Verdict
+from fteam_lite.traffic.control.guard import Clearance, Clearances, Guard, Verdict
 from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import ACCELERATION, NOW, SPEED, Clock
 from fteam_lite.traffic.control.neighbours import Doubt, Neighbours
@@ -129,7 +129,7 @@ class Team:
                 due.update([vehicle], plan.after, (leader for leader, _ in vehicle.leaders))
         for vehicle, plan in self.plans.items():
             if (vehicle in due and vehicle.course.in_lane) or vehicle in self.clearances:
-                self.clearances[vehicle] = {x for x in plan.after if x not in self.plans}
+                self.clearances[vehicle] = Clearance({x for x in plan.after if x not in self.plans}, plan.held_back)
         place = {vehicle: k for k, vehicle in enumerate(self.ordering.order)}
         self.clearances = dict(sorted(self.clearances.items(), key=lambda item: place.get(item[0], -1)))
 
