@@ -91,6 +91,8 @@ class People:
 
     def in_way(self, vehicle: Vehicle, path: Array) -> dict[str, float]:
         """Those whom it would touch in the junction on `path`, each with the last p before it does."""
+        if not self.people:
+            return {}
         kind, p = vehicle.type, np.arange(max(vehicle.p, -OUTSKIRTS), vehicle.through + 2, SAMPLING)
         bodies, found = poses(vehicle.track.link, p + SAMPLING, kind.length), {}
         times = np.interp(p + SAMPLING, path[NOW:], self.period * np.arange(len(path) - NOW))
@@ -100,17 +102,24 @@ class People:
                 found[person.name] = float(p[first])
         return found
 
+    def _next_crossings(self, person: Person) -> list[Crossing]:
+        """Those that it may take next. SUMO tells which only once it is on the kerb."""
+        crossings = self.crossings.values()
+        return [x for x in crossings if person.next_edge in (x.lane.edge, *x.kerbs) and person.edge != x.lane.edge]
+
     def _ways_of(self, person: Person) -> Array:
-        """For `_first_touch`: it goes to any place on the kerb of its next crossing, or else straight on."""
-        here, crossing = np.array([person.x, person.y]), self.crossings.get(person.next_edge)
-        if crossing and person.speed >= STANDING:
+        """For `_first_touch`: it goes to any place on the kerb of a next crossing, or else straight on."""
+        here, ways = np.array([person.x, person.y]), []
+        for crossing in self._next_crossings(person) if person.speed >= STANDING else ():
             end, other = sorted(crossing.lane.shape[[0, -1]], key=lambda end: math.dist(end, here))
             side = (other - end)[::-1] * (1, -1) / math.dist(end, other) * (crossing.lane.width / 2 - SHOULDER)
             goals = np.linspace(end - side, end + side, 5) - here
-            return np.array([[*here, *x / (room := math.hypot(*x) + 1e-9), person.speed, room, 0.0] for x in goals])
-        room = math.inf if person.edge in self.crossings or person.edge in self.unpaved else STRIDE
-        sway = SWAY * person.speed if person.edge in self.node_of else 0.0
-        return np.array([[*here, *_heading(person), person.speed, room, sway]])
+            ways += [[*here, *x / (room := math.hypot(*x) + 1e-9), person.speed, room, 0.0] for x in goals]
+        if not ways or person.next_edge not in self.crossings:
+            room = math.inf if person.edge in self.crossings or person.edge in self.unpaved else STRIDE
+            sway = SWAY * person.speed if person.edge in self.node_of else 0.0
+            ways.append([*here, *_heading(person), person.speed, room, sway])
+        return np.array(ways)
 
     def _walk_to(self, crossing: Crossing, place: Array) -> float:
         """The least time in which anybody steps onto it; -inf if someone on it has yet to pass `place`."""

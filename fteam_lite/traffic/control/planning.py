@@ -145,7 +145,9 @@ class Planner:
 
     def _is_first(self, vehicle: Vehicle, path: Array, drivers: Rivals) -> bool:
         """Whether on `path` it is out of the way before any driver who need not wait for it, or any pedestrian."""
-        return all(self.may_pass(vehicle, path, *rival) for rival in drivers) and self.people.let_pass(vehicle, path)
+        if not all(self.may_pass(vehicle, path, *rival) for rival in drivers):
+            return False
+        return self.people.let_pass(vehicle, path) and not self.people.in_way(vehicle, path)
 
     def may_pass(self, vehicle: Vehicle, path: Array, driver: Vehicle, ahead: Conflict) -> bool:
         """Whether on `path` it is out of the way before the driver can come, or the driver must wait for it."""

@@ -58,8 +58,10 @@ class Signal:
             self.simulation.show(self.name, shown)
             self.target = int((self.timings.stages >= self.lights.rank).all(axis=1).argmax())
         called = {light for demand in self.demands for light in demand.waiting()}
-        waits = np.array([not called.isdisjoint(lights) for lights in self.groups]) & (self.lights.rank == CLOSED)
-        self.waiting = np.where(waits & self.served, np.minimum(self.waiting, time), math.inf)
+        has_call = np.array([not called.isdisjoint(lights) for lights in self.groups])
+        has_call |= (self.waiting < math.inf) & ~self.timings.for_vehicles  # as at a push button: people pace about
+        waits = has_call & self.served & (self.lights.rank == CLOSED)
+        self.waiting = np.where(waits, np.minimum(self.waiting, time), math.inf)
         if "u" not in self.letters:  # a red-yellow is not taken back
             self.target = self._choose(self.target, time)
         self._change(self.target, time, period)

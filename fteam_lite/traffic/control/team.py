@@ -110,8 +110,8 @@ class Team:
         """Rules 2 and 5: nothing but the team may hold it up, from where it is until it has left the junction."""
         if vehicle not in self.members or vehicle in self.progress.paused:
             return False
-        course, verdict = vehicle.course, self.verdicts.get(vehicle)
-        has_way_in = course.open_from < vehicle.p and not (verdict and verdict.pedestrians)
+        course = vehicle.course
+        has_way_in = course.open_from < vehicle.p
         has_way_out = min(vehicle.stop, course.next_line) > vehicle.through
         is_kept = vehicle in self.clearances or self.doubts[vehicle] < Doubt.HANDED_BACK
         return has_way_in and has_way_out and is_kept

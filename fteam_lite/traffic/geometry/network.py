@@ -71,6 +71,7 @@ class Crossing:
     lane: Lane
     lights: list[Light]
     has_priority: bool  # or else pedestrians wait for a gap, or for their light
+    kerbs: list[str]  # the walking areas at its ends
 
 
 @dataclass(eq=False)
@@ -115,7 +116,8 @@ class Network:
             name = edge.getID()
             if node := self.nodes.get(name[1:].rpartition("_")[0]):
                 if edge.getFunction() == "crossing":
-                    node.crossings.append(Crossing(self.edges[name][0], lights[name], name in zebras))
+                    kerbs = [x.getID() for x in (*edge.getIncoming(), *edge.getOutgoing())]
+                    node.crossings.append(Crossing(self.edges[name][0], lights[name], name in zebras, kerbs))
                 elif edge.getFunction() == "walkingarea":
                     node.walking_areas.append(name)
 
