@@ -1,5 +1,6 @@
 """The team at a junction in real SUMO, checked on SUMO's own outputs."""
 
+import itertools
 from xml.etree import ElementTree
 
 import libsumo
@@ -9,7 +10,7 @@ import sumolib
 from traffic_helpers import both, case, edit
 from traffic_safety import FAULTS, audit, drawn
 from trajectories import FCD, excesses, frames, overlaps
-from workers import in_this_process
+from workers import forked, in_this_process
 
 from fteam_lite.sumo import launch as sumo
 from fteam_lite.traffic.control import planning
@@ -60,6 +61,16 @@ def test_drivers_who_stand_inside_the_junction(tmp_path, demand, share, seed, se
     """Such a driver may set off at any time, so a CAV that waits at the edge of its way must stay there."""
     sumocfg = write_scenario(tmp_path, demand, seconds=seconds, seed=seed)
     assert both(sumocfg, share, seed=seed)[0]["cav_collisions"] == 0
+
+
+@pytest.mark.slow
+def test_half_cavs_without_a_signal_beat_an_all_way_stop_in_a_jam(tmp_path):
+    """That needs CAVs that hold back the drivers behind them."""
+    delays = {"team": 0.0, "baseline": 0.0}
+    for seed, (run, control) in itertools.product(range(3), (("team", "priority"), ("baseline", "all-way stop"))):
+        sumocfg = write_scenario(tmp_path / f"{run}{seed}", 600, control=control, seconds=400, seed=seed)
+        delays[run] += compare(sumocfg, "centre", sumocfg.parent, [run], 0.5, seed, work=forked).summary[run]["delay_s"]
+    assert delays["team"] < delays["baseline"]
 
 
 def test_the_checks_fail_among_drivers_who_ignore_everyone(tmp_path):

@@ -1,7 +1,7 @@
 """Small networks that each stand for a kind of trouble: neighbours, people and limits."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -56,6 +56,36 @@ def test_one_entry_of_a_roundabout(tmp_path, seed):
 def test_a_cav_that_waits_to_turn_is_in_nobodys_way(tmp_path, name, share, signal, seed):
     team, baseline = both(case(name, tmp_path), share, junction="C", seed=seed, signal=signal)
     assert team["collisions"] == team["team_brushes"] == 0 and team["delay_s"] < baseline["delay_s"]
+
+
+def longest_stand_inside(folder):
+    """In steps, of any vehicle beyond its stop line."""
+    standing = Counter()
+    for _, vehicles in frames(folder / "fcd.xml"):
+        standing.update(x["id"] for x in vehicles if x["lane"].startswith(":") and float(x["speed"]) < 0.1)
+    return max(standing.values(), default=0)
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(4, marks=pytest.mark.slow)])
+def test_a_cav_does_not_turn_in_while_somebody_walks_up_to_the_kerb(tmp_path, seed):
+    sumocfg = case("crossing_lockup", tmp_path)
+    edit(tmp_path / "a.rou.xml", 'probability="0.02"', 'probability="0.05"')
+    team, baseline = both(sumocfg, junction="C", seed=seed)
+    assert team["team_brushes"] == 0 and longest_stand_inside(tmp_path / "team") < 30
+    assert team["waiting_s"]["pedestrians"] <= 1.1 * baseline["waiting_s"]["pedestrians"]
+
+
+@SEEDS
+def test_a_driver_whose_u_turn_juts_out_does_not_wait_for_the_queue_that_it_holds_up(tmp_path, seed):
+    sumocfg = case("no_yellow", tmp_path)
+    edit(tmp_path / "a.netccfg", '<no-turnarounds value="true"/>', "")
+    launch.run("netconvert", ["-c", "a.netccfg"], tmp_path)
+    (tmp_path / "a.add.xml").write_text("<additional/>")
+    flows = [("NC", "CN", 0.08), ("SC", "CN", 0.25), ("WC", "CE", 0.05)]
+    rows = [f'<flow id="{a}" from="{a}" to="{b}" end="300" period="exp({rate})"/>' for a, b, rate in flows]
+    (tmp_path / "a.rou.xml").write_text(f"<routes>{''.join(rows)}</routes>")
+    both(sumocfg, 0.5, junction="C", seed=seed)
+    assert longest_stand_inside(tmp_path / "team") < 50  # a green and its yellow
 
 
 @SEEDS

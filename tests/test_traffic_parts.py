@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from types import SimpleNamespace
 
 import libsumo
 import numpy as np
@@ -16,9 +17,10 @@ from fteam_lite.sumo import launch
 from fteam_lite.traffic import simulation
 from fteam_lite.traffic.control.constraints import Constraints, safe_acceleration
 from fteam_lite.traffic.control.motion import Clock, braking_distance, commanded_stop, least_time
+from fteam_lite.traffic.control.precedence import goes_first
 from fteam_lite.traffic.control.rules import Rules
 from fteam_lite.traffic.generate import write_scenario
-from fteam_lite.traffic.geometry.conflicts import Conflicts, Track
+from fteam_lite.traffic.geometry.conflicts import Conflict, Conflicts, Track
 from fteam_lite.traffic.geometry.junction import Junction
 from fteam_lite.traffic.geometry.network import Network
 
@@ -106,3 +108,14 @@ def test_bodies_that_sumo_draws_touch_only_inside_their_conflict_zones(tmp_path)
                 assert conflict.entry < p_b[columns].min() < conflict.entry + 4
                 assert conflict.clear > p_a[rows].max() > conflict.clear - 4
     assert crossings > 100
+
+
+@given(st.floats(1, 10), st.floats(1, 10), st.floats(0.2, 8), st.sampled_from([0.0, 0.5, 5.0]))
+def test_of_two_cavs_inside_the_junction_exactly_one_goes_first(p, other_p, v, other_v):
+    """Neither has a clearance, SUMO does not know that their ways cross, and neither can outrun the other."""
+    shared = {"course": SimpleNamespace(waiting_point=0.0), "track": SimpleNamespace(link=None)}
+    a, b = (SimpleNamespace(p=x, rest=x, v=y, moving=y > 0, **shared) for x, y in ((p, v), (other_p, other_v)))
+    scene = SimpleNamespace(team=[a, b], junction=SimpleNamespace(foes=()), unhindered=lambda _: None)
+    scene.gives_way = scene.outruns = lambda *_: False
+    for_a, for_b = Conflict("crossing", 10.123, 15.0), Conflict("crossing", 10.456, 15.0)
+    assert goes_first(scene, b, a, for_a, for_b, None) != goes_first(scene, a, b, for_b, for_a, None)

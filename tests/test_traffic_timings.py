@@ -131,12 +131,21 @@ def test_what_is_not_ours_keeps_its_own_program_and_is_named(tmp_path, name, mod
     assert (reason == "meter") == (not results["team"]["commanded"])
 
 
-def test_a_program_that_cannot_keep_the_longest_wait_is_left_alone(tmp_path):
-    sumocfg = case("long_min_green", tmp_path)
-    edit(tmp_path / "a.add.xml", 'duration="10"', 'duration="60" minDur="60" maxDur="70"')
-    edit(tmp_path / "a.add.xml", 'minDur="35"', 'minDur="45"')
-    summary = compare(sumocfg, "C", tmp_path, ["team"], options=["--end", "5"], signal="team", work=forked).summary
-    assert "more than 90 s" in summary["kept_signals"]["C"]
+@pytest.mark.parametrize(("minimum", "is_ours"), [(20, True), (23, False)])
+def test_the_longest_wait_is_kept_or_the_program_is_left_alone(tmp_path, minimum, is_ours):
+    """Four roads in turn, so each waits for three greens and four changes of 5 s: 80 s and 89 s at the least."""
+    sumocfg, phases = case("long_min_green", tmp_path), ""
+    for road, (letter, seconds) in itertools.product(range(4), (("G", minimum), ("y", 3), ("r", 2))):
+        state = "rrrr" * road + letter * 4 + "rrrr" * (3 - road)
+        phases += f'<phase duration="{seconds}" minDur="{seconds}" maxDur="50" state="{state}"/>'
+    program = f'<tlLogic id="C" programID="a" type="static">{phases}</tlLogic>'
+    (tmp_path / "a.add.xml").write_text(f"<additional>{program}</additional>")
+    edit(tmp_path / "a.rou.xml", "</routes>", '<flow id="e" from="EC" to="CW" end="300" period="5"/></routes>')
+    summary = compare(sumocfg, "C", tmp_path, ["team"], 0, signal="team", work=forked).summary
+    if is_ours:
+        assert 70 < summary["team"]["longest_red_wait_s"] <= 90
+    else:
+        assert "more than 90 s" in summary["kept_signals"]["C"]
 
 
 @pytest.mark.parametrize(

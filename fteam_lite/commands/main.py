@@ -129,7 +129,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
 def _traffic(arguments: argparse.Namespace) -> int:
     from fteam_lite.traffic import run_traffic
-    from fteam_lite.traffic.study.summary import blame, shown_runs
+    from fteam_lite.traffic.study.summary import blame, left_alone, shown_runs
 
     names = "junction", "all_signals", "signal", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
     summary = run_traffic(
@@ -142,10 +142,8 @@ def _traffic(arguments: argparse.Namespace) -> int:
             delay += f" ({run['junction_delay_s']:.1f} s through the junction)"
         trips = f"{run['finished']} of {run['vehicles']} trips finished"
         print(f"{name:11} {delay}, {trips}, {run['collisions']} collisions, {run['teleports']} teleports")
-    for name, reason in summary["left_out"].items():
-        warnings.warn(f"Junction '{name}' keeps its own control: {reason}.", stacklevel=1)
-    for name, reason in summary["kept_signals"].items():
-        warnings.warn(f"The team switches no signal at '{name}': {reason}.", stacklevel=1)
+    for sentence in left_alone(summary["left_out"], summary["kept_signals"]):
+        warnings.warn(sentence, stacklevel=1)
     for name, error in summary["failed_runs"].items():
         warnings.warn(f"The {name} run is missing. {error}", stacklevel=1)
     if caused := blame(summary["team"]):

@@ -17,7 +17,7 @@ from fteam_lite.traffic.study.bundle import pack, unpack
 from fteam_lite.traffic.study.configuration import Configuration
 from fteam_lite.traffic.study.runs import check_numbers, compare, sets_seed
 from fteam_lite.traffic.study.selection import select
-from fteam_lite.traffic.study.summary import signal_collisions, team_teleports
+from fteam_lite.traffic.study.summary import left_alone, signal_collisions, team_teleports
 
 DEFAULTS: Table = {"junction": None, "all_signals": False, "signal": "keep", "cav_share": 1.0, "pet": 0.5}
 MEASURES = ("delay_s", "junction_delay_s", "driver_delay_s", "delay_p95_s", "vehicles", "finished", "never_inserted")
@@ -43,7 +43,7 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
             raise InputError("Name a junction with --set junction=ID, or give --set all_signals=true.")
         check_numbers(share, pet)
         chosen = select(network, junction, all_signals, signal)
-        remarks.update({x: f"Junction '{x}' keeps its own control: {why}." for x, why in chosen.left_out.items()})
+        remarks.update({sentence: sentence for sentence in left_alone(chosen.left_out, {})})
         control = {"signal": signal, "cav_share": float(share), "pet": float(pet)}
         return {"inputs": inputs, "junctions": chosen.junctions, "run": "team", **control}
 
@@ -82,7 +82,7 @@ def run_cell(cell: Table, files: bytes) -> Table:
         "team_teleports": summary[run]["team_teleports"],  # before the baseline's are taken off
         "teleports_here": results[run]["teleports_here"],
         "seconds": round(time.perf_counter() - began, 3),
-        "warnings": " ".join(f"The team switches no signal at '{x}': {y}." for x, y in summary["kept_signals"].items()),
+        "warnings": " ".join(left_alone({}, summary["kept_signals"])),
     }
 
 
@@ -93,6 +93,8 @@ def _row(team: Table, *baselines: Table) -> Table:
     others = dict(zip(BASELINES, baselines, strict=False))
     missing = [f"The {run} run is missing: {x['error']}" for run, x in others.items() if x["status"] == "failed"]
     hits: list[Any] = [cell.get("collision_list") for cell in (team, baselines[0])]  # a stored cell may lack new keys
+    if None in hits and team.get("switched"):
+        missing.append("signal_collisions is empty: the stored baseline does not say where its collisions were.")
     return {
         **{key: team[key] for key in ("status", *MEASURES, *MISHAPS)},
         "team_teleports": team_teleports(team["team_teleports"], baselines[0]["teleports_here"]),

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from fteam_lite.traffic.control.limits import Limits
 from fteam_lite.traffic.control.motion import least_time, passing_time
-from fteam_lite.traffic.control.ordering import DOUBLING_DELAY
+from fteam_lite.traffic.control.ordering import urgency
 from fteam_lite.traffic.control.people import People
 from fteam_lite.traffic.control.planning import Plans
 from fteam_lite.traffic.control.queues import HORIZON, Queues
@@ -22,9 +22,7 @@ from fteam_lite.traffic.geometry.network import Lane, Light
 RIDER = 3.0  # cars that a cyclist or a tram weighs, so that the team does not gain at their cost
 DISCHARGE = 8.0  # m/s at which a queue passes the line, which gives cars the usual headway of 2 s
 DAWDLING = 0.3  # s added to a driver's headway, since SUMO's drivers set off slowly
-HESITATION = (
-    3.0  # s for which a vehicle may stand with nothing in its way, before it is taken to be stuck: a slow start
-)
+HESITATION = 3.0  # s for which one may stand with nothing in its way before it is taken to be stuck: a slow start
 BLOCKED = 15.0  # s for which a full exit, or a scheduled stop, is expected to hold a vehicle up: about a bus's dwell
 FRONT = 15.0  # m before the line that count as the front of a queue: two cars
 
@@ -91,7 +89,7 @@ class Demand:
         found = [[self._entry(vehicle, loads[lane.edge]) for vehicle in queue] for lane, queue in self.lanes.items()]
         for k, (crossing, _) in enumerate(self.crossings, len(self.index)):
             if waiting := self.people.bound_for(crossing):
-                found.append([Entry(k, 0.0, sum(1 + x.waited / DOUBLING_DELAY for x in waiting))])
+                found.append([Entry(k, 0.0, sum(urgency(x.waited) for x in waiting))])
         for k, light in enumerate(self.inner_lights, len(self.index) + len(self.crossings)):
             if inside := self._inside.get(light):
                 found.append([Entry(k, 0.0, sum(map(_weight, inside)))])
@@ -104,12 +102,8 @@ class Demand:
         return {*filter(None, standing), *crossings, *self._inside}
 
     def _is_at_another_red(self, vehicle: Vehicle) -> bool:
-        course = vehicle.course
-        if vehicle.p > course.open_from:
-            return False
-        return any(
-            x.light and vehicle.rest <= course.start_of(x) < 0 and self.rules.state(x) in RED for x in course.links
-        )
+        lights = vehicle.course.earlier_lights
+        return any(vehicle.rest <= line and self.rules.state(link) in RED for link, line in lights)
 
     def _entry(self, vehicle: Vehicle, load: float) -> Entry:
         kind, link = vehicle.type, vehicle.track.link
@@ -130,7 +124,7 @@ class Demand:
 
 
 def _weight(vehicle: Vehicle) -> float:
-    return (RIDER if vehicle.type.vehicle_class in RIDERS else 1) * (1 + vehicle.waited / DOUBLING_DELAY)
+    return (RIDER if vehicle.type.vehicle_class in RIDERS else 1) * urgency(vehicle.waited)
 
 
 def has_room(vehicle: Vehicle) -> bool:

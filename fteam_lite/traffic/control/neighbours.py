@@ -14,9 +14,7 @@ from fteam_lite.traffic.geometry.conflicts import OUTSKIRTS, Conflicts, Track
 from fteam_lite.traffic.geometry.network import Lane, Link
 from fteam_lite.traffic.geometry.paths import crowded_lanes
 
-FORESIGHT = (
-    2.5  # s at its speed, beyond where it could stop, from which a vehicle is at a junction: two decisions ahead
-)
+FORESIGHT = 2.5  # s at its speed, beyond where it could stop, from which it is at a junction: two decisions ahead
 LONG = 7.0  # m from which a vehicle cuts into the next lane on a tight bend: longer than a van
 SPARE = 5.0  # m beyond its own length that a vehicle needs to be clear of a junction: room for a car to pass
 
@@ -44,11 +42,14 @@ class Neighbours:
         for vehicle in vehicles if self.overlapping or self.bends else ():
             longest[vehicle.lane] = max(longest[vehicle.lane], vehicle.type.length)
         for vehicle in cavs:
-            doubt = Doubt.UNPACED if longest and self._is_crowded(vehicle, longest) else Doubt.NONE
-            doubt = max([doubt, *(self._at_junction(vehicle, link) for link in _at(vehicle) if link.node != self.node)])
-            doubt = Doubt.HANDED_BACK if vehicle in given_up else doubt
-            among_people = doubt == Doubt.HANDED_BACK and self.people.are_at(self.node)
-            found[vehicle] = Doubt.UNTOUCHED if among_people or self.people.share_road_with(vehicle) else doubt
+            doubts = [self._at_junction(vehicle, link) for link in _at(vehicle) if link.node != self.node]
+            if longest and self._is_crowded(vehicle, longest):
+                doubts.append(Doubt.UNPACED)
+            if vehicle in given_up:
+                doubts.append(Doubt.HANDED_BACK)
+            if self.people.share_road_with(vehicle):
+                doubts.append(Doubt.UNTOUCHED)
+            found[vehicle] = max(doubts, default=Doubt.NONE)
         return found
 
     def _at_junction(self, vehicle: Vehicle, link: Link) -> Doubt:
@@ -94,8 +95,9 @@ class Neighbours:
         return self._present[node]
 
     def _is_crowded(self, vehicle: Vehicle, longest: dict[Lane, float]) -> bool:
-        course, lane = vehicle.course, vehicle.lane
-        for own in [lane, *(x for x in course.lanes if 0 < course.starts[x] - vehicle.p < FORESIGHT * vehicle.v)]:
+        """Whether a vehicle on another lane may reach into its own. `longest` has the longest on each lane."""
+        starts = vehicle.course.starts
+        for own in [vehicle.lane, *(x for x in starts if 0 < starts[x] - vehicle.p < FORESIGHT * vehicle.v)]:
             if any(longest[other] for other in self.overlapping.get(own, ())):
                 return True
             if any(longest[x] and max(longest[x], vehicle.type.length) > LONG for x in self.bends.get(own, ())):

@@ -24,6 +24,11 @@ class Swap(NamedTuple):
     weights: dict[Vehicle, float]
 
 
+def urgency(delay: float) -> float:
+    """The weight of somebody who has been held up for so long."""
+    return 1 + max(delay, 0.0) / DOUBLING_DELAY
+
+
 class Ordering:
     def __init__(self, *, optimise: bool) -> None:
         self.optimise = optimise
@@ -68,11 +73,9 @@ class Ordering:
         return plans
 
     def _improve(self, plans: Plans) -> Plans:
-        weights = {
-            vehicle: 1 + max(self._arrival(vehicle) - self.due[vehicle], 0) / DOUBLING_DELAY for vehicle in plans
-        }
+        weights = {vehicle: urgency(self._arrival(vehicle) - self.due[vehicle]) for vehicle in plans}
         for vehicle, followers in self.planner.scene.led(plans).items():
-            weights[vehicle] += sum(1 + x.waited / DOUBLING_DELAY for x in followers)
+            weights[vehicle] += sum(urgency(x.waited) for x in followers)
         for _ in range(math.ceil(TRIALS * self.planner.clock.period)):
             swap = next(self._swaps(plans), None)
             if swap is None:

@@ -41,7 +41,7 @@ class People:
         self.period = period
         self.waiting: dict[Crossing, list[Person]] = defaultdict(list)  # for a gap, where there is no light
         self._walks: dict[tuple[Link, Crossing], float] = {}
-        self._ways = {person.name: self._ways_of(person) for person in self.people}
+        self._ways: dict[str, Array] = {}
         self._on_road = [(person.x, person.y) for person in self.people if person.edge in self.unpaved]
         self._busy = {self.node_of[x] for p in self.people for x in (p.edge, p.next_edge) if x in self.node_of}
         for person in self.people:
@@ -97,6 +97,8 @@ class People:
         bodies, found = poses(vehicle.track.link, p + SAMPLING, kind.length), {}
         times = np.interp(p + SAMPLING, path[NOW:], self.period * np.arange(len(path) - NOW))
         for person in self.people:
+            if person.name not in self._ways:
+                self._ways[person.name] = self._ways_of(person)
             first = _first_touch(bodies, kind.length, kind.width, times, self._ways[person.name])
             if first < len(p):
                 found[person.name] = float(p[first])

@@ -12,7 +12,7 @@ from fteam_lite.traffic.control.demand import as_queues, has_room
 from fteam_lite.traffic.control.phasing import START_UP, Outlook, best_stage
 from fteam_lite.traffic.control.queues import CLOSED, GIVE_WAY, STOP_FIRST
 from fteam_lite.traffic.control.rules import RANKS, YELLOW, Green
-from fteam_lite.traffic.control.switching import Lights, all_red, copied, lateness, show, switch
+from fteam_lite.traffic.control.switching import Lights, all_red, copied, lateness, longest_red, show, switch
 from fteam_lite.traffic.control.team import Team
 from fteam_lite.traffic.control.timings import NotOursError, Program
 from fteam_lite.traffic.control.tracking import Vehicle
@@ -45,8 +45,8 @@ class Signal:
         self.due: dict[int, float] = {}  # since when each group could have had its green
         self.waiting = np.full(count, math.inf)  # since when somebody has stood at each red group
         self.served = self.timings.stages.any(axis=0)  # whether each group ever has green
-        if lateness(self.timings, self.lights, np.where(self.served, LONGEST_RED, math.inf), 0.0, 0.0).min() > 0:
-            raise NotOursError(f"its shortest greens add up to a wait at red of more than {LONGEST_RED:g} s")
+        if longest_red(self.timings) > LONGEST_RED - RESERVE:
+            raise NotOursError(f"its shortest greens could add up to a wait at red of more than {LONGEST_RED:g} s")
 
     def update(self, time: float, period: float) -> None:
         shown = self.simulation.lights(self.name)
@@ -64,7 +64,10 @@ class Signal:
         self.waiting = np.where(waits, np.minimum(self.waiting, time), math.inf)
         if "u" not in self.letters:  # a red-yellow is not taken back
             self.target = self._choose(self.target, time)
-        self._change(self.target, time, period)
+        if "y" in self.letters or self._is_changing(self.target):
+            self._change(self.target, time, period)
+        else:
+            self.due = {}
         state = "".join(self.letters[self.group_of[self.name, k]] for k in range(len(shown)))
         if state != shown:
             self.simulation.show(self.name, state)
@@ -72,7 +75,7 @@ class Signal:
     def _choose(self, present: int, time: float) -> int:
         """The stage of least team cost, of those after which nobody need wait too long."""
         queues, rest = as_queues(self.demands), len(self.ranks) - 1
-        changing = present != rest and (self.timings.stages[present] != self.lights.rank).any()
+        changing = present != rest and self._is_changing(present)
         late = lateness(self.timings, self.lights, self.waiting + LONGEST_RED - RESERVE, time, USUAL_PUT_OFF)
         allowed = late <= 0
         if not allowed[:rest].any():  # then it sees its change through, or it might waver and serve nobody
@@ -85,6 +88,9 @@ class Signal:
             stage, greens = best_stage(queues, outlook, allowed, present, COMMITMENT if changing else LOYALTY)
         self.expected.update({light: Green(float(greens[group])) for light, group in self.group_of.items()})
         return stage
+
+    def _is_changing(self, stage: int) -> bool:
+        return bool((self.timings.stages[stage] != self.lights.rank).any())
 
     def _change(self, stage: int, time: float, period: float) -> None:
         """One period's step towards a stage."""
@@ -124,7 +130,7 @@ class Signal:
 
 def is_too_soon(team: Team, lights: set[Light], *, patient: bool) -> bool:
     """Whether the expected green of `lights` would let somebody into the way of a vehicle that is past stopping."""
-    scene = team.scene
+    scene, may_pass = team.scene, team.planner.may_pass
 
     def matters(vehicle: Vehicle, rival: Vehicle, entry: float) -> bool:
         if vehicle in team.clearances:
@@ -135,16 +141,15 @@ def is_too_soon(team: Team, lights: set[Light], *, patient: bool) -> bool:
         return entry < rival.course.waiting_point and (patient or has_room(vehicle))
 
     for vehicle in (v for v in scene.near if v.rest > 0 and v.p < v.through):
-        cleared, plan = vehicle in team.clearances, team.plans.get(vehicle)
-        if not cleared and team.rules.state(vehicle.track.link) in RANKS:
-            continue
+        plan = team.plans.get(vehicle)
         path = plan.forecast.path[1:] if plan else scene.unhindered(vehicle)
-        rivals = [(x, ahead) for x, _, ahead in scene.rivals(vehicle) if x.track.link.light in lights and x.rest <= 0]
-        if any(
-            matters(vehicle, x, ahead.entry) and not team.planner.may_pass(vehicle, path, x, ahead)
-            for x, ahead in rivals
-        ):
-            return True
-        if (vehicle in team.members or vehicle.moving) and not team.people.let_pass(vehicle, path, lights):
+        is_unprotected = vehicle in team.clearances or team.rules.state(vehicle.track.link) not in RANKS
+        for rival, _, ahead in scene.rivals(vehicle) if is_unprotected else ():
+            is_let_in = rival.track.link.light in lights and rival.rest <= 0
+            if is_let_in and matters(vehicle, rival, ahead.entry) and not may_pass(vehicle, path, rival, ahead):
+                return True
+        has_looked = is_unprotected or vehicle.rest > vehicle.course.waiting_point  # and will not look again
+        can_leave = vehicle in team.members or vehicle.moving
+        if has_looked and can_leave and not team.people.let_pass(vehicle, path, lights):
             return True
     return False

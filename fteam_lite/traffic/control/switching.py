@@ -77,6 +77,23 @@ def switch(timings: Timings, lights: Lights, stage: int, now: float) -> tuple[Ar
     return ends, begins
 
 
+def longest_red(timings: Timings) -> float:
+    """In the shortest cycle: the program's order at minimum greens, without the stages that others make up for."""
+    serves, cycle = timings.stages > CLOSED, list(range(len(timings.stages)))
+    for stage in sorted(cycle, key=lambda k: serves[k].sum()):
+        others = [k for k in cycle if k != stage]
+        if (serves[others].any(axis=0) >= serves[stage]).all():
+            cycle = others
+    lights, ended, time, longest = all_red(timings), np.full(serves.shape[1], np.inf), 0.0, 0.0
+    for stage in cycle * 2:
+        was_red = lights.rank == CLOSED
+        ends, begins = switch(timings, lights, stage, time)
+        served = was_red & serves[stage]
+        longest = (begins[served] - ended[served]).max(initial=longest)
+        ended, time = np.where(ends < np.inf, ends, ended), begins[served].max(initial=time)
+    return float(longest)
+
+
 @njit()
 def lateness(timings: Timings, lights: Lights, deadlines: Array, now: float, slack: float) -> Array:
     """For each stage, by how much the groups would miss their `deadlines` for a green if it came next.
@@ -94,6 +111,7 @@ def lateness(timings: Timings, lights: Lights, deadlines: Array, now: float, sla
                 if left.min() == np.inf:
                     break
                 stage, time = _next_stage(timings, left, stage, by_deadline), time + slack
+                state.may_end[:] += slack  # a green that is put off ends later too
             found[first] = min(found[first], worst)
     return found
 

@@ -136,13 +136,17 @@ class Team:
     def _command(self) -> None:
         """Rule 1: the team only asks for a speed, and only where it paces a CAV or must slow it."""
         guard, self.verdicts, self.commands = Guard(self.scene, self.people, self.clearances, self.pet), {}, {}
-        ours = (v for v in self.cavs if v in self.members or self.doubts[v] < Doubt.UNTOUCHED)
-        for vehicle in dict.fromkeys([*ours, *self.scene.holds]):
+        for vehicle in dict.fromkeys([*filter(self._may_command, self.cavs), *self.scene.holds]):
             paced = not self.doubts.get(vehicle) and self._is_paced(vehicle)
             verdict = self.verdicts[vehicle] = guard.check(vehicle, self._wish(vehicle, paced))
             if paced or self._slows(vehicle, verdict.acceleration):
                 self.commands[vehicle] = verdict.acceleration
         self.unsafe_steps += any(verdict.unsafe for verdict in self.verdicts.values())
+
+    def _may_command(self, vehicle: Vehicle) -> bool:
+        """One that is no member is still slowed for our turn, but not among pedestrians, whom only members watch."""
+        is_among_people = vehicle.p < vehicle.through and self.people.are_at(self.tracker.junction.node.name)
+        return vehicle in self.members or (self.doubts[vehicle] < Doubt.UNTOUCHED and not is_among_people)
 
     def _is_paced(self, vehicle: Vehicle) -> bool:
         """A command ends the dawdling of SUMO's driver, but also its help in lane changes and its emergency braking."""

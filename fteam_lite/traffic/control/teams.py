@@ -49,13 +49,13 @@ class Teams:
         for team in self.teams:
             team.decide(time, {v for name, v in team.tracker.vehicles.items() if owners.get(name, team) is not team})
             owners |= {vehicle.name: team for vehicle in team.commands}
-        self._members = {vehicle.name for team in self.teams for vehicle in team.members}
         self._tell_sumo()
 
     def command(self, elapsed: float) -> None:
         """Set the speeds for `elapsed` seconds into the period."""
         commands = (item for team in self.teams for item in team.commands.items())
-        self.simulation.pace({v.name: max(v.v + u * elapsed, 0.0) for v, u in commands}, self._members)
+        members = {vehicle.name for team in self.teams for vehicle in team.members}
+        self.simulation.pace({v.name: max(v.v + u * elapsed, 0.0) for v, u in commands}, members)
 
     def commanded(self) -> list[str]:
         return [vehicle.name for team in self.teams for vehicle in team.commands]

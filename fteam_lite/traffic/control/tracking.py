@@ -14,9 +14,7 @@ from fteam_lite.traffic.geometry.junction import WATCHED_AFTER, Course, Junction
 from fteam_lite.traffic.geometry.network import Lane, Link
 from fteam_lite.traffic.simulation import STANDING, Simulation, VehicleType
 
-MERGING = (
-    50.0  # m behind a vehicle that must change lanes within which others leave it room: enough to stop from 70 km/h
-)
+MERGING = 50.0  # m behind one that must change lanes within which others leave it room: to stop from 70 km/h
 JUMP = 5.0  # m that p can fall in a change of lane. Any more, and the vehicle is coming round again.
 LONGEST_QUEUE = 60  # vehicles that are followed, since a queue may go round a ring
 RIDERS = {"bicycle": "cyclists", "scooter": "cyclists", "tram": "trams"}  # by vehicle class

@@ -115,7 +115,7 @@ class Conflicts:
         for (length_a, tail_a), (length_b, tail_b) in itertools.product(_parts(a), _parts(b)):
             (p_a, poses_a), (p_b, poses_b) = self._sweep(a, length_a), self._sweep(b, length_b)
             sizes = np.add([length_a, a.width, length_b, b.width], PADDING * 2)
-            rows, columns = np.nonzero(_touching(poses_a, poses_b[p_b <= until + GRID], *sizes))
+            rows, columns = _touching(poses_a, poses_b[p_b <= until + GRID], *sizes)
             found += [(p_a[rows] + x, p_b[columns] + y) for x in {0.0, tail_a} for y in {0.0, tail_b}]
         first, second = map(np.concatenate, zip(*found, strict=True))
         if a.link.node != self.junction.node.name:
@@ -153,13 +153,16 @@ def _conflict(leader: Link, follower: Link, first: Array, second: Array) -> Conf
     return Conflict("crossing", entry, clear)
 
 
-@njit("b1[:, ::1](f8[:, ::1], f8[:, ::1], f8, f8, f8, f8)")
+@njit("i8[:, :](f8[:, ::1], f8[:, ::1], f8, f8, f8, f8)")
 def _touching(a: Array, b: Array, length_a: float, width_a: float, length_b: float, width_b: float) -> Array:
-    out = np.zeros((len(a), len(b)), dtype=np.bool_)
+    """(2, k): the rows of the poses `a` and `b` at which the bodies overlap."""
+    pairs, count = np.empty((len(a) * len(b), 2), dtype=np.int64), 0
     reach = (math.hypot(length_a, width_a) + math.hypot(length_b, width_b)) / 2
     for i in range(len(a)):
         for j in range(len(b)):
-            if abs(a[i, 0] - b[j, 0]) < reach and abs(a[i, 1] - b[j, 1]) < reach:
+            if (a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2 < reach**2:
                 first, second = (a[i, 0], a[i, 1], a[i, 2], a[i, 3]), (b[j, 0], b[j, 1], b[j, 2], b[j, 3])
-                out[i, j] = separation(first, length_a, width_a, second, length_b, width_b) < 0
-    return out
+                if separation(first, length_a, width_a, second, length_b, width_b) < 0:
+                    pairs[count, 0], pairs[count, 1] = i, j
+                    count += 1
+    return pairs[:count].T

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from fteam_lite.errors import InputError
 from fteam_lite.traffic.geometry.network import Lane, Link, Network, Node
@@ -46,6 +47,11 @@ class Course:
     def in_lane(self) -> bool:
         """No lane change is due before the junction."""
         return not self.lane_change or self.starts[self.lane_change[0]] >= 0
+
+    @cached_property
+    def earlier_lights(self) -> list[tuple[Link, float]]:
+        """The links with a light before the junction, each with the p of its stop line."""
+        return [(link, self.start_of(link)) for link in self.links if link.light and self.start_of(link) < 0]
 
     def start_of(self, link: Link) -> float:
         """The p of a link's stop line. It is one of `links`, one from the last lane, or one that lies behind."""

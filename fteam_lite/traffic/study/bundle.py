@@ -1,5 +1,6 @@
 """A SUMO scenario with all its input files, as bytes for another machine. The same files give the same bytes."""
 
+import copy
 import io
 import tempfile
 import zipfile
@@ -14,8 +15,9 @@ def pack(configuration: Configuration) -> bytes:
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(packed, "w") as archive:
         files = RunFiles(Path(scratch, "run"), portable=True)
-        configuration.outputs = {}
-        configuration.write(files, 0, {})
+        without_outputs = copy.copy(configuration)
+        without_outputs.outputs = {}
+        without_outputs.write(files, 0, {})
         for path in sorted(path for path in files.folder.rglob("*") if path.is_file()):
             archive.writestr(zipfile.ZipInfo(path.relative_to(files.folder).as_posix()), path.read_bytes())  # no date
     return packed.getvalue()

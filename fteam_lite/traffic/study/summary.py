@@ -11,7 +11,6 @@ import numpy as np
 from fteam_lite.traffic.control.tracking import RIDERS, is_cav
 
 COPIED = ("duration_s", "teleports", "emergency_stops", "smallest", "planning_s", "unsafe_steps")
-AUDITED = ("longest_red_wait_s", "breach_list")
 
 Collisions = list[dict[str, Any]]
 
@@ -87,7 +86,9 @@ def summarise(
             "team_teleports": team_teleports(result["teleports_here"] if acted else 0, baseline["teleports_here"]),
             "signal_collisions": signal_collisions(result["timings"], collisions, baseline["collisions"]),
             "timing_breaches": len(result["breach_list"]) if result["timings"] else None,
-            **{key: result[key] for key in COPIED + AUDITED},
+            "longest_red_wait_s": result["longest_red_wait_s"],
+            "breach_list": result["breach_list"],
+            **{key: result[key] for key in COPIED},
             "collision_list": collisions,
         }
     return summaries
@@ -119,6 +120,12 @@ def _by_junction(junctions: list[str], result: dict[str, Any], delays: dict[str,
 def shown_runs(summary: dict[str, Any]) -> list[str]:
     """Of the adaptive signals, only the better."""
     return ["team", "fcfs", "baseline", *filter(None, [summary["best_adaptive"]])]
+
+
+def left_alone(left_out: dict[str, str], kept_signals: dict[str, str]) -> list[str]:
+    """A sentence for each junction and each signal that keeps its own control, from the reasons."""
+    junctions = [f"Junction '{name}' keeps its own control: {reason}." for name, reason in left_out.items()]
+    return junctions + [f"The team switches no signal at '{name}': {reason}." for name, reason in kept_signals.items()]
 
 
 def blame(run: dict[str, Any]) -> str:
