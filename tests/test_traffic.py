@@ -1,6 +1,5 @@
 """The team at a junction in real SUMO, checked on SUMO's own outputs."""
 
-import itertools
 from xml.etree import ElementTree
 
 import libsumo
@@ -64,13 +63,14 @@ def test_drivers_who_stand_inside_the_junction(tmp_path, demand, share, seed, se
 
 
 @pytest.mark.slow
-def test_half_cavs_without_a_signal_beat_an_all_way_stop_in_a_jam(tmp_path):
-    """That needs CAVs that hold back the drivers behind them."""
-    delays = {"team": 0.0, "baseline": 0.0}
-    for seed, (run, control) in itertools.product(range(3), (("team", "priority"), ("baseline", "all-way stop"))):
-        sumocfg = write_scenario(tmp_path / f"{run}{seed}", 600, control=control, seconds=400, seed=seed)
-        delays[run] += compare(sumocfg, "centre", sumocfg.parent, [run], 0.5, seed, work=forked).summary[run]["delay_s"]
-    assert delays["team"] < delays["baseline"]
+def test_holding_back_the_drivers_behind_a_cav_pays_in_a_jam(tmp_path, monkeypatch):
+    def delay(folder, seed):
+        sumocfg = write_scenario(folder, 600, seconds=400, seed=seed)
+        return compare(sumocfg, "centre", folder, ["team"], 0.5, seed, work=forked).summary["team"]["delay_s"]
+
+    holding = sum(delay(tmp_path / f"with{seed}", seed) for seed in range(3))
+    monkeypatch.setattr(planning.Planner, "_lead", lambda *_: None)
+    assert holding < sum(delay(tmp_path / f"without{seed}", seed) for seed in range(3))
 
 
 def test_the_checks_fail_among_drivers_who_ignore_everyone(tmp_path):

@@ -66,7 +66,7 @@ def longest_stand_inside(folder):
     return max(standing.values(), default=0)
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 4))])
 def test_a_cav_does_not_turn_in_while_somebody_walks_up_to_the_kerb(tmp_path, seed):
     sumocfg = case("crossing_lockup", tmp_path)
     edit(tmp_path / "a.rou.xml", 'probability="0.02"', 'probability="0.05"')
@@ -79,6 +79,9 @@ def test_a_cav_does_not_turn_in_while_somebody_walks_up_to_the_kerb(tmp_path, se
 def test_a_driver_whose_u_turn_juts_out_does_not_wait_for_the_queue_that_it_holds_up(tmp_path, seed):
     sumocfg = case("no_yellow", tmp_path)
     edit(tmp_path / "a.netccfg", '<no-turnarounds value="true"/>', "")
+    for road in ('"W"', '"E"'):  # a wide cross street, so that a queue has room inside the junction
+        edit(tmp_path / "a.edg.xml", f'{road} to="C" numLanes="1"', f'{road} to="C" numLanes="3"')
+        edit(tmp_path / "a.edg.xml", f'to={road} numLanes="1"', f'to={road} numLanes="3"')
     launch.run("netconvert", ["-c", "a.netccfg"], tmp_path)
     (tmp_path / "a.add.xml").write_text("<additional/>")
     flows = [("NC", "CN", 0.08), ("SC", "CN", 0.25), ("WC", "CE", 0.05)]

@@ -8,7 +8,7 @@ import libsumo
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from traffic_helpers import edit
 from trajectories import FCD, SIZES, bodies, frames
@@ -111,6 +111,7 @@ def test_bodies_that_sumo_draws_touch_only_inside_their_conflict_zones(tmp_path)
 
 
 @given(st.floats(1, 10), st.floats(1, 10), st.floats(0.2, 8), st.sampled_from([0.0, 0.5, 5.0]))
+@example(1.0, 10.0, 1.0, 0.0)  # one stands just before the zone
 def test_of_two_cavs_inside_the_junction_exactly_one_goes_first(p, other_p, v, other_v):
     """Neither has a clearance, SUMO does not know that their ways cross, and neither can outrun the other."""
     shared = {"course": SimpleNamespace(waiting_point=0.0), "track": SimpleNamespace(link=None)}
