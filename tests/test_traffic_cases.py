@@ -83,6 +83,9 @@ def test_a_driver_whose_u_turn_juts_out_does_not_wait_for_the_queue_that_it_hold
         edit(tmp_path / "a.edg.xml", f'{road} to="C" numLanes="1"', f'{road} to="C" numLanes="3"')
         edit(tmp_path / "a.edg.xml", f'to={road} numLanes="1"', f'to={road} numLanes="3"')
     launch.run("netconvert", ["-c", "a.netccfg"], tmp_path)
+    net = tmp_path / "a.net.xml"  # older networks have the waiting point half way round
+    edit(net, '"1.44" shape="198.40,213.60 199.20,212.40"', '"2.34" shape="198.40,213.60 199.20,212.40 200.00,212.00"')
+    edit(net, '"3.23" shape="199.20,212.40 200.00,212.00 ', '"2.34" shape="200.00,212.00 ')
     (tmp_path / "a.add.xml").write_text("<additional/>")
     flows = [("NC", "CN", 0.08), ("SC", "CN", 0.25), ("WC", "CE", 0.05)]
     rows = [f'<flow id="{a}" from="{a}" to="{b}" end="300" period="exp({rate})"/>' for a, b, rate in flows]
