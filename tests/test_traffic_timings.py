@@ -3,6 +3,7 @@
 import itertools
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from fteam_lite.traffic.control import signal
 from fteam_lite.traffic.control.timings import Program
 from fteam_lite.traffic.generate import write_scenario
 from fteam_lite.traffic.geometry.network import Network
-from fteam_lite.traffic.study.audit import timings
+from fteam_lite.traffic.study.audit import Waits, timings
 from fteam_lite.traffic.study.runs import compare
 from fteam_lite.traffic.study.summary import blame, signal_collisions
 
@@ -166,6 +167,17 @@ def test_the_audit_finds_each_kind_of_breach(spoil, rule):
     table = [row | {"lights": [0], "intergreen_s": [None, 5]}, row | {"lights": [1], "intergreen_s": [5, None]}]
     broken = {x.rule for x in timings(list(record.values()), table) if x.seconds < x.limit_s}
     assert rule in broken if rule else not broken
+
+
+def test_moving_up_in_a_queue_is_one_wait_and_two_stops_far_apart_are_two():
+    simulation = SimpleNamespace(next_light=lambda _: ("C", 0))
+    waits = Waits(simulation, [])
+    waits.lanes = ["in"]
+    for time in range(100):
+        speed = 0 if time in (0, 1, 70, 71, 77, 78) else 5
+        simulation.vehicles_on = lambda _, speed=speed: [("car", 0, speed)]
+        waits.update(time)
+    assert waits.spans == {("C", 0): [[0, 1], [70, 78]]}
 
 
 def test_a_controller_that_undercuts_its_table_is_caught(tmp_path, monkeypatch):

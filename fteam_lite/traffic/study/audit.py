@@ -17,6 +17,7 @@ from fteam_lite.traffic.study.summary import elements
 RECORD, REQUEST = "signal_states.xml", "signal_states.add.xml"
 PROMISE = 90.0  # s, the longest wait at red in docs/team.md
 SLACK = 0.011  # s, since SUMO writes times with two decimals
+MOVING_UP = 10.0  # s for which one may move in a queue and still be waiting. One that drives longer has stopped anew.
 
 Record = list[tuple[float, str]]  # when a signal began to show each state
 Table = list[dict[str, Any]]  # a signal's timings, as in summary.json
@@ -45,7 +46,8 @@ class Waits:
         self.simulation, self.areas = simulation, [area for node in nodes for area in node.walking_areas]
         self.lanes = sorted({lane.name for node in nodes for x in node.links for lane in (x.origin, x.inside[0])})
         self.crossings = {x.lane.edge: x.lights for node in nodes for x in node.crossings}
-        self.spans: dict[Light, dict[str, list[float]]] = defaultdict(dict)
+        self.spans: dict[Light, list[list[float]]] = defaultdict(list)
+        self._open: dict[tuple[Light, str], list[float]] = {}  # the spans that may go on
 
     def update(self, time: float) -> None:
         get = self.simulation
@@ -53,11 +55,15 @@ class Waits:
         found = [(light, name) for name in standing if (light := get.next_light(name))]
         for person in (x for area in self.areas for x in get.people_on(area) if x.speed < STANDING):
             found += [(light, person.name) for light in self.crossings.get(person.next_edge, ())]
+        self._open = {key: span for key, span in self._open.items() if time - span[1] <= MOVING_UP}
         for light, name in found:
-            self.spans[light].setdefault(name, [time, time])[1] = time
+            if (light, name) not in self._open:
+                self._open[light, name] = [time, time]
+                self.spans[light].append(self._open[light, name])
+            self._open[light, name][1] = time
 
 
-def audit(tables: dict[str, Table], spans: dict[Light, dict[str, list[float]]]) -> dict[str, Any]:
+def audit(tables: dict[str, Table], spans: dict[Light, list[list[float]]]) -> dict[str, Any]:
     """The breaches and the longest wait at red, by the record in the current folder and each signal's timings."""
     records: dict[str, Record] = defaultdict(list)
     taken_over: dict[str, float] = {}
@@ -69,7 +75,7 @@ def audit(tables: dict[str, Table], spans: dict[Light, dict[str, list[float]]]) 
     for signal, table in tables.items():
         found = [x for x in timings(records[signal], table) if x.seconds < x.limit_s - SLACK]
         for light in sorted({light for row in table for light in row["lights"]}):
-            for time, seconds in _waits(records[signal], light, spans.get((signal, light), {}).values()).items():
+            for time, seconds in _waits(records[signal], light, spans.get((signal, light), ())).items():
                 longest = max(longest, seconds)
                 if seconds > PROMISE + SLACK:
                     found.append(Timing(time, light, "wait at red", seconds, PROMISE))
