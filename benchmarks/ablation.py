@@ -3,7 +3,7 @@
 import numpy as np
 
 import fteam_lite as ft
-from fteam_lite.experiments.fast import ablation, recorded_optima, timed
+from fteam_lab.experiments.fast import ablation, recorded_optima, timed
 
 for name in ("crossing", "four_way"):
     scenario, recorded = ft.load_scenario(name), recorded_optima(name)

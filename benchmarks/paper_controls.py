@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 
 import fteam_lite as ft
-from fteam_lite.experiments.fast import recorded_optima
-from fteam_lite.experiments.opponents import predictive_control
-from fteam_lite.experiments.paper import descent
-from fteam_lite.plots.intervals import mean_interval
+from fteam_lab.experiments.fast import recorded_optima
+from fteam_lab.experiments.opponents import predictive_control
+from fteam_lab.experiments.paper import descent
+from fteam_lab.plots.intervals import mean_interval
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.implicit import secant_step
 

@@ -14,9 +14,9 @@ import dlr
 import numpy as np
 
 import fteam_lite as ft
-from fteam_lite.experiments.fast import HARD_BRAKING, RECORDED_DRIVERS, outcome
+from fteam_lab.experiments.fast import HARD_BRAKING, RECORDED_DRIVERS, outcome
 from fteam_lite.files import write_text
-from fteam_lite.safe import humans, mixed
+from fteam_lite.safe import forecast, mixed
 
 LEAD = 6.0, 8.0  # s before the meeting: a driver must be seen for the first, and a run starts at most the second
 GONE, AFTER = 10.0, 5.0  # a run goes on for 5 s after the driver is 10 m past the middle, where some of them wait
@@ -25,8 +25,8 @@ AHEAD = 1.0, 2.0, 5.0  # s, of the forecasts that are judged
 CONTROLLERS = {"fast": {}, "paper": {"method": "paper"}, "no controller": {"method": "paper", "iterations": 0}}
 ABLATIONS = {  # of the fast method, each of one constant
     "any braking": (mixed, "COMFORTABLE_BRAKING", np.inf),
-    "no wide margins": (humans, "DRIFT", 0.0),
-    "margin of 1.5": (humans, "SURPRISE", 1.5),
+    "no wide margins": (forecast, "DRIFT", 0.0),
+    "margin of 1.5": (forecast, "SURPRISE", 1.5),
 }
 
 
@@ -53,7 +53,7 @@ def drive(number, scenario, method):
         runs.append(ft.learn_online(scenario, seed=number, **CONTROLLERS.get(method, {})))
         return runs[0]
 
-    with mock.patch.object(*ABLATIONS.get(method, (humans, "DRIFT", humans.DRIFT))):
+    with mock.patch.object(*ABLATIONS.get(method, (forecast, "DRIFT", forecast.DRIFT))):
         found = outcome(scenario, run)
     measures = {"closest_m": found["closest_m"], "braking_m_s2": -runs[0].controls.min() if runs else None}
     rounded = {key: None if value is None else round(float(value), 3) for key, value in measures.items()}
@@ -102,7 +102,7 @@ def main():
             needed = np.concatenate(list(pool.map(surprises, half, half.values())))
             print(f"{name}: {len(half)} drivers. m/s² that cover 99 % of steps, {AHEAD} s ahead:")
             for label, own in zip(("constant speed", "forecast"), needed.swapaxes(0, 1), strict=True):
-                within = 100 * (own <= humans.SURPRISE).sum(axis=0) / np.isfinite(own).sum(axis=0)
+                within = 100 * (own <= forecast.SURPRISE).sum(axis=0) / np.isfinite(own).sum(axis=0)
                 print(f"  {label}: {np.nanpercentile(own, 99, axis=0).round(2)}; {within.round(2)} % within SURPRISE")
         for method in ["fast", *ABLATIONS] if arguments.calibration else [*CONTROLLERS, *ABLATIONS]:
             own = list(pool.map(drive, half, half.values(), [method] * len(half)))

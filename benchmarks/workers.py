@@ -6,10 +6,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import libsumo  # noqa: F401, so that the forks need not load it
 
-from fteam_lite.traffic.control import phasing
-from fteam_lite.traffic.control.motion import Clock
-from fteam_lite.traffic.control.planning import warm_up
-from fteam_lite.traffic.study import worker
+from fteam_traffic.control import phasing
+from fteam_traffic.control.motion import Clock
+from fteam_traffic.control.planning import warm_up
+from fteam_traffic.study import worker
 
 
 def in_this_process(jobs):

@@ -14,7 +14,7 @@ from mkdocs.commands.build import build
 from mkdocs.config import load_config
 from pygments.formatters import HtmlFormatter
 
-from fteam_lite.experiments import records
+from fteam_lab.experiments import records
 
 ROOT = Path(__file__).parents[1]
 STYLE = """

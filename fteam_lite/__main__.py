@@ -1,6 +1,6 @@
-import sys
-
-from fteam_lite.commands.main import main
+"""Forwards `python -m fteam_lite` to the `fteam` command."""
 
 if __name__ == "__main__":
-    sys.exit(main())
+    from fteam_lab.commands.main import main
+
+    raise SystemExit(main())

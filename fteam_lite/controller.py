@@ -9,7 +9,15 @@ from pydantic import ValidationError
 
 from fteam_lite.adaptive.controller import AdaptiveController
 from fteam_lite.convergence import distance, divergence
-from fteam_lite.errors import MAX_SEED, ConvergenceWarning, InputError, as_array, check_count, check_positive
+from fteam_lite.errors import (
+    MAX_SEED,
+    ConvergenceWarning,
+    InputError,
+    as_array,
+    check_count,
+    check_horizon,
+    check_positive,
+)
 from fteam_lite.offline import MAX_ITERATIONS, choose_sweep
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.mixed import MixedController
@@ -52,8 +60,7 @@ class OnlineController:
         from now on.
         """
         law = self._law
-        if law.time == self._horizon:
-            raise InputError(f"The horizon of {self._horizon} steps is over. Take a new controller for a new run.")
+        check_horizon(law.time, self._horizon)
         measured = as_array("state", state, (self._states,))
         if not self._general and not (applied is None and target is None):
             raise InputError("applied and target are for a Problem. On a scenario, give the state alone.")

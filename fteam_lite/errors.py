@@ -51,6 +51,11 @@ def check_positive(name: str, value: object) -> None:
         raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
 
 
+def check_horizon(time: int, horizon: int | None) -> None:
+    if time == horizon:
+        raise InputError(f"The horizon of {horizon} steps is over. Take a new controller for a new run.")
+
+
 def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[Any]:
     """A finite float copy of `value` in the given shape, where None stands for any length."""
     try:

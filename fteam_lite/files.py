@@ -1,14 +1,12 @@
 """Reading text as people save it, and writing results so that a failure never leaves half a file."""
 
 import codecs
-import csv
 import json
-import math
 import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,6 +19,18 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def read_bytes(path: Path, most: int, advice: str) -> bytes:
+    """A file of at most so many bytes. The `advice` is for one that is larger."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(most + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path.absolute()}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if len(raw) > most:
+        raise InputError(f"{path}: is larger than {most:,} bytes. {advice}")
+    return raw
 
 
 def decode(raw: bytes) -> tuple[str, str]:
@@ -77,20 +87,3 @@ def write_text(path: str | Path, text: str) -> None:
 
 def write_json(path: str | Path, value: Any) -> None:
     write_text(path, json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
-
-
-def write_csv(path: str | Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """One line for each row, under the keys of all. Numbers keep 10 digits."""
-    table = list(rows)
-    columns = list(dict.fromkeys(key for row in table for key in row))
-    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, columns))
-        writer.writerows([_cell(row.get(key)) for key in columns] for row in table)
-
-
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if isinstance(value, float):
-        return f"{value:.10g}" if math.isfinite(value) else ""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value

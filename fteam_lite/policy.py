@@ -6,7 +6,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from fteam_lite import policy_file
-from fteam_lite.errors import InputError, as_array
+from fteam_lite.errors import InputError, as_array, check_horizon
 from fteam_lite.safe.controllers import BankController, PolicyBank
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.policy import KernelPolicy, features
@@ -86,8 +86,7 @@ class Controller:
 
     def step(self, state: ArrayLike) -> Array:
         """The (m,) input for the (n,) state."""
-        if self._time == self._horizon:
-            raise InputError(f"The horizon of {self._horizon} steps is over. Take a new controller for a new run.")
+        check_horizon(self._time, self._horizon)
         x = as_array("state", state, (self._size,))
         if isinstance(self._law, BankController):
             control, self.safe = self._law.step(x), self._law.safe

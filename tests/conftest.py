@@ -2,7 +2,9 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import time
+import venv
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,7 +14,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fteam_lite as ft
-from fteam_lite.commands.main import main
+from fteam_lab.commands.main import main
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -94,6 +96,23 @@ def page():
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
         yield browser.new_page(viewport={"width": 1400, "height": 1200})
         browser.close()
+
+
+@pytest.fixture(scope="session")
+def without_sumo(tmp_path_factory):
+    """The interpreter of a new environment, which has every package of this one but SUMO's."""
+    folder = tmp_path_factory.mktemp("without-sumo")
+    venv.create(folder, symlinks=True)
+    (packages,) = folder.glob("lib/python*/site-packages")
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if not any(word in entry.name.lower() for word in ("sumo", "traci", "simpla")):
+            (packages / entry.name).symlink_to(entry)
+    return folder / "bin" / "python"
+
+
+def copy_packages(folder, **options):
+    for package in ROOT.glob("fteam_*/"):
+        shutil.copytree(package, folder / package.name, **options)
 
 
 def program(name):

@@ -4,10 +4,10 @@ import shutil
 
 import nbformat
 import pytest
-from conftest import ROOT
+from conftest import ROOT, copy_packages
 
-from fteam_lite.experiments import index, records
-from fteam_lite.experiments.notebook import Page
+from fteam_lab.experiments import index, records, usage
+from fteam_lab.experiments.notebook import Page
 
 NAME = "04_figure3_identification"
 
@@ -19,6 +19,23 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setattr(records, "SOURCE", tmp_path)
     monkeypatch.chdir(tmp_path / "notebooks")
     return tmp_path
+
+
+@pytest.fixture
+def edit_package(project, monkeypatch):
+    """Edits a copy, and returns the numbers of the notebooks that are then stale."""
+    copy_packages(project, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(usage, "ROOT", project)
+
+    def change(file, old, new):
+        text = (project / file).read_text("utf-8")
+        assert old in text
+        (project / file).write_text(text.replace(old, new, 1), "utf-8")
+        usage._module.cache_clear()
+        return set(map(index.number, stale()))
+
+    yield change
+    usage._module.cache_clear()
 
 
 def gathered(seed=0):
@@ -52,20 +69,41 @@ def test_what_is_shipped_is_fresh(project):
 
 def test_edited_code_is_stale_and_edited_prose_is_not(project):
     edit(project, "The driver is found", "We find the driver")
+    edit(project, 'load_scenario("mixed")', 'load_scenario("mixed")  # a comment')
     edit(project, "# Answer 1", "# The first answer")
     assert not stale()
     edit(project, 'load_scenario("mixed")', 'load_scenario("mixed", {"online.excitation": 1})')
     assert stale() == {NAME}
 
 
-def test_a_changed_package_makes_every_claim_stale(project, monkeypatch, tmp_path):
-    package = shutil.copytree(records.PACKAGE, tmp_path / "package", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(records, "PACKAGE", package)
-    monkeypatch.setattr(records, "code_digest", records.code_digest.__wrapped__)
-    assert not stale()
-    scenario = package / "scenario" / "bundled" / "mixed.toml"
-    scenario.write_text(scenario.read_text().replace("control = 0.1", "control = 0.2"))
-    assert stale() == {row["notebook"] for row in gathered()}
+@pytest.mark.parametrize(
+    ("file", "old", "new", "expected"),
+    [
+        ("fteam_lite/solver/rls.py", '"""', '"""New words. ', set()),
+        ("fteam_lite/solver/rls.py", "\nclass ", "\n# A comment\n\n\nclass ", set()),
+        ("fteam_lite/solver/rls.py", "\nclass ", "\ndef unused():\n    pass\nclass ", set()),
+        ("fteam_lite/scenario/bundled/mixed.toml", "[cost]", "[cost]  # a comment", set()),
+        ("fteam_lab/commands/main.py", "return 130", "return 131", set()),
+        ("fteam_lab/experiments/scaling.py", "SIZES = ", "SIZES = {} or ", {"01c"}),
+        ("fteam_traffic/control/guard.py", "OVERRUN = 0.05", "OVERRUN = 0.06", {"12"}),
+        ("fteam_traffic/study/worker.py", "sys.argv[1]", "sys.argv[2]", {"12"}),
+    ],
+)
+def test_only_a_change_to_code_that_a_notebook_uses_makes_it_stale(edit_package, file, old, new, expected):
+    assert edit_package(file, old, new) == expected
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "used", "unused"),
+    [
+        ("fteam_lite/safe/forecast.py", "PERSISTENCE = 4.0", "PERSISTENCE = 5.0", "06b", "02"),
+        ("fteam_lite/solver/implicit.py", "import numpy as np", "import cupy as np", "02", "12"),
+        ("fteam_lite/scenario/bundled/mixed.toml", "control = 0.1", "control = 0.2", "04", "12"),
+        ("fteam_lab/experiments/optima.json", "1", "2", "01e", "04"),
+    ],
+)
+def test_constants_imports_and_data_count_as_code(edit_package, file, old, new, used, unused):
+    assert edit_package(file, old, new) & {used, unused} == {used}
 
 
 @pytest.mark.parametrize("content", [None, "{ half a fi", "{}"], ids=["missing", "damaged", "unfinished"])

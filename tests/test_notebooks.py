@@ -8,10 +8,10 @@ import sys
 
 import nbformat
 import pytest
-from conftest import ROOT, contents
+from conftest import ROOT, contents, copy_packages
 
-from fteam_lite.experiments import comparison, records
-from fteam_lite.experiments.notebook import DEPENDS, FAILS
+from fteam_lab.experiments import comparison, records
+from fteam_lab.experiments.notebook import DEPENDS, FAILS
 
 NOTEBOOKS = sorted(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
 LESSONS = [name for name in NOTEBOOKS if '"# Lesson ' in (ROOT / "notebooks" / f"{name}.ipynb").read_text("utf-8")]
@@ -24,13 +24,15 @@ def project(tmp_path):
 
 
 @pytest.fixture
-def nbval(project, tmp_path_factory):
+def nbval(project, tmp_path_factory, without_sumo):
+    """A notebook that does not say that it needs SUMO has to do without."""
     shared = tmp_path_factory.getbasetemp()
     shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared  # new for every run of pytest
 
     def run(name):
         options = ["--nbval", "--nbval-current-env", "--color=no", "-p", "no:cacheprovider"]
-        command = [sys.executable, "-m", "pytest", *options, f"notebooks/{name}.ipynb"]
+        python = sys.executable if records.needs_sumo(project / "notebooks" / f"{name}.ipynb") else without_sumo
+        command = [python, "-m", "pytest", *options, f"notebooks/{name}.ipynb"]
         environment = os.environ | {"FTEAM_SHARED": str(shared)}
         return subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
 
@@ -73,7 +75,7 @@ def test_a_changed_result_fails(nbval, project, name, old, new, figures):
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", ["project", "project/notebooks", "elsewhere/deep"])
 def test_plain_papermill_writes_only_into_the_projects_out(project, tmp_path, folder):
-    shutil.copytree(ROOT / "fteam_lite", project / "fteam_lite")
+    copy_packages(project)
     (tmp_path / folder).mkdir(parents=True, exist_ok=True)
     before, notebook = set(tmp_path.rglob("*")), project / "notebooks" / "13_your_own_problem.ipynb"
     path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"

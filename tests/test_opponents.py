@@ -6,8 +6,8 @@ import pytest
 from own_problems import riccati
 
 import fteam_lite as ft
-from fteam_lite.experiments import opponents, paper
-from fteam_lite.experiments.window import WindowStudy
+from fteam_lab.experiments import opponents, paper
+from fteam_lab.experiments.window import WindowStudy
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.implicit import secant_step
 

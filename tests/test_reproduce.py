@@ -11,8 +11,8 @@ import psutil
 import pytest
 from conftest import FIXTURES, FTEAM, ROOT, alive, contents, wait_for
 
-from fteam_lite.commands import reproduce
-from fteam_lite.experiments import records
+from fteam_lab.commands import reproduce
+from fteam_lab.experiments import records
 
 QUICK = "--only figure --set iterations=5 --set unseen_starts=50 --set seeds=1 --set window_seeds=1"
 QUICK += " --set weight_seeds=1"
@@ -126,47 +126,45 @@ def test_an_interrupt_leaves_no_kernel_and_no_sumo(launch, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(tmp_path, source):
+def test_installed_outside_the_checkout(tmp_path):
+    """A wheel and a git URL install the same files, so the commands need to run only once."""
+
     def run(*command, **options):
         return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=tmp_path, **options).stdout
 
-    skipped = shutil.ignore_patterns(".*", "__pycache__", "site", "out")
-    shutil.copytree(ROOT, tmp_path / "copy", ignore=skipped)
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", "copy")
-        (package,) = tmp_path.glob("dist/*.whl")
-    else:
-        git = "git", "-C", "copy", "-c", "user.name=test", "-c", "user.email=test@example.invalid"
-        for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
-            run(*git, *words)
-        package = f"git+{(tmp_path / 'copy').as_uri()}"
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-index",
-        "--no-build-isolation",
-        "--target",
-        "lib",
-        package,
-    )
+    shutil.copytree(ROOT, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "__pycache__", "site", "out"))
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", "copy")
+    git = "git", "-C", "copy", "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+        run(*git, *words)
+    pip = sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--no-compile"
+    run(*pip, "--target", "lib", *tmp_path.glob("dist/*.whl"))
+    run(*pip, "--target", "from-git", f"git+{(tmp_path / 'copy').as_uri()}")
     shutil.rmtree(tmp_path / "copy")
+    lib = tmp_path / "lib"
+    for part in ("fteam_lite", "fteam_traffic", "fteam_lab", "bin"):
+        assert contents(lib / part) == contents(tmp_path / "from-git" / part) != {}
 
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "lib")}
-    where = run(
-        sys.executable, "-c", "from fteam_lite.commands.reproduce import SOURCE; print(SOURCE)", env=environment
-    )
-    assert where.startswith(str(tmp_path / "lib"))
-    run("lib/bin/fteam", "reproduce", "--out", "out", *QUICK.split(), env=environment)
+    for cached in ROOT.glob("fteam_*/**/__pycache__"):  # what the other tests have compiled
+        place = lib / cached.relative_to(ROOT)
+        if place.parent.is_dir():
+            shutil.copytree(cached, place, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*"))
+            for source in cached.parent.glob("*.py"):
+                shutil.copystat(source, place.parent / source.name)
+    environment = os.environ | {"PYTHONPATH": str(lib)}
+    code = "import fteam_lite as a, fteam_traffic as b, fteam_lab as c; print(a.__file__, b.__file__, c.__file__)"
+    assert run(sys.executable, "-c", code, env=environment).count(str(lib)) == 3
+
+    def fteam(words):
+        return run("lib/bin/fteam", *words.split(), env=environment)
+
+    fteam(f"reproduce --out out {QUICK}")
     for number in range(1, 8):
         assert {path.suffix for path in tmp_path.glob(f"out/figures/fig{number}_*")} >= {".png", ".pdf"}
-    before = contents(tmp_path / "out")
-    checked = run("lib/bin/fteam", "reproduce", "--check", "--only", "figure6", "--only", "index", env=environment)
+    before, checked = contents(tmp_path / "out"), fteam("reproduce --check --only figure6 --only index")
     assert "ok      fig6_learned_policy" in checked and "ok      claims of the index" in checked
-    assert contents(tmp_path / "out") == before
-    assert all(
-        (tmp_path / "lib" / "fteam_lite" / n).exists() for n in ("experiments/optima.json", "traffic/study/report.html")
-    )
+    assert contents(tmp_path / "out") == before and (lib / "fteam_lab" / "experiments" / "optima.json").exists()
+    fteam("run crossing --out run")
+    shutil.copytree(ROOT / "examples" / "four_way", tmp_path / "own")
+    fteam("traffic own/junction.sumocfg --junction centre --out traffic -- --end 30")
+    assert (tmp_path / "run" / "animation.gif").exists() and (tmp_path / "traffic" / "report.html").exists()

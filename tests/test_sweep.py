@@ -8,7 +8,7 @@ import pytest
 from conftest import FIXTURES, FTEAM, alive, contents, wait_for
 
 import fteam_lite as ft
-from fteam_lite.commands import pool
+from fteam_lab.commands import pool
 
 GRID = ["sweep", "crossing", "--vary", "cost.control=0.1,0.3", "--vary", "vehicles.CAV-1.position=[-40,-35],-30"]
 

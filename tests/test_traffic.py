@@ -12,13 +12,13 @@ from trajectories import FCD, excesses, frames, overlaps
 from workers import forked, in_this_process
 
 from fteam_lite.sumo import launch as sumo
-from fteam_lite.traffic.control import planning
-from fteam_lite.traffic.control.guard import Guard, Verdict
-from fteam_lite.traffic.control.ordering import MOST_PLANNED
-from fteam_lite.traffic.control.team import Team
-from fteam_lite.traffic.control.tracking import is_cav
-from fteam_lite.traffic.generate import write_scenario
-from fteam_lite.traffic.study.runs import compare
+from fteam_traffic.control import planning
+from fteam_traffic.control.guard import Guard, Verdict
+from fteam_traffic.control.ordering import MOST_PLANNED
+from fteam_traffic.control.team import Team
+from fteam_traffic.control.tracking import is_cav
+from fteam_traffic.generate import write_scenario
+from fteam_traffic.study.runs import compare
 
 JUNCTIONS = {
     "four legs": {"demand": 600},

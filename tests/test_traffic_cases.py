@@ -12,10 +12,10 @@ from trajectories import frames
 from workers import forked, in_this_process
 
 from fteam_lite.sumo import launch
-from fteam_lite.traffic.control.demand import Demand
-from fteam_lite.traffic.control.teams import Teams
-from fteam_lite.traffic.generate import write_scenario
-from fteam_lite.traffic.study.runs import compare
+from fteam_traffic.control.demand import Demand
+from fteam_traffic.control.teams import Teams
+from fteam_traffic.generate import write_scenario
+from fteam_traffic.study.runs import compare
 
 SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 

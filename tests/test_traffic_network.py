@@ -13,10 +13,10 @@ from traffic_safety import audit
 from workers import forked, in_this_process
 
 from fteam_lite.errors import InputError
-from fteam_lite.traffic import run_traffic
-from fteam_lite.traffic.control.teams import Teams
-from fteam_lite.traffic.generate import write_grid, write_scenario
-from fteam_lite.traffic.study.runs import compare
+from fteam_traffic import run_traffic
+from fteam_traffic.control.teams import Teams
+from fteam_traffic.generate import write_grid, write_scenario
+from fteam_traffic.study.runs import compare
 
 
 @pytest.mark.parametrize(("block", "share", "signal"), [(60, 1, "keep"), (60, 0.5, "team"), (30, 0.9, "team")])

@@ -14,15 +14,15 @@ from traffic_helpers import edit
 from trajectories import FCD, SIZES, bodies, frames
 
 from fteam_lite.sumo import launch
-from fteam_lite.traffic import simulation
-from fteam_lite.traffic.control.constraints import Constraints, safe_acceleration
-from fteam_lite.traffic.control.motion import Clock, braking_distance, commanded_stop, least_time
-from fteam_lite.traffic.control.precedence import goes_first
-from fteam_lite.traffic.control.rules import Rules
-from fteam_lite.traffic.generate import write_scenario
-from fteam_lite.traffic.geometry.conflicts import Conflict, Conflicts, Track
-from fteam_lite.traffic.geometry.junction import Junction
-from fteam_lite.traffic.geometry.network import Network
+from fteam_traffic import simulation
+from fteam_traffic.control.constraints import Constraints, safe_acceleration
+from fteam_traffic.control.motion import Clock, braking_distance, commanded_stop, least_time
+from fteam_traffic.control.precedence import goes_first
+from fteam_traffic.control.rules import Rules
+from fteam_traffic.generate import write_scenario
+from fteam_traffic.geometry.conflicts import Conflict, Conflicts, Track
+from fteam_traffic.geometry.junction import Junction
+from fteam_traffic.geometry.network import Network
 
 CLOCKS = st.builds(
     Clock.of, st.sampled_from([0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]), st.booleans(), st.sampled_from([1, 25])

@@ -10,12 +10,12 @@ from trajectories import FCD, frames, overlaps
 from workers import forked
 
 from fteam_lite.sumo import launch
-from fteam_lite.traffic.control import signal
-from fteam_lite.traffic.control.queues import GIVE_WAY, PRIORITY, Queues, Windows, cost_of_holding
-from fteam_lite.traffic.control.tracking import is_cav
-from fteam_lite.traffic.generate import write_grid, write_scenario
-from fteam_lite.traffic.study.runs import compare
-from fteam_lite.traffic.study.summary import blame
+from fteam_traffic.control import signal
+from fteam_traffic.control.queues import GIVE_WAY, PRIORITY, Queues, Windows, cost_of_holding
+from fteam_traffic.control.tracking import is_cav
+from fteam_traffic.generate import write_grid, write_scenario
+from fteam_traffic.study.runs import compare
+from fteam_traffic.study.summary import blame
 
 NORTH, EAST, RED = "GGgrrrGGgrrr", "rrrGGgrrrGGg", "r" * 12
 LOG = '<timedEvent type="SaveTLSStates" source="centre" dest="lights.xml"/>'

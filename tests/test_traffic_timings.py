@@ -12,13 +12,13 @@ from traffic_helpers import both, case, edit, lights, spells
 from workers import forked
 
 from fteam_lite.sumo import launch
-from fteam_lite.traffic.control import signal
-from fteam_lite.traffic.control.timings import Program
-from fteam_lite.traffic.generate import write_scenario
-from fteam_lite.traffic.geometry.network import Network
-from fteam_lite.traffic.study.audit import Waits, timings
-from fteam_lite.traffic.study.runs import compare
-from fteam_lite.traffic.study.summary import blame, signal_collisions
+from fteam_traffic.control import signal
+from fteam_traffic.control.timings import Program
+from fteam_traffic.generate import write_scenario
+from fteam_traffic.geometry.network import Network
+from fteam_traffic.study.audit import Waits, timings
+from fteam_traffic.study.runs import compare
+from fteam_traffic.study.summary import blame, signal_collisions
 
 SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 

@@ -8,8 +8,8 @@ import pytest
 from conftest import ROOT
 
 import fteam_lite as ft
-from fteam_lite.experiments import opponents, paper, records, scaling
-from fteam_lite.experiments.notebook import FAILS, HOLDS
+from fteam_lab.experiments import opponents, paper, records, scaling
+from fteam_lab.experiments.notebook import FAILS, HOLDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these runs are meant to be bad
 
@@ -157,7 +157,7 @@ def test_each_verdict_can_come_out_the_other_way(judge, name):
 
 
 def test_each_finding_on_traffic_can_come_out_the_other_way(judge):
-    from fteam_lite.experiments import junctions
+    from fteam_lab.experiments import junctions
 
     bad = {"delay_s": 10.0, "cav_collisions": 1, "teleports": 1}
     rows = [case._asdict() | bad for case in junctions.cases([450], [450], [0])]

@@ -7,7 +7,8 @@ training     one kernel policy per order worth having
 replanner    what the two controllers share
 controllers  the offline policies in closed loop
 mixed        the online controller among human drivers
-humans       what it learns of them, their forecast and their margins
+humans       what it learns of them
+forecast     what it expects of them, and its margins
 sensing      its filter for noisy positions
 probing      when it excites them on purpose
 """

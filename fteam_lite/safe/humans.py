@@ -1,4 +1,4 @@
-"""What the online controller learns of the human drivers, and expects of them.
+"""What the online controller learns of the human drivers.
 
 Kinematics are known. Each human's acceleration is regressed on all speeds and a constant. Both sides pass through one
 low-pass filter, which leaves a linear law as it is, and removes most of the noise of a differenced speed.
@@ -17,16 +17,8 @@ from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rls import RecursiveLeastSquares
 
-# benchmarks/recorded_drivers.py measures these two on half of the recorded drivers.
-SURPRISE = 2.4  # m/s² by which a human may differ from the forecast, for REACTION
-DRIFT = 1.5  # m/s², and at most from then until WIDE, in the wide margins
-REACTION, WIDE = 2.0, 5.0  # s
-MAX_LAG = 1.0  # s by which a limit on jerk may lengthen REACTION
 STANDING, CRAWLING, UNDER_WAY = 0.5, 2.0, 7.0  # m/s
-PATIENCE = 1.0  # s in which the margin in front of a standing driver fades, once a CAV crawls
-
 SMOOTHING = 0.4  # s, of the filter
-PERSISTENCE = 4.0  # s in which an unexplained acceleration fades
 PRIOR_GAIN = 0.4  # 1/s: the prior's standard deviation of a response to one speed
 PRIOR_ACCELERATION = 0.3  # m/s², and of the acceleration that lasts at the present speeds
 VALIDATION = 0.5  # s: an estimate is judged on what happens this much later, as any smooth signal fits for one step
@@ -38,9 +30,8 @@ UNSTABLE = 0.02  # 1/s: a fit in which speeds grow faster than this predicts not
 class HumanModel:
     """V vehicles, H of them human. Rows of a response are in m/s² for each of the V speeds, and for the constant."""
 
-    def __init__(self, scenario: Scenario, lag: float) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.vehicles, self.dt = np.array(scenario.humans, dtype=np.int64), scenario.dt
-        self.reaction = REACTION + min(lag, MAX_LAG)
         humans, size = len(self.vehicles), len(scenario.vehicles) + 1
         self.rls = RecursiveLeastSquares(humans, size, scenario.online.forgetting, floor=1e-8)
         self.regressor, self.acceleration = np.zeros(size), np.zeros(humans)  # filtered
@@ -84,15 +75,6 @@ class HumanModel:
     def dynamics(self, kinematics: Array, response: Array) -> Array:
         """[A B drift] with that response added to the humans' rows."""
         return _add_response(kinematics, response, self.vehicles, self.dt)
-
-    def forecast(self, state: Array, margins: Array, *, wide: bool) -> Array:
-        """A task's `forcing`, from the unexplained accelerations. The humans' margins are added to `margins`.
-
-        Wide ones keep growing for longer, by twice the model's error. So a driver whom it knows gets no more room.
-        """
-        growth = SURPRISE, self.reaction, DRIFT if wide else 0.0
-        seen = self.unexplained, self.variance, self.slip, self.standoff
-        return _forecast(state, margins, self.vehicles, self.dt, seen, growth)
 
 
 @njit()
@@ -142,25 +124,3 @@ def _add_response(kinematics: Array, response: Array, humans: Array, dt: float) 
             dynamics[2 * i, column] += dt**2 / 2 * response[h, j]
             dynamics[2 * i + 1, column] += dt * response[h, j]
     return dynamics
-
-
-@njit()
-def _forecast(
-    state: Array, margins: Array, humans: Array, dt: float, seen: tuple[Array, ...], growth: tuple[float, ...]
-) -> Array:
-    (unexplained, variance, slip, standoff), (surprise, reaction, drift) = seen, growth
-    forcing, fade = np.zeros((len(margins) - 1, len(state))), math.exp(-dt / PERSISTENCE)
-    for h, i in enumerate(humans):
-        speed, acceleration, behind, ahead = max(state[2 * i + 1], 0.0), unexplained[h], 0.0, 0.0
-        later, wariness = min(2 * math.sqrt(variance[h]), drift), math.exp(-standoff[h] / PATIENCE)
-        for t in range(len(forcing)):
-            acceleration = max(fade * acceleration, -speed / dt)  # braking ends at a standstill
-            forcing[t, 2 * i], forcing[t, 2 * i + 1] = dt**2 / 2 * acceleration, dt * acceleration
-            time = min((t + 1) * dt, WIDE)
-            early = min(time, reaction) ** 2
-            more = (surprise * early + later * (time**2 - early)) / 2 - ahead
-            behind += min(more, dt * speed + forcing[t, 2 * i])  # nobody reverses
-            ahead, speed = ahead + more, speed + dt * acceleration
-            margins[t + 1, i, 0] += behind + 2 * slip[h]
-            margins[t + 1, i, 1] = wariness * (margins[t + 1, i, 1] + ahead + 2 * slip[h])
-    return forcing

@@ -48,6 +48,7 @@ class SafetyLayer:
         problem, limits, cost = team_problem(scenario), scenario.limits, scenario.cost
         count, m = len(scenario.vehicles), len(scenario.cavs)
         A, B = kinematics(count, scenario.dt)
+        self.kinematics = np.column_stack([A, B[:, scenario.cavs], np.zeros(len(A))])  # [A B drift]
         n, kept = len(A), m if limits.jerk else 0  # the last inputs are states too, if their change is limited
         dynamics = np.zeros((n + kept, n + kept + m + 1))
         dynamics[:n, :n], dynamics[:, n + kept : -1] = A, np.vstack([B[:, scenario.cavs], np.eye(kept, m)])

@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from fteam_lite.errors import InputError
+from fteam_lite.safe.forecast import forecast
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import Plan, SafetyLayer
 from fteam_lite.safe.planner import Task, coasting_maps
 from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.replanner import Replanner
 from fteam_lite.safe.sensing import PositionFilter
-from fteam_lite.scenario.cost import kinematics
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rls import excitation_level
 
@@ -38,13 +38,11 @@ class MixedController(Replanner):
         stopping = limits.speed[1] / -limits.acceleration[0] + layer.lag
         self.steps = min(max(round(max(scenario.online.look_ahead, 1.5 * stopping) / dt), 2), 1000)
         self.scenario, self.time, self.firm = scenario, 0, False
-        self.humans, self.prober = HumanModel(scenario, layer.lag), Prober(scenario, self.steps * dt + TAIL, rng)
+        self.humans, self.prober = HumanModel(scenario), Prober(scenario, self.steps * dt + TAIL, rng)
         self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
-        A, B = kinematics(len(scenario.vehicles), dt)
-        self.kinematics = np.column_stack([A, B[:, scenario.cavs], np.zeros(len(A))])
         self.stride = max(round(STRIDE / dt), 1)
         self.strides = round(TAIL / (self.stride * dt))
-        self.sensors = PositionFilter(np.zeros(len(A)), dt)
+        self.sensors = PositionFilter(np.zeros(len(layer.kinematics)), dt)
         self.regressors: list[Array] = []  # of the first steps only
 
     @property
@@ -54,7 +52,7 @@ class MixedController(Replanner):
     @property
     def model(self) -> Array:
         """The estimate of [A B drift], (n, n + m + 1)."""
-        return self.humans.dynamics(self.kinematics, np.ascontiguousarray(self.humans.rls.estimate))
+        return self.humans.dynamics(self.layer.kinematics, np.ascontiguousarray(self.humans.rls.estimate))
 
     def step(self, state: Array) -> Array:
         if max(map(abs, state.tolist())) > LARGEST_STATE:
@@ -87,7 +85,7 @@ class MixedController(Replanner):
                 return self.sensors.restart(state), old._replace(controls=rest)
         if not max(errors) < JUMP:
             if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
-                self.humans = HumanModel(self.scenario, self.layer.lag)
+                self.humans = HumanModel(self.scenario)
             return self.sensors.restart(state), None
         state = self.sensors.update(state)
         self._observe(np.abs(state - old.states[1]).tolist(), math.exp(-self.scenario.dt / FADING))
@@ -98,7 +96,7 @@ class MixedController(Replanner):
         task, humans = self.layer.task, self.humans
         margins, speed_margin = self._margins(self.steps)
         dynamics = humans.dynamics(task.dynamics, humans.response)
-        forcing = humans.forecast(state, margins, wide=gentle)
+        forcing = forecast(humans, state, margins, self.layer.lag, wide=gentle)
         margins += self.sensors.errors[:, None]
         return task._replace(
             dynamics=dynamics,

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from fteam_lite.errors import InputError, suggestion
-from fteam_lite.files import decode
+from fteam_lite.files import decode, read_bytes
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import bodies, pair_room
 from fteam_lite.scenario.schema import Scenario, is_recorded
@@ -72,16 +72,9 @@ def validate(data: Mapping[str, Any]) -> Scenario:
 def _read(source: str | Path) -> dict[str, Any]:
     names = sorted(file.stem for file in BUNDLED.glob("*.toml"))
     path = BUNDLED / f"{source}.toml" if source in names else Path(source)
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, names)}") from None
-    except OSError as error:
-        raise InputError(f"{source}: cannot be read: {error.strerror}. Give the path of a TOML file.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{source}: is larger than {MAX_BYTES:,} bytes, so it is not a scenario.")
-    text = _decode(raw, source)
+    if not os.path.exists(path):
+        raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, names)}")
+    text = _decode(read_bytes(path, MAX_BYTES, "Give the path of a scenario's TOML file."), source)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

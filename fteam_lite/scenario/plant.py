@@ -8,7 +8,7 @@ import numpy as np
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import driver_gains, kinematics
 from fteam_lite.scenario.schema import Driver, Scenario
-from fteam_lite.scenario.track import replay
+from fteam_lite.scenario.track import states_at
 from fteam_lite.solver.problem import Array, Problem
 
 HUMAN_ACCELERATION = (-4.5, 2.5)  # m/s², of the nonlinear drivers
@@ -48,7 +48,7 @@ def recorded_states(scenario: Scenario) -> dict[int, Array]:
     """Each recorded driver's position and speed, (T + 1, 2)."""
     times = scenario.dt * np.arange(scenario.horizon + 1)
     drivers = {i: vehicle.driver for i, vehicle in enumerate(scenario.vehicles) if vehicle.driver}
-    return {i: replay(np.array(driver.track), times) for i, driver in drivers.items() if driver.model == "recorded"}
+    return {i: states_at(np.array(driver.track), times) for i, driver in drivers.items() if driver.model == "recorded"}
 
 
 def driver_models(scenario: Scenario) -> dict[int, str]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fteam_lite.errors import InputError
-from fteam_lite.files import decode
+from fteam_lite.files import decode, read_bytes
 from fteam_lite.solver.problem import Array
 
 MAX_BYTES = 20_000_000
@@ -68,14 +68,8 @@ class Header(NamedTuple):
 
 def read_track(path: Path) -> Array:
     """(rows, 3): the time since the first row, the position and the speed."""
+    raw = read_bytes(path, MAX_BYTES, "Cut it to the time of the run.")
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path.absolute()}: cannot be read: {getattr(error, 'strerror', error)}.") from None
-    try:
-        if len(raw) > MAX_BYTES:
-            raise InputError(f"is larger than {MAX_BYTES:,} bytes. Cut it to the time of the run.")
         if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError("is a workbook. Save the sheet as CSV.")
         return _track(*_table(unicodedata.normalize("NFKC", decode(raw)[0]).split("\n")))
@@ -83,7 +77,7 @@ def read_track(path: Path) -> Array:
         raise InputError(f"{path}: {error}") from None
 
 
-def replay(track: Array, times: Array) -> Array:
+def states_at(track: Array, times: Array) -> Array:
     """(times, 2): position and speed. After its last row, the driver keeps the last speed."""
     from scipy.interpolate import CubicHermiteSpline  # here, as it is slow to import
 

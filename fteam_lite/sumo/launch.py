@@ -17,17 +17,29 @@ from typing import Any
 from fteam_lite.errors import InputError
 
 LIBRARIES = "sudo apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1"
+MISSING = (
+    "This needs SUMO, which is not installed: its packages (eclipse-sumo and libsumo) exist only for Linux, "
+    "for Windows on x86-64, and for macOS 15 or later on Apple silicon."
+)
 
 
 class SumoError(InputError):
     """SUMO could not start, or stopped. The message holds SUMO's own."""
 
 
+def is_installed() -> bool:
+    """A folder that merely has one of these names is no package."""
+    return all((spec := find_spec(name)) and spec.origin for name in ("sumo", "libsumo", "sumolib", "traci"))
+
+
+def require() -> None:
+    if not is_installed():
+        raise SumoError(MISSING)
+
+
 def home() -> Path:
-    spec = find_spec("sumo")
-    if spec is None or spec.origin is None:
-        raise SumoError("SUMO is not installed. Install it with: pip install eclipse-sumo")
-    return Path(spec.origin).parent
+    require()
+    return Path(find_spec("sumo").origin).parent  # type: ignore[union-attr, arg-type]
 
 
 def environment() -> dict[str, str]:
@@ -60,6 +72,7 @@ def run(name: str, arguments: Sequence[str], folder: Path | None = None) -> str:
 
 
 def check_display() -> None:
+    require()
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise SumoError("sumo-gui needs a display, and DISPLAY is not set. Run without the GUI.")
 

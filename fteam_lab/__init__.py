@@ -1,0 +1,7 @@
+"""The `fteam` command, and what the notebooks draw and record with. No name in this package is public.
+
+commands/     the command line
+experiments/  what the notebooks call
+plots/        pictures of runs, in one style
+tables.py     runs as rows, and rows as CSV
+"""

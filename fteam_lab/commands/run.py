@@ -1,0 +1,87 @@
+"""`fteam run`."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fteam_lab.commands.trial import prepare, trial
+from fteam_lab.plots import panels, scene, style
+from fteam_lab.tables import trajectory_rows, write_csv
+from fteam_lite import __version__
+from fteam_lite.errors import InputError
+from fteam_lite.files import staged, write_json
+from fteam_lite.policy import load_policy
+from fteam_lite.scenario.loading import as_table
+from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.problem import Array
+
+OPTIONAL = ("policy.npz", "cost.png", "cost.pdf")  # files that not every run writes
+
+
+def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path: Path | None) -> int:
+    scenario, options = prepare(source, settings)
+    policy = load_policy(policy_path, scenario) if policy_path else None
+    if policy and (unused := options.keys() - {"starts"}):
+        raise InputError(f"{', '.join(sorted(unused))}: has no effect on a saved policy. Leave it out.")
+    with staged(out) as folder:
+        result = trial(scenario, options, seed, policy, progress=sys.stderr.isatty())
+        measures, mode = result.measures, "online" if scenario.humans else "offline"
+        method = policy.method if policy else options.get("method", "fast")
+        header = {"format": 1, "package_version": __version__, "mode": mode, "method": method, "seed": seed}
+        details = {"options": options, "scenario": as_table(scenario)}
+        write_json(folder / "summary.json", header | {"safe": not measures["unsafe_runs"]} | measures | details)
+        write_csv(folder / "trajectories.csv", trajectory_rows(scenario, result.states, result.controls))
+        style.save(panels.overview(scenario, result.states, result.controls), folder / "trajectories")
+        scene.animate_run(folder / "animation.gif", scenario, result.states)
+        if len(result.history):
+            fig, ax = style.figure()
+            ax.plot(result.history)
+            ax.set(xlabel="window", ylabel="cost of the window")
+            if not scenario.humans:
+                ax.set(xlabel="iteration", ylabel="training objective")
+            ax.locator_params("x", integer=True)
+            style.save(fig, folder / "cost")
+        if result.policy:
+            result.policy.save(folder / "policy.npz")
+        stale = [name for name in OPTIONAL if (out / name).exists() and not (folder / name).exists()]
+    notes = [f"{out / name} is from an earlier run." for name in stale]
+    notes += [
+        f"'{vehicle.name}' starts past the junction. Positions before it are negative."
+        for vehicle in scenario.vehicles
+        if vehicle.position[0] > scenario.intersection.length / 2
+    ]
+    notes += _track_notes(scenario, result.states[-1])
+    print(_verdict(measures), *notes, f"Results are in {out}", sep="\n")
+    return 0
+
+
+def _track_notes(scenario: Scenario, last: Array) -> Iterator[str]:
+    """What was read of each recorded driver, in which a wrong unit or origin shows."""
+    for vehicle, reached in zip(scenario.vehicles, last[::2], strict=True):
+        if vehicle.driver and vehicle.driver.model == "recorded" and (track := vehicle.driver.track):
+            (began, start, _), (ended, end, _) = track[0], track[-1]
+            note = f"The track of '{vehicle.name}' goes from {start:.0f} to {end:.0f} m in {ended - began:g} s."
+            if ended - began < scenario.dt * (scenario.horizon - 0.5):
+                note += " After that it keeps its last speed."
+            if not start < -scenario.intersection.length / 2 < reached:
+                note += " It does not enter the junction in this run: check its units, and that 0 m is the middle."
+            yield note
+
+
+def _verdict(measures: dict[str, Any]) -> str:
+    runs, closest, late = measures["runs"], measures["closest_m"], measures["runs"] - measures["cleared_runs"]
+    broken = ", ".join(key.removeprefix("breaches_") for key, count in measures.items() if "breaches" in key and count)
+    lines = [f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs break a limit ({broken})."]
+    if not broken:
+        lines = [f"Safe{' so far' * bool(late)}: no limit is broken in {runs} run{'s' * (runs > 1)}."]
+    if measures["cost"] is not None:
+        lines.append(
+            f"Mean cost {measures['cost']:.2f}" + ("." if closest is None else f", closest approach {closest:.2f} m.")
+        )
+    if late:
+        lines.append(
+            f"In {late} of {runs} runs a CAV has not left the junction by the end, and nothing later is checked."
+        )
+        lines.append("Raise horizon until all have crossed.")
+    return "\n".join(lines)

@@ -1,0 +1,60 @@
+"""`fteam sweep` of a scenario: each cell is one `fteam run`."""
+
+import threading
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+from fteam_lab.commands import cells
+from fteam_lab.commands.trial import prepare, trial
+from fteam_lite.scenario.loading import as_table, validate
+
+# Python's warning filters belong to the whole process, so the threads of a Dask worker take turns. They would not run
+# at the same time anyway, as a cell holds the interpreter's lock.
+TURN = threading.Lock()
+
+
+def sweep(asked: cells.Sweep) -> int:
+    def cell(settings: dict[str, Any]) -> dict[str, Any]:
+        scenario, options = prepare(asked.source, settings)
+        return {"scenario": as_table(scenario), "options": {"method": "fast"} | options}
+
+    settings, wanted = cells.grid(asked, cell)
+    rows = [row | result for row, result in zip(settings, cells.compute(asked, wanted, run_cell), strict=True)]
+    cells.write_results(asked.out, rows)
+    _plot(asked.out / "results", rows, list(asked.axes))
+    remarks = []
+    if unsafe := sum(bool(row.get("unsafe_runs")) for row in rows):
+        remarks.append(f"NOT SAFE: in {unsafe} cells, some run breaks a limit.")
+    if late := sum(row.get("cleared_runs") != row.get("runs") for row in rows):
+        remarks.append(f"In {late} cells, some CAV has not left the junction by the end, and nothing later is checked.")
+    return cells.conclude(asked.out, rows, remarks)
+
+
+def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
+    notes, own = [], threading.get_ident()
+
+    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+        if threading.get_ident() == own:
+            notes.append(str(message))
+
+    with TURN, warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning, began = note, time.perf_counter()
+        measures = trial(validate(cell["scenario"]), cell["options"], cell["seed"]).measures
+        seconds = round(time.perf_counter() - began, 3)
+    return {"status": "ok", **measures, "seconds": seconds, "warnings": " ".join(dict.fromkeys(notes))}
+
+
+def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
+    from fteam_lab.plots import intervals, style  # here, so that the workers do without Matplotlib
+
+    done = [row | {"unsafe": 100 * row["unsafe_runs"] / row["runs"]} for row in rows if row["status"] == "ok"]
+    fig, axes = style.figure(3)
+    labels = {"cost": "mean cost", "closest_m": "closest approach (m)", "unsafe": "runs that break a limit (%)"}
+    for ax, (measure, label) in zip(axes, labels.items(), strict=True):
+        intervals.means(ax, done, measure, keys[0] if keys else None, keys[1:])
+        ax.set_ylabel(label)
+    axes[2].set_ylim(-3, 103)
+    fig.suptitle("Means over seeds, with 95 % confidence intervals", fontsize=10)
+    style.save(fig, stem)

@@ -1,0 +1,140 @@
+"""What kernels and the implicit update buy, and what they cost."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fteam_lab.experiments import scaling
+from fteam_lab.experiments.draw.exhibit import Exhibit, by_start
+from fteam_lab.experiments.paper import Trial
+from fteam_lab.plots import style
+from fteam_lite.offline import Learned
+
+STARTS = ("zero", "planned")
+UPDATES: dict[str, dict[str, Any]] = {
+    "secant": {"color": style.BLUE, "marker": "o", "linestyle": "-"},
+    "midpoint": {"color": style.GREEN, "marker": "D", "linestyle": "-.", "markersize": 4},
+    "Armijo": {"color": style.ORANGE, "marker": "s", "linestyle": "--"},
+    "explicit": {"color": "black", "marker": "x", "linestyle": ""},
+}
+
+
+def kernels(learned: Mapping[tuple[str, str], Learned]) -> Exhibit:
+    """`learned` is by start and kernel."""
+    starts = list(dict.fromkeys(initial for initial, _ in learned))
+    fig, axes = style.page_figure(len(starts))
+    for ax, start in zip(axes, starts, strict=True):
+        own = {kernel: run for (initial, kernel), run in learned.items() if initial == start}
+        for (kernel, run), dashes in zip(own.items(), style.DASHES, strict=True):
+            ax.plot(run.costs, dashes, label=kernel)
+        ax.set(title=f"{start} start", xlabel="iteration", ylabel="mean cost of the sample")
+    axes[0].set_ylim(0, None)
+    style.shared_legend(fig, axes[0])
+    caption = (
+        "Three kernels, with all else the same. (a) From π = 0, the affine policy stays far above the others. "
+        "(b) From a planned start all three end together, and lower: mind the scale."
+    )
+    return Exhibit("method_kernels", fig, caption)
+
+
+def learning_rates(runs: Mapping[tuple[str, str, float], Learned | Trial]) -> Exhibit:
+    """`runs` are by start, update and rate."""
+    fig, axes = style.page_figure(2, height=3.1)
+    for ax, start in zip(axes, STARTS, strict=True):
+        own = {key[1:]: run.costs for key, run in runs.items() if key[0] == start}
+        first, *later = next(iter(own.values()))
+        ends = {key: costs[-1] if costs[-1] <= first else np.nan for key, costs in own.items()}
+        _against_rate(ax, ends)
+        ax.axhline(first, color=style.GREY, linestyle=":", label="before learning")
+        lost, top = [rate for (_, rate), end in ends.items() if np.isnan(end)], ax.get_ylim()[1]
+        ax.plot(lost, [top] * len(lost), "^", color=style.RED, clip_on=False, label="explicit, diverged")
+        ax.set(title=f"{start} start", ylabel=f"cost after {len(later)} iterations", ylim=(None, top))
+    style.shared_legend(fig, axes[0], columns=3)
+    caption = (
+        "Four updates at five learning rates δ, on the same samples, from (a) zero and (b) a planned start: mind the "
+        "scales. A triangle is a run whose cost rose or overflowed. Only explicit runs do."
+    )
+    rows = (
+        {"update": update, "learning_rate": rate, "iteration": k, "cost": cost, "step_norm": norm, "initial": start}
+        for (start, update, rate), run in runs.items()
+        for k, (cost, norm) in enumerate(zip(run.costs, [None, *run.step_norms], strict=True))
+    )
+    conclusions = {f"{' '.join(map(str, key))} descends": run.costs[-1] < run.costs[0] for key, run in runs.items()}
+    return Exhibit("method_learning_rates", fig, caption, by_start("method_learning_rates", rows), conclusions)
+
+
+def convergence(runs: Mapping[tuple[str, str, float], Trial]) -> Exhibit:
+    """`runs` are by start, update and rate."""
+    fig, axes = style.page_figure(3, height=2.9)
+    conclusions: dict[str, Any] = {}
+    for ax, start in zip(axes, STARTS, strict=False):
+        own = {key[1:]: run for key, run in runs.items() if key[0] == start}
+        _against_rate(ax, {key: run.costs[-1] for key, run in own.items()})
+        iterations, lowest = len(next(iter(own.values())).step_norms), min(run.costs[-1] for run in own.values())
+        ax.set(title=f"{start} start", ylabel=f"cost after {iterations} iterations")
+        conclusions |= {f"{start} {key} is within half of the best": own[key].costs[-1] < 1.5 * lowest for key in own}
+    _against_rate(axes[2], {key[1:]: run.simulated_states / 1e6 for key, run in runs.items() if key[0] == "zero"})
+    axes[2].set(title="work, from zero", ylabel="states simulated (millions)", ylim=(0, None))
+    style.shared_legend(fig, axes[0])
+    caption = (
+        "The paper's update against Armijo's rule. (a, b) The cost of the sample at the end, from both starts: mind "
+        "the scales. (c) The work that the runs of (a) took."
+    )
+    return Exhibit("method_convergence", fig, caption, conclusions=conclusions)
+
+
+def _against_rate(ax: Axes, values: Mapping[tuple[str, float], float]) -> None:
+    """A line for each update, from values by update and rate."""
+    for update in dict.fromkeys(update for update, _ in values):
+        own = {rate: value for (name, rate), value in values.items() if name == update}
+        ax.semilogx(list(own), list(own.values()), label=update, fillstyle="none", **UPDATES[update])
+    ax.set_xlabel("learning rate δ")
+    ax.set_xticks([0.01, 1, 100], ["0.01", "1", "100"])
+
+
+def accuracy(rows: Sequence[Mapping[str, Any]], iterations: int) -> Exhibit:
+    fig, axes = style.page_figure(2, sharey=True)
+    for ax, varied, (fixed, value) in zip(
+        axes, ("samples", "centres"), (("centres", 16), ("samples", 64)), strict=True
+    ):
+        for start, colour in zip(STARTS, style.COLOURS, strict=False):
+            own = sorted((r for r in rows if (r[fixed], r["initial"]) == (value, start)), key=lambda row: row[varied])
+            sizes, look = [row[varied] for row in own], {"color": colour, "markersize": 4}
+            ax.semilogx(sizes, [row["unseen_cost"] for row in own], "o-", label=f"{start}, unseen", **look)
+            ax.semilogx(sizes, [row["training_cost"] for row in own], "s:", label=f"{start}, training", **look)
+        ax.set_xticks(sizes, map(str, sizes))
+        ax.set_xticks([], minor=True)
+        ax.set(xlabel=varied, title=f"{value} {fixed}")
+    axes[0].set_ylabel("mean cost")
+    style.shared_legend(fig, axes[0])
+    caption = (
+        f"The cost of the training starts and of unseen ones after {iterations} iterations, from the zero and the "
+        "planned start, against the number of (a) samples and (b) centres."
+    )
+    seconds = {row["samples"] * row["centres"]: row["seconds"] for row in rows}
+    slower = {"the largest takes longer than the smallest": seconds[max(seconds)] > seconds[min(seconds)]}
+    return Exhibit("method_accuracy", fig, caption, by_start("method_accuracy", rows), slower)
+
+
+def time_of_an_iteration(timings: list[dict[str, Any]]) -> Exhibit:
+    fig, axes = style.page_figure(4, height=2.5, sharey=True)
+    spent = [row["seconds"] for row in timings]
+    for ax, (name, power) in zip(axes, scaling.CLAIMED.items(), strict=True):
+        sizes, seconds = np.array([(row["size"], row["seconds"]) for row in timings if row["varied"] == name]).T
+        ax.loglog(sizes, seconds, "o-", markersize=4, label="measured")
+        bound = seconds[0] * (sizes / sizes[0]) ** power
+        ax.loglog(sizes, bound, ":", color=style.GREY, label="the highest power in the paper's count")
+        ax.set(xlabel=name, ylim=(min(spent) / 2, 3 * max(spent)), title=f"power {scaling.exponent(timings, name):.1f}")
+        ax.set_xticks(sizes, [f"{size:.0f}" for size in sizes])
+        ax.set_xticks([], minor=True)
+    axes[0].set_ylabel("time of an iteration (s)")
+    axes[0].yaxis.set_major_formatter("{x:g}")
+    style.shared_legend(fig, axes[0])
+    caption = (
+        "The processor time of one iteration of Algorithm 1 as one size grows. Each title gives the slope of a fit "
+        "through all four points. The dotted lines have the powers 2, 1, 3 and 1."
+    )
+    grows = {f"time grows with the {name}": scaling.exponent(timings, name) > 0 for name in scaling.CLAIMED}
+    return Exhibit("method_scaling", fig, caption, {"method_scaling": timings}, grows)

@@ -1,0 +1,223 @@
+"""`run_traffic`: the team, first come first served, the unchanged scenario and adaptive signals, side by side."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tqdm import tqdm
+
+from fteam_lite.errors import MAX_SEED, InputError, check_count
+from fteam_lite.files import staged, write_json
+from fteam_lite.sumo import launch
+from fteam_traffic.geometry.network import Network
+from fteam_traffic.study.adaptive import ADAPTIVE, rebuild_signals
+from fteam_traffic.study.audit import request_record
+from fteam_traffic.study.configuration import Configuration
+from fteam_traffic.study.run_files import RunFiles
+from fteam_traffic.study.selection import Selection, select
+from fteam_traffic.study.summary import summarise
+from fteam_traffic.study.worker import Job
+
+RUNS = ("team", "fcfs", "baseline", *ADAPTIVE)  # the last two only at a signal
+MAX_PET = 3.0  # s, since a vehicle's past is known for only a few seconds
+TIMETABLE = "a timetable (WAUT) changes its program. Take it off that to let the team switch it"
+
+Results = dict[Path, dict[str, Any]]
+
+
+class Study(NamedTuple):
+    summary: dict[str, Any]
+    results: dict[str, dict[str, Any]]  # what each run's worker returned
+    network: Network
+
+
+def run_traffic(
+    sumocfg: str | Path,
+    *,
+    junction: str | Sequence[str] | None = None,
+    out: str | Path,
+    all_signals: bool = False,
+    signal: str = "keep",
+    cav_share: float = 1.0,
+    seed: int | None = None,
+    pet: float = 0.5,
+    gui: bool = False,
+    sumo_options: Sequence[str] = (),
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Coordinate one junction of a SUMO scenario, several, or all its signals, and compare with it as it stands.
+
+    With `signal="team"` the team also switches the signals there.
+    Writes summary.json, report.html and each run's SUMO outputs into `out`, and returns the summary.
+    Without `seed`, the scenario's own is used, or else 0.
+    """
+    from fteam_traffic.study.report import write_report  # here, so that the workers do without Matplotlib
+
+    with staged(out) as folder:
+        settings = cav_share, seed, pet, gui, sumo_options, progress
+        study = compare(Path(sumocfg), junction, folder, RUNS, *settings, all_signals=all_signals, signal=signal)
+        write_json(folder / "summary.json", study.summary)
+        write_report(folder / "report.html", *study)
+    return study.summary
+
+
+def compare(
+    sumocfg: Path,
+    junction: str | Sequence[str] | None,
+    folder: Path,
+    runs: Sequence[str] = RUNS,
+    share: float = 1.0,
+    seed: int | None = None,
+    pet: float = 0.5,
+    gui: bool = False,
+    options: Sequence[str] = (),
+    progress: bool = False,
+    work: Callable[[dict[Path, Job]], Results] | None = None,
+    *,
+    all_signals: bool = False,
+    signal: str = "keep",
+) -> Study:
+    """Do `runs` in subfolders of `folder`, each in a process of its own unless `work` does them."""
+    check_numbers(share, pet)
+    if isinstance(options, str):
+        raise InputError('sumo_options must be a list of words, such as ["--end", "600"].')
+    if gui:
+        launch.check_display()
+    configuration = Configuration(sumocfg, [str(word) for word in options])
+    seed = _seed(seed, configuration, options)
+    network, jobs, failures = Network(configuration.net), {}, {}
+    chosen = select(network, junction, all_signals, signal)
+    files = {
+        run: RunFiles(folder / run, chosen.signals if run in ADAPTIVE else ())
+        for run in runs
+        if chosen.signals or run not in ADAPTIVE
+    }
+    for run, own in files.items():
+        ours, inputs = run in ("team", "fcfs"), {}
+        switched = chosen.switched if ours else []
+        if run in ADAPTIVE:
+            inputs["net-file"] = [own.reserve("signal.net.xml")]
+            try:
+                rebuild_signals(configuration.net, chosen.signals, run, inputs["net-file"][0])
+            except launch.SumoError as error:
+                failures[run] = str(error)
+                continue
+        if switched:
+            request = request_record(own, switched)
+            inputs["additional-files"] = [*configuration.inputs.get("additional-files", ()), request]
+        configuration.write(own, seed, inputs)
+        jobs[own.folder] = Job(
+            net=str(inputs.get("net-file", [configuration.net])[0]),
+            junctions=chosen.junctions,
+            signals=[name for name in switched if name not in own.timetabled],
+            share=float(share) if ours else 0.0,
+            seed=seed,
+            pet=float(pet),
+            optimise=run == "team",
+            gui=gui and run == "team",
+            ballistic=configuration.ballistic,
+            discards=configuration.discards,
+        )
+    done = work(jobs) if work else _work(jobs, progress)
+    failures |= {place.name: result["error"] for place, result in done.items() if "error" in result}
+    results = {place.name: done[place] for place in jobs if place.name not in failures}
+    for run in results:
+        configuration.finish(files[run])
+
+    summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name}
+    summary |= _describe(network, chosen, results, {name for own in files.values() for name in own.timetabled})
+    summary |= {"signal": signal, "cav_share": float(share), "seed": seed, "pet_s": float(pet)}
+    summary["step_s"] = next((result["step_s"] for result in results.values()), None)
+    summary |= summarise(folder, results, summary, discards=configuration.discards)
+    adaptive = [run for run in ADAPTIVE if run in results]
+    summary["best_adaptive"] = min(adaptive, key=lambda run: summary[run]["delay_s"] or 0.0, default=None)
+    summary["failed_runs"] = failures
+    return Study(summary, results, network)
+
+
+def _describe(network: Network, chosen: Selection, results: dict[str, Any], timetabled: set[str]) -> dict[str, Any]:
+    only = network.nodes[chosen.junctions[0]] if len(chosen.junctions) == 1 else None
+    team = results.get("team", {"timings": {}, "kept": {}})
+    reasons = {name: TIMETABLE for name in chosen.switched if name in timetabled} | team["kept"]
+    kept = {x.name: reasons[name] for name in reasons for x in chosen.signals[name] if x.name in chosen.junctions}
+    return {
+        "junction": only and only.name,
+        "junction_type": only and only.kind,
+        "junctions": chosen.junctions,
+        "left_out": chosen.left_out,
+        "kept_signals": chosen.kept_signals | kept,
+        "signal_timings": team["timings"],
+    }
+
+
+def check_numbers(share: Any, pet: Any) -> None:
+    for name, value, most in (("cav_share", share, 1.0), ("pet", pet, MAX_PET)):
+        if not isinstance(value, Real) or not 0 <= float(value) <= most:
+            raise InputError(f"{name} must be a number from 0 to {most:g}, not {value!r}.")
+
+
+def sets_seed(options: Sequence[str]) -> bool:
+    return any(str(word).startswith(("--seed", "--srand")) for word in options)
+
+
+def _seed(given: int | None, configuration: Configuration, options: Sequence[str]) -> int:
+    own = int(configuration.values.get("seed", 0))
+    if given is None:
+        return own
+    check_count("seed", given, 0, MAX_SEED)
+    if own != given and sets_seed(options):
+        raise InputError(f"The seed is given twice, as {given} and among SUMO's options as {own}. Give it once.")
+    return int(given)
+
+
+def _work(jobs: dict[Path, Job], progress: bool) -> Results:
+    """Run each job's worker in its folder. The first to fail ends them all, unless it is an adaptive signal's."""
+    with contextlib.ExitStack() as stack:
+        workers = {}
+        for folder, job in jobs.items():
+            log = stack.enter_context(open(folder / "sumo.log", "w"))
+            command = [sys.executable, "-m", "fteam_traffic.study.worker", json.dumps(job)]
+            environment = launch.environment() | {"OPENBLAS_NUM_THREADS": "1"}
+            workers[folder] = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+            stack.callback(_end, workers[folder])
+        bar = stack.enter_context(tqdm(desc="simulated", unit=" s", leave=False, disable=not progress))
+        results: Results = {}
+        while len(results) < len(workers):
+            time.sleep(0.05)
+            for folder, worker in workers.items():
+                if folder not in results and worker.poll() is not None:
+                    results[folder] = _collect(folder, worker.returncode)
+                    if "error" in results[folder] and folder.name not in ADAPTIVE:
+                        raise launch.SumoError(results[folder]["error"])
+            with contextlib.suppress(OSError):
+                done, total = map(int, (next(iter(workers)) / "progress").read_text().split())
+                bar.total = total or None
+                bar.update(done - bar.n)
+    return results
+
+
+def _collect(folder: Path, status: int) -> dict[str, Any]:
+    if status:
+        log = (folder / "sumo.log").read_text(errors="replace")
+        name = f"SUMO's {folder.name} run" + (f" (signal {-status})" if status < 0 else "")
+        result = {"error": str(launch.failure(name, log))}
+    else:
+        result = json.loads((folder / "result.json").read_text())
+    for name in ("result.json", "progress"):
+        (folder / name).unlink(missing_ok=True)
+    return result
+
+
+def _end(worker: subprocess.Popen[bytes]) -> None:
+    worker.terminate()
+    try:
+        worker.wait(3)
+    except subprocess.TimeoutExpired:
+        worker.kill()
+        worker.wait()
