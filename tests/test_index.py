@@ -85,8 +85,7 @@ def test_edited_code_is_stale_and_edited_prose_is_not(project):
         ("fteam_lite/scenario/bundled/mixed.toml", "[cost]", "[cost]  # a comment", set()),
         ("fteam_lab/commands/main.py", "return 130", "return 131", set()),
         ("fteam_lab/experiments/scaling.py", "SIZES = ", "SIZES = {} or ", {"01c"}),
-        ("fteam_traffic/control/guard.py", "OVERRUN = 0.05", "OVERRUN = 0.06", {"12"}),
-        ("fteam_traffic/study/worker.py", "sys.argv[1]", "sys.argv[2]", {"12"}),
+        ("fteam_traffic/control/guard.py", "OVERRUN = 0.05", "OVERRUN = 0.06", set()),
     ],
 )
 def test_only_a_change_to_code_that_a_notebook_uses_makes_it_stale(edit_package, file, old, new, expected):
@@ -97,13 +96,18 @@ def test_only_a_change_to_code_that_a_notebook_uses_makes_it_stale(edit_package,
     ("file", "old", "new", "used", "unused"),
     [
         ("fteam_lite/safe/forecast.py", "PERSISTENCE = 4.0", "PERSISTENCE = 5.0", "06b", "02"),
-        ("fteam_lite/solver/implicit.py", "import numpy as np", "import cupy as np", "02", "12"),
-        ("fteam_lite/scenario/bundled/mixed.toml", "control = 0.1", "control = 0.2", "04", "12"),
+        ("fteam_lite/solver/implicit.py", "import numpy as np", "import cupy as np", "02", None),
+        ("fteam_lite/scenario/bundled/mixed.toml", "control = 0.1", "control = 0.2", "04", None),
         ("fteam_lab/experiments/optima.json", "1", "2", "01e", "04"),
     ],
 )
 def test_constants_imports_and_data_count_as_code(edit_package, file, old, new, used, unused):
     assert edit_package(file, old, new) & {used, unused} == {used}
+
+
+def test_code_that_runs_in_a_worker_process_counts():
+    used = usage.used_by(["from fteam_lite.traffic import run_traffic", "run_traffic()"])
+    assert {"fteam_traffic.study.worker.main", "fteam_traffic.control.guard.OVERRUN"} <= used.keys()
 
 
 @pytest.mark.parametrize("content", [None, "{ half a fi", "{}"], ids=["missing", "damaged", "unfinished"])

@@ -19,6 +19,7 @@ from fteam_lite.solver.offline import descend, stagewise
 from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis
 from fteam_lite.solver.problem import Array, Problem, draw_starts
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
+from fteam_lite.sumo import launch
 
 # The paper gives no weights. With the others, nearness costs nine times as much, or acting a tenth.
 WEIGHTS: dict[str, dict[str, float]] = {
@@ -37,9 +38,14 @@ def under_three_weights(scenario: Scenario) -> dict[str, Scenario]:
 
 
 def first_collision(scenario: Scenario, seed: int) -> int:
-    """The first seed from `seed` on which SUMO reports a collision with the excitation and no controller."""
+    """The first seed from `seed` on which SUMO reports a collision with the excitation and no controller.
+
+    Without SUMO, it is the first on which two bodies touch on our own plant.
+    """
+    plant = "sumo" if launch.is_installed() else "builtin"
     for own in range(seed, seed + SEARCHED_SEEDS):
-        if learn_online(scenario, method="paper", seed=own, plant="sumo", iterations=0).collisions:
+        run = learn_online(scenario, method="paper", seed=own, plant=plant, iterations=0)
+        if run.collisions if plant == "sumo" else run.breaches["min_gap"]:
             print(f"Seed {own} is the first on which the vehicles collide without the controller.")
             return own
     print(f"None of {SEARCHED_SEEDS} seeds collides without the controller, so seed {seed} is shown.")

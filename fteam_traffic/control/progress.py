@@ -18,13 +18,26 @@ class Progress:
         self._stalled: dict[Vehicle, float] = {}
         self._held: dict[Vehicle, float] = {}
 
-    def update(self, period: float, cavs: list[Vehicle], commands: dict[Vehicle, float], plans: Plans) -> None:
-        """`commands` and `plans` are those of the period that has just passed."""
+    def update(
+        self,
+        period: float,
+        cavs: list[Vehicle],
+        commands: dict[Vehicle, float],
+        plans: Plans,
+        behind_people: set[Vehicle],
+    ) -> None:
+        """The last three are of the period that has just passed."""
         stalled, held = {}, {}
+        self.given_up &= set(cavs)
         for vehicle in (vehicle for vehicle in cavs if not vehicle.moving):
             kept = vehicle in commands and commands[vehicle] * period < STANDING
             at_red = vehicle.p <= 0 and self.rules.state(vehicle.track.link) in RED
-            held[vehicle] = self._held.get(vehicle, 0.0) + (period if kept and not at_red else 0.0)
+            before = self._held.get(vehicle, 0.0)
+            has_lost_green = before > 0 and vehicle in behind_people  # then its wait at red is the team's doing too
+            held[vehicle] = before + (period if kept and (has_lost_green or not at_red) else 0.0)
+            would_hit_people = vehicle in behind_people and not at_red  # if SUMO's driver took over now
+            if held[vehicle] >= LONGEST_HOLD and not would_hit_people:
+                self.given_up.add(vehicle)
             if plan := plans.get(vehicle):
                 ahead = [*plan.after, *(leader for leader, _ in vehicle.leaders)]
                 if not kept or not any(other in plans for other in ahead):
@@ -32,4 +45,3 @@ class Progress:
         self._stalled, self._held = stalled, held
         self.paused = {vehicle: left - period for vehicle, left in self.paused.items() if left > period}
         self.paused |= {vehicle: PAUSE for vehicle, seconds in stalled.items() if seconds > STALL}
-        self.given_up = {v for v in cavs if v in self.given_up or held.get(v, 0.0) >= LONGEST_HOLD}

@@ -54,9 +54,8 @@ class Team:
         self.limits.update(clock, vehicles)
         self.people.update(clock.period)
         self.cavs = [vehicle for vehicle in vehicles if vehicle in own]
-        # A wait for a pedestrian is never given up, since SUMO's driver might go through them.
-        commands = {v: u for v, u in self.commands.items() if not self.verdicts[v].pedestrians}
-        self.progress.update(clock.period, self.cavs, commands, self.plans)
+        behind_people = {vehicle for vehicle, verdict in self.verdicts.items() if verdict.pedestrians}
+        self.progress.update(clock.period, self.cavs, self.commands, self.plans, behind_people)
         self.doubts = self.neighbours.doubts(vehicles, self.cavs, self.progress.given_up)
         self.members = set(filter(self._is_member, self.cavs))
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
