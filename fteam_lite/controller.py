@@ -127,8 +127,7 @@ def online_controller(
         layer = SafetyLayer(scenario.model_copy(update={"online": online}))
         return OnlineController(MixedController(layer, rng), scenario, method, online)
     draw_starts(problem, start_rng, 1)  # checks the user's sampler and penalties
-    coast = online.coast_steps if online.terminal == "coast" else 0
-    settings = WindowSettings(online.forgetting, online.window, coast, iterations, float(learning_rate))
+    settings = WindowSettings(online.forgetting, online.window, coast_steps(online), iterations, float(learning_rate))
     law: WindowController
     if method == "paper":
         check_time_for_control(online, problem)
@@ -138,6 +137,10 @@ def online_controller(
         noise = None if excitation is None else online.excitation
         law = AdaptiveController(problem, settings, sweep, rng, steps, noise, _prior(problem, prior))
     return OnlineController(law, scenario, method, online)
+
+
+def coast_steps(online: Online) -> int:
+    return online.coast_steps if online.terminal == "coast" else 0
 
 
 def usual_distance(law: WindowController) -> float:

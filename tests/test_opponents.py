@@ -51,7 +51,7 @@ def test_the_direct_solver_has_the_windows_own_cost_and_its_gradient(terminal):
     run = ft.learn_online(scenario, method="paper", seed=2)
     for window in run.windows:  # the last ones are shorter
         inputs = np.ravel([window.policy(t, [x]) for t, x in enumerate(window.prediction[:-1])])
-        solver = opponents.DirectSolver(opponents.window_problem(scenario, run.models[-1], len(inputs) // 2))
+        solver = opponents.window_solver(scenario, run.models[-1], len(inputs) // 2)
         cost, gradient = solver.cost(inputs, run.states[window.step])
         up, down = (solver.cost(inputs + sign * 1e-5 * gradient, run.states[window.step])[0] for sign in (1, -1))
         assert np.isclose(cost, window.measured_costs[1])

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from fteam_lite.controller import coast_steps
 from fteam_lite.scenario.cost import kinematics, team_problem
 from fteam_lite.scenario.plant import RoadPlant
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS, assess
 from fteam_lite.solver.implicit import Stage
-from fteam_lite.solver.online import coasting
+from fteam_lite.solver.online import window_problem
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rollout import state_gradients, trajectory_costs
 
@@ -70,13 +71,9 @@ class DirectSolver:
         return found.x.reshape(guess.shape), float(found.fun)
 
 
-def window_problem(scenario: Scenario, model: Array, length: int) -> Problem:
-    """Equations (33) and (34) for the estimate [A B drift], with the scenario's terminal cost."""
-    A, B, drift = (np.ascontiguousarray(part) for part in np.split(model, [len(model), -1], axis=1))
-    window = team_problem(scenario)._with(A=A, B=B, drift=drift[:, 0], horizon=length)
-    if scenario.online.terminal == "coast":
-        return window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, scenario.online.coast_steps))
-    return window
+def window_solver(scenario: Scenario, model: Array, length: int) -> DirectSolver:
+    """For a window of Algorithm 2, with the estimate [A B drift]."""
+    return DirectSolver(window_problem(team_problem(scenario), model, length, coast_steps(scenario.online)))
 
 
 def constant_speed(scenario: Scenario) -> Array:
@@ -104,11 +101,11 @@ def predictive_control(scenario: Scenario, states: Array, controls: Array, model
     """
     first, length, plant = scenario.online.identification_steps, scenario.online.window, RoadPlant(scenario)
     states, controls, seconds = states.copy(), controls.copy(), np.zeros(scenario.horizon)
-    solver, plan = DirectSolver(window_problem(scenario, model, length)), np.zeros((length, controls.shape[1]))
+    solver, plan = window_solver(scenario, model, length), np.zeros((length, controls.shape[1]))
     for s in range(first, scenario.horizon):
         began, left = time.perf_counter(), scenario.horizon - s
         if left < length:
-            solver = DirectSolver(window_problem(scenario, model, left))
+            solver = window_solver(scenario, model, left)
         plan = solver.solve(states[s], plan[:left], tolerance=1e-6)[0]
         controls[s], plan = plan[0], np.vstack([plan[1:], np.zeros_like(plan[0])])
         seconds[s] = time.perf_counter() - began

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fteam_lab.experiments.opponents import DirectSolver, window_problem
+from fteam_lab.experiments.opponents import window_solver
 from fteam_lite.controller import online_controller
 from fteam_lite.errors import check_count
 from fteam_lite.online import OnlineRun
@@ -28,7 +28,7 @@ class WindowStudy:
         window = run.windows[step - run.windows[0].step]
         planned = np.array([window.policy(t, [x])[0] for t, x in enumerate(window.prediction[:-1])])
         self.policy = window.policy  # the one that was applied
-        self.solver = DirectSolver(window_problem(scenario, run.models[step], len(planned)))
+        self.solver = window_solver(scenario, run.models[step], len(planned))
         self.inputs = self.solver.solve(self.state, planned)[0]  # (H, m), the best from the measured state
         self.checked = np.vstack([self.cut(pair, 5).reshape(-1, len(self.state)) for pair in CUTS])
         self.best = self.solved(self.checked)
@@ -52,8 +52,7 @@ class WindowStudy:
     def learned(self, initial: Array, *, samples: int, iterations: int, seed: int) -> KernelPolicy:
         """The paper's update from (H, m) inputs, on the measured state and a cloud around it."""
         law, problem = self._controller(seed), self.solver.problem
-        cloud = self.state + law.spread * law.rng.normal(size=(max(samples, law.settings.samples), len(self.state)))
-        cloud[0] = self.state
+        cloud = law.cloud(self.state, max(samples, law.settings.samples))
         first = initial_policy(problem, cloud, law.settings.centres, "gaussian+affine", open_loop(problem, initial))
         return descend(problem, first, cloud[:samples], stagewise(secant_step), iterations, 1.0).policy
 

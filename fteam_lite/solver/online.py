@@ -71,16 +71,17 @@ class WindowController(ABC):
     def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
         """The window with its terminal cost, and the policy that its descent begins at."""
 
-    def _improve(self, state: Array) -> KernelPolicy:
-        settings, n = self.settings, len(state)
-        A, B, drift = (np.ascontiguousarray(part) for part in np.split(self.model, [n, -1], axis=1))
-        left = self.cost.horizon - self.time
-        length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
-        window = self.cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)
-        # One state cannot determine a feedback law, so the window learns on a cloud around it.
-        cloud = state + self.spread * self.rng.normal(size=(settings.samples, n))
+    def cloud(self, state: Array, count: int) -> Array:
+        """The state, and others around it, (count, n). One state alone cannot determine a feedback law."""
+        cloud = state + self.spread * self.rng.normal(size=(count, len(state)))
         cloud[0] = state
-        window, start = self._plan_from(window, cloud)
+        return cloud
+
+    def _improve(self, state: Array) -> KernelPolicy:
+        settings, left = self.settings, self.cost.horizon - self.time
+        length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
+        cloud = self.cloud(state, settings.samples)
+        window, start = self._plan_from(window_problem(self.cost, self.model, length, settings.coast_steps), cloud)
         descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
         if not np.isfinite(descent.costs).all():
             raise InputError("The identified model diverges.")
@@ -141,8 +142,6 @@ class PaperController(WindowController):
         warnings.warn(message, ExcitationWarning, stacklevel=2)
 
     def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
-        if self.settings.coast_steps:
-            window = window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, self.settings.coast_steps))
         return window, self._shifted(window, cloud)
 
     def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
@@ -157,6 +156,13 @@ class PaperController(WindowController):
         new = initial_policy(window._with(horizon=1), roll(window, kept, cloud).states[-1], centres, kernel)
         mean, scale, points, coefficients = (np.concatenate(pair) for pair in zip(kept[:4], new[:4], strict=True))
         return KernelPolicy(mean, scale, points, coefficients, *old[4:])
+
+
+def window_problem(cost: Problem, model: Array, length: int, coast_steps: int) -> Problem:
+    """Equations (33) and (34) for the estimate [A B drift]. With `coast_steps`, the terminal cost is `coasting`."""
+    A, B, drift = (np.ascontiguousarray(part) for part in np.split(model, [len(model), -1], axis=1))
+    window = cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)
+    return window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, coast_steps)) if coast_steps else window
 
 
 def coasting(problem: Problem, steps: int) -> Penalty:

@@ -35,9 +35,10 @@ class Verdict(NamedTuple):
 
 
 class Guard:
-    def __init__(self, scene: Scene, people: People, clearances: Clearances, pet: float) -> None:
+    def __init__(self, scene: Scene, people: People, clearances: Clearances, pet: float, time: float) -> None:
         self.scene, self.people, self.clearances, self.pet, self.clock = scene, people, clearances, pet, scene.clock
         self.rank = {vehicle: k for k, vehicle in enumerate(clearances)}
+        self.is_even_period = round(time / self.clock.period) % 2 == 0
 
     def check(self, vehicle: Vehicle, wanted: float) -> Verdict:
         """Lower the acceleration `wanted` as far as the rules demand."""
@@ -101,14 +102,20 @@ class Guard:
         return self.scene.rivals(vehicle) + self.scene.rivals_among(far, vehicle)
 
     def _planned_first(self, other: Vehicle, vehicle: Vehicle) -> bool | None:
-        """Whether the clearances put `other` first. None if they leave it open."""
+        """Whether the team puts `other` first. None if they leave it open."""
         if vehicle in self.rank and other in self.rank:
             return self.rank[other] < self.rank[vehicle]
         if other in self.rank:
             return vehicle not in self.clearances[other].after
         if vehicle in self.rank and other in self.clearances[vehicle].after:
             return True
-        return False if vehicle in self.rank and other in self.scene.team else None
+        if other not in self.scene.team:
+            return None
+        if vehicle in self.rank:
+            return False
+        # Two that stand inside could set off in the same step. They take turns, since either may be unable to go.
+        both_stand_inside = all(x.p > 0 and not x.moving for x in (vehicle, other))
+        return (other.name < vehicle.name) == self.is_even_period if both_stand_inside else None
 
     def _stay_behind(self, vehicle: Vehicle, other: Vehicle, conflict: Conflict, constraints: Constraints) -> None:
         """Keep out of the zone until `other` would leave it even under full braking."""

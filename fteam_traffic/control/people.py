@@ -110,18 +110,19 @@ class People:
         return [x for x in crossings if person.next_edge in (x.lane.edge, *x.kerbs) and person.edge != x.lane.edge]
 
     def _ways_of(self, person: Person) -> Array:
-        """For `_first_touch`: it goes to any place on the kerb of a next crossing, or else straight on."""
+        """For `_first_touch`: it goes to any place on the kerb of a next crossing, or straight on, but no further."""
         here, ways = np.array([person.x, person.y]), []
+        furthest = math.inf if person.edge in self.crossings or person.edge in self.unpaved else STRIDE
         for crossing in self._next_crossings(person) if person.speed >= STANDING else ():
             end, other = sorted(crossing.lane.shape[[0, -1]], key=lambda end: math.dist(end, here))
             side = (other - end)[::-1] * (1, -1) / math.dist(end, other) * (crossing.lane.width / 2 - SHOULDER)
-            goals = np.linspace(end - side, end + side, 5) - here
-            ways += [[*here, *x / (room := math.hypot(*x) + 1e-9), person.speed, room, 0.0] for x in goals]
-        if not ways or person.next_edge not in self.crossings:
-            room = math.inf if person.edge in self.crossings or person.edge in self.unpaved else STRIDE
-            sway = SWAY * person.speed if person.edge in self.node_of else 0.0
-            ways.append([*here, *_heading(person), person.speed, room, sway])
-        return np.array(ways)
+            for goal in np.linspace(end - side, end + side, 5) - here:
+                room = math.hypot(*goal) + 1e-9
+                ways.append([*here, *goal / room, person.speed, room, 0.0])
+                if person.next_edge in self.crossings:
+                    furthest = min(furthest, room)
+        sway = SWAY * person.speed if person.edge in self.node_of and person.next_edge not in self.crossings else 0.0
+        return np.array([*ways, [*here, *_heading(person), person.speed, furthest, sway]])
 
     def _walk_to(self, crossing: Crossing, place: Array) -> float:
         """The least time in which anybody steps onto it; -inf if someone on it has yet to pass `place`."""

@@ -77,7 +77,8 @@ class Planner:
         for driver, ahead in drivers:
             if (lead := leads.get(driver)) and not self.may_pass(vehicle, path, driver, ahead):
                 clear = ahead.clear if ahead.kind == "crossing" else vehicle.through
-                clear = max(clear, plan.held_back.get(lead, ahead._replace(clear=clear)).clear)
+                if lead in plan.held_back:  # for another driver too
+                    clear = max(clear, plan.held_back[lead].clear)
                 plan.held_back[lead] = Conflict("crossing", self.scene.conflicts.line(lead.track), clear)
         return plan
 

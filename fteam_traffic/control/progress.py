@@ -1,5 +1,6 @@
 """Why a CAV stands still. No plan may hold the others up for long, and the team may not hold a CAV for long."""
 
+from fteam_traffic.control.guard import Verdict
 from fteam_traffic.control.planning import Plans
 from fteam_traffic.control.rules import RED, Rules
 from fteam_traffic.control.tracking import Vehicle
@@ -7,7 +8,7 @@ from fteam_traffic.simulation import STANDING
 
 STALL = 2.0  # s for which a planned CAV may stand, other than for another plan, before it loses its own: a start-up
 PAUSE = 4.0  # s for which it then gets none, so that those behind it in the order get by
-LONGEST_HOLD = 60.0  # s for which the team may keep a CAV standing, red lights apart: well before SUMO teleports it
+LONGEST_HOLD = 60.0  # s for which the team may keep a CAV standing: well before SUMO teleports it
 
 
 class Progress:
@@ -24,20 +25,18 @@ class Progress:
         cavs: list[Vehicle],
         commands: dict[Vehicle, float],
         plans: Plans,
-        behind_people: set[Vehicle],
+        verdicts: dict[Vehicle, Verdict],
     ) -> None:
         """The last three are of the period that has just passed."""
         stalled, held = {}, {}
-        self.given_up &= set(cavs)
+        self.given_up = {vehicle for vehicle in self.given_up if vehicle in cavs}
         for vehicle in (vehicle for vehicle in cavs if not vehicle.moving):
             kept = vehicle in commands and commands[vehicle] * period < STANDING
-            at_red = vehicle.p <= 0 and self.rules.state(vehicle.track.link) in RED
-            before = self._held.get(vehicle, 0.0)
-            has_lost_green = before > 0 and vehicle in behind_people  # then its wait at red is the team's doing too
-            held[vehicle] = before + (period if kept and (has_lost_green or not at_red) else 0.0)
-            would_hit_people = vehicle in behind_people and not at_red  # if SUMO's driver took over now
-            if held[vehicle] >= LONGEST_HOLD and not would_hit_people:
-                self.given_up.add(vehicle)
+            held[vehicle] = self._held.get(vehicle, 0.0)
+            if kept and self._is_our_doing(vehicle, verdicts[vehicle]):
+                held[vehicle] += period
+                if held[vehicle] >= LONGEST_HOLD and self._can_hand_back(vehicle, verdicts[vehicle]):
+                    self.given_up.add(vehicle)
             if plan := plans.get(vehicle):
                 ahead = [*plan.after, *(leader for leader, _ in vehicle.leaders)]
                 if not kept or not any(other in plans for other in ahead):
@@ -45,3 +44,16 @@ class Progress:
         self._stalled, self._held = stalled, held
         self.paused = {vehicle: left - period for vehicle, left in self.paused.items() if left > period}
         self.paused |= {vehicle: PAUSE for vehicle, seconds in stalled.items() if seconds > STALL}
+
+    def _is_our_doing(self, vehicle: Vehicle, verdict: Verdict) -> bool:
+        """A wait at red is not, unless pedestrians have already cost it a green."""
+        has_lost_green = bool(verdict.pedestrians) and self._held.get(vehicle, 0.0) > 0
+        return has_lost_green or not self._is_at_red(vehicle)
+
+    def _can_hand_back(self, vehicle: Vehicle, verdict: Verdict) -> bool:
+        """SUMO's driver would go through a pedestrian, and inside the junction through a vehicle that came in later."""
+        is_behind_vehicle = vehicle.p > 0 and any(other.p > 0 for other in verdict.waits_for)
+        return self._is_at_red(vehicle) or not (verdict.pedestrians or is_behind_vehicle)
+
+    def _is_at_red(self, vehicle: Vehicle) -> bool:
+        return vehicle.p <= 0 and self.rules.state(vehicle.track.link) in RED

@@ -54,8 +54,7 @@ class Team:
         self.limits.update(clock, vehicles)
         self.people.update(clock.period)
         self.cavs = [vehicle for vehicle in vehicles if vehicle in own]
-        behind_people = {vehicle for vehicle, verdict in self.verdicts.items() if verdict.pedestrians}
-        self.progress.update(clock.period, self.cavs, self.commands, self.plans, behind_people)
+        self.progress.update(clock.period, self.cavs, self.commands, self.plans, self.verdicts)
         self.doubts = self.neighbours.doubts(vehicles, self.cavs, self.progress.given_up)
         self.members = set(filter(self._is_member, self.cavs))
         self.clearances = {vehicle: after for vehicle, after in self.clearances.items() if vehicle in self.members}
@@ -69,17 +68,16 @@ class Team:
         old = {vehicle: shifted(plan, vehicle) for vehicle, plan in self.plans.items() if vehicle in self.members}
         self.plans = self.ordering.update(time, self.planner, list(filter(self._is_plannable, self.cavs)), old)
         self._clear()
-        self._command()
+        self._command(time)
 
     def exemptions(self) -> dict[str, Exemptions]:
         """Rule 2: a clearance switches off the red light and giving way, and only up to the waiting point."""
         ignored, found = self._ignored(), {}
-        for vehicle in {*self.plans, *self.clearances, *ignored}:
-            speed_bits, lane_change_bits = 0, WANTED_CHANGES if vehicle in self.plans else 0
-            if vehicle in self.clearances:
-                speed_bits = RIGHT_OF_WAY | RED_LIGHT if vehicle.p <= vehicle.course.waiting_point else 0
-                lane_change_bits = NEEDED_CHANGES | WANTED_CHANGES
-            found[vehicle.name] = Exemptions(speed_bits, lane_change_bits, tuple(dict.fromkeys(ignored[vehicle])))
+        for vehicle in {*self.members, *ignored}:
+            is_exempt = vehicle in self.clearances and vehicle.p <= vehicle.course.waiting_point
+            speed_bits, foes = RIGHT_OF_WAY | RED_LIGHT if is_exempt else 0, tuple(dict.fromkeys(ignored[vehicle]))
+            if any(exemptions := Exemptions(speed_bits, self._barred_changes(vehicle), foes)):
+                found[vehicle.name] = exemptions
         return found
 
     def waved(self) -> list[tuple[str, str]]:
@@ -134,13 +132,17 @@ class Team:
         place = {vehicle: k for k, vehicle in enumerate(self.ordering.order)}
         self.clearances = dict(sorted(self.clearances.items(), key=lambda item: place.get(item[0], -1)))
 
-    def _command(self) -> None:
-        """Rule 1: the team only asks for a speed, and only where it paces a CAV or must slow it."""
-        guard, self.verdicts, self.commands = Guard(self.scene, self.people, self.clearances, self.pet), {}, {}
+    def _command(self, time: float) -> None:
+        """Rule 1: the team only asks for a speed, and only where it paces a CAV or must slow it.
+
+        SUMO brakes a commanded vehicle no harder than its `decel`, so one that is too close for that gets no command.
+        """
+        guard = Guard(self.scene, self.people, self.clearances, self.pet, time)
+        self.verdicts, self.commands = {}, {}
         for vehicle in dict.fromkeys([*filter(self._may_command, self.cavs), *self.scene.holds]):
             paced = not self.doubts.get(vehicle) and self._is_paced(vehicle)
             verdict = self.verdicts[vehicle] = guard.check(vehicle, self._wish(vehicle, paced))
-            if paced or self._slows(vehicle, verdict.acceleration):
+            if (paced or self._slows(vehicle, verdict.acceleration)) and not vehicle.is_too_close:
                 self.commands[vehicle] = verdict.acceleration
         self.unsafe_steps += any(verdict.unsafe for verdict in self.verdicts.values())
 
@@ -173,6 +175,13 @@ class Team:
         kind = vehicle.type
         limit = max(min(self.limits.speeds[vehicle.lane] * kind.speed_factor, kind.top_speed), vehicle.v)
         return acceleration < kind.accel - 1e-6 and vehicle.v + acceleration * self.scene.clock.period < limit
+
+    def _barred_changes(self, vehicle: Vehicle) -> int:
+        """Rule 3: its conflict zones are those of one lane, so it keeps that lane once it is cleared or must enter."""
+        is_entering = vehicle in self.members and vehicle.rest > TOLERANCE and vehicle.course.in_lane
+        if vehicle in self.clearances or is_entering:
+            return NEEDED_CHANGES | WANTED_CHANGES
+        return WANTED_CHANGES if vehicle in self.plans else 0
 
     def _ignored(self) -> dict[Vehicle, list[str]]:
         """Rule 5: whoever a CAV waits for must not wait for it in turn. The team alone orders two that are cleared."""

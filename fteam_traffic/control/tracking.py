@@ -52,6 +52,12 @@ class Vehicle:
     def moving(self) -> bool:
         return self.v >= STANDING
 
+    @property
+    def is_too_close(self) -> bool:
+        """Whether its own `decel` would no longer stop it behind the vehicle in front, if that one braked now."""
+        rears = (leader.rest + shift - leader.type.length for leader, shift in self.leaders)
+        return self.moving and not self.merging and self.rest + self.type.min_gap > min(rears, default=math.inf) + 0.01
+
     def queue(self) -> Iterator["Vehicle"]:
         """Itself and those in front of it, one after another."""
         vehicle = self

@@ -33,6 +33,9 @@ def waiting_place(scene: Scene, people: People, vehicle: Vehicle, obstacle: floa
 def halt_out_of_way(scene: Scene, people: People, vehicle: Vehicle) -> float:
     """Where to stop because SUMO would otherwise stop it in somebody's way; infinite if it would not."""
     link, rules = vehicle.track.link, scene.rules
+    if not vehicle.course.in_lane:  # it may come to stand in any lane of its road
+        road = (x for x in scene.junction.links if x.origin.edge == link.origin.edge)
+        return min(scene.conflicts.line(vehicle.track_on(x)) for x in road)
     if rules.state(link) in RED:
         line = scene.conflicts.line(vehicle.track)
         may_roll_in = people.need(vehicle, link.waiting_point) and rules.time_to_green(link.light) < scene.clock.period
@@ -55,11 +58,13 @@ def _can_get_through(scene: Scene, people: People, vehicle: Vehicle) -> bool:
 
 
 def _pocket(scene: Scene, vehicle: Vehicle) -> float:
-    """Its waiting point, or as far before that as keeps it short of all traffic that it now gives way to."""
+    """Its waiting point, or as far before that as keeps it short of those whom it gives way to, or finds inside."""
     link = vehicle.track.link
     oncoming = (other for x, other in scene.conflicts.largest.items() if scene.rules.must_yield(link, x))
     conflicts = filter(None, (scene.conflicts.between(other, vehicle.track) for other in oncoming))
-    return min([link.waiting_point, *(conflict.entry for conflict in conflicts)])
+    inside = (behind for other, behind, _ in scene.rivals(vehicle) if 0 < other.p < behind.clear)
+    avoidable = (conflict for conflict in inside if vehicle.rest - TOLERANCE <= conflict.entry)
+    return min([link.waiting_point, *(conflict.entry for conflict in (*conflicts, *avoidable))])
 
 
 def _crosses_others(scene: Scene, vehicle: Vehicle, link: Link) -> bool:
