@@ -16,7 +16,7 @@ from fteam_traffic.control import planning
 from fteam_traffic.control.guard import Guard, Verdict
 from fteam_traffic.control.ordering import MOST_PLANNED
 from fteam_traffic.control.team import Team
-from fteam_traffic.control.tracking import is_cav
+from fteam_traffic.control.tracking import Vehicle, is_cav
 from fteam_traffic.generate import write_scenario
 from fteam_traffic.study.runs import compare
 
@@ -198,6 +198,33 @@ def test_the_guard_alone_keeps_cavs_apart(tmp_path, monkeypatch, guarded):
     team = audit(write_scenario(tmp_path, 400, seconds=400, step=1), "centre", tmp_path, ["team"], 1, 0)["team"]
     margin = team["smallest"]["post_encroachment_s"]
     assert team["finished"] > 100 and (team["collisions"] + team["overlaps"] == 0 and margin >= 0.5) == guarded
+
+
+@pytest.mark.parametrize("noticed", [True, False])
+def test_a_cav_brakes_beyond_its_decel_behind_a_driver_who_stops_dead(tmp_path, monkeypatch, noticed):
+    def stop_the_driver(_):
+        if libsumo.simulation.getTime() == 8:
+            libsumo.vehicle.setSpeedMode("driver", 0)
+            libsumo.vehicle.setSpeed("driver", 0)
+
+    after_each(monkeypatch, "decide", stop_the_driver)
+    if not noticed:
+        monkeypatch.setattr(Vehicle, "is_too_close", False)
+    sumocfg = write_scenario(tmp_path, 100, seconds=15)
+    way = 'from="west_in" to="east_out" departSpeed="max"'
+    (tmp_path / "junction.rou.xml").write_text(
+        '<routes><vType id="bus" vClass="emergency" length="12" maxSpeed="13"/><vType id="car"/>'
+        f'<trip id="driver" type="bus" depart="0" {way}/><trip id="cav" type="car" depart="1" {way}/></routes>'
+    )
+    assert audit(sumocfg, "centre", tmp_path, ["team"], 1, 0)["team"]["team_collisions"] == (0 if noticed else 1)
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(4110, id="two that stand inside"), pytest.param(4196, id="pedestrians along the lane")]
+)
+def test_nobody_sets_off_into_another(seed):
+    team = drawn(seed)[1]["team"]
+    assert not any(team[fault] for fault in FAULTS) and team["finished"] > 20
 
 
 @pytest.mark.slow

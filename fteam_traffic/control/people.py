@@ -72,7 +72,7 @@ class People:
     def let_pass(self, vehicle: Vehicle, path: Array, lights: set[Light] | None = None) -> bool:
         """Whether on `path` it has left each of our crossings, or those with `lights`, before anyone can be on it."""
         link = vehicle.track.link
-        gap = WALKING_GAP if self.rules.state(link) in RED else 0.0
+        is_red = self.rules.state(link) in RED
         for crossing, (begin, end) in crossings_on(link, self.junction.node).items() if self.people else ():
             clear = end + vehicle.type.length
             if vehicle.p >= clear or (lights is not None and lights.isdisjoint(crossing.lights)):
@@ -80,12 +80,12 @@ class People:
             if (link, crossing) not in self._walks:
                 self._walks[link, crossing] = self._walk_to(crossing, points(link, np.array([(begin + end) / 2]))[0])
             soonest = self._walks[link, crossing]
-            must_give_way = not (crossing.lights or crossing.has_priority) and self.rules.is_open(link)
-            if soonest > -math.inf and must_give_way:
+            people_give_way = not (crossing.lights or crossing.has_priority or is_red)
+            if soonest > -math.inf and people_give_way:
                 continue
             if soonest > -math.inf:  # the red is not remembered, because the team's signal may put off a green
                 soonest = max(soonest, min(map(self.rules.time_to_green, crossing.lights), default=0.0))
-            if passing_time(path, clear, self.period) + gap > soonest:
+            if passing_time(path, clear, self.period) + (WALKING_GAP if is_red else 0.0) > soonest:
                 return False
         return True
 
@@ -131,7 +131,7 @@ class People:
             if person.edge == edge:
                 if np.dot(place - (person.x, person.y), _heading(person)) > -PASSED:
                     return -math.inf
-            elif person.next_edge == edge or person.next_edge in self.kerbs:  # from a kerb, it may take any crossing
+            elif crossing in self._next_crossings(person):
                 distance = min(math.dist(end, (person.x, person.y)) for end in ends)
                 corner = crossing.lane.width / 2 if person.next_edge == edge else 0.0
                 times.append((distance - corner) / person.top_speed)
