@@ -6,7 +6,8 @@ import libsumo
 import numpy as np
 import pytest
 import sumolib
-from traffic_helpers import both, case, edit
+from random_scenarios import draw
+from traffic_helpers import both, case, edit, longest_stand_inside
 from traffic_safety import FAULTS, audit, drawn
 from trajectories import FCD, excesses, frames, overlaps
 from workers import forked, in_this_process
@@ -225,6 +226,13 @@ def test_a_cav_brakes_beyond_its_decel_behind_a_driver_who_stops_dead(tmp_path, 
 def test_nobody_sets_off_into_another(seed):
     team = drawn(seed)[1]["team"]
     assert not any(team[fault] for fault in FAULTS) and team["finished"] > 20
+
+
+def test_a_leader_who_is_on_the_way_back_does_not_go_first(tmp_path):
+    """The two would wait for each other inside the junction."""
+    sumocfg, junction, share, _ = draw(5030, tmp_path)
+    audit(sumocfg, junction, tmp_path, ["team"], share, 5030, ["--end", "150"])
+    assert longest_stand_inside(tmp_path / "team") < 100
 
 
 @pytest.mark.slow

@@ -1,13 +1,13 @@
 """Small networks that each stand for a kind of trouble: neighbours, people and limits."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
 
 import libsumo
 import pytest
-from traffic_helpers import both, case, edit
+from traffic_helpers import both, case, edit, longest_stand_inside
 from trajectories import frames
 from workers import forked, in_this_process
 
@@ -56,14 +56,6 @@ def test_one_entry_of_a_roundabout(tmp_path, seed):
 def test_a_cav_that_waits_to_turn_is_in_nobodys_way(tmp_path, name, share, signal, seed):
     team, baseline = both(case(name, tmp_path), share, junction="C", seed=seed, signal=signal)
     assert team["collisions"] == team["team_brushes"] == 0 and team["delay_s"] < baseline["delay_s"]
-
-
-def longest_stand_inside(folder):
-    """In steps, of any vehicle beyond its stop line."""
-    standing = Counter()
-    for _, vehicles in frames(folder / "fcd.xml"):
-        standing.update(x["id"] for x in vehicles if x["lane"].startswith(":") and float(x["speed"]) < 0.1)
-    return max(standing.values(), default=0)
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 4))])

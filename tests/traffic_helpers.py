@@ -2,10 +2,12 @@
 
 import itertools
 import shutil
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
 from traffic_safety import audit
+from trajectories import frames
 
 from fteam_lite.sumo import launch
 
@@ -44,3 +46,11 @@ def spells(states, light):
     """Each colour that the light has shown to its end, with when it began and ended."""
     starts = [(colour, next(group)[0]) for colour, group in itertools.groupby(states, lambda x: x[1][light].lower())]
     return [(colour, began, ended) for (colour, began), (_, ended) in itertools.pairwise(starts)]
+
+
+def longest_stand_inside(folder):
+    """In steps, of any vehicle beyond its stop line."""
+    standing = Counter()
+    for _, vehicles in frames(folder / "fcd.xml"):
+        standing.update(x["id"] for x in vehicles if x["lane"].startswith(":") and float(x["speed"]) < 0.1)
+    return max(standing.values(), default=0)

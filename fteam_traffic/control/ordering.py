@@ -99,7 +99,7 @@ class Ordering:
         for vehicle, plan in plans.items():
             if vehicle in cleared or not plan.active:
                 continue
-            leaders = {leader for leader, _ in vehicle.leaders}
+            leaders = vehicle.predecessors()
             rivals: list[Vehicle] = []
             for other in plans:
                 if other is vehicle:
@@ -115,7 +115,7 @@ def _in_lanes(order: list[Vehicle], *, late: bool = False) -> list[Vehicle]:
     """`order`, but with nobody before a vehicle ahead in its lane: leaders move up, or if `late` followers back."""
     needs: dict[Vehicle, list[Vehicle]] = {vehicle: [] for vehicle in order}
     for vehicle in order:
-        for leader, _ in vehicle.leaders:
+        for leader in vehicle.predecessors():
             if leader in needs:
                 needs[leader if late else vehicle].append(vehicle if late else leader)
     place = {vehicle: -k if late else k for k, vehicle in enumerate(order)}

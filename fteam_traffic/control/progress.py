@@ -38,7 +38,7 @@ class Progress:
                 if held[vehicle] >= LONGEST_HOLD and self._can_hand_back(vehicle, verdicts[vehicle]):
                     self.given_up.add(vehicle)
             if plan := plans.get(vehicle):
-                ahead = [*plan.after, *(leader for leader, _ in vehicle.leaders)]
+                ahead = [*plan.after, *vehicle.predecessors()]
                 if not kept or not any(other in plans for other in ahead):
                     stalled[vehicle] = self._stalled.get(vehicle, 0.0) + period
         self._stalled, self._held = stalled, held

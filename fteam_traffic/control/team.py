@@ -125,7 +125,7 @@ class Team:
         for vehicle, plan in reversed(self.plans.items()):
             nears_line = plan.rests[NOW + 2] > self.tracker.conflicts.line(vehicle.track) - AIM
             if vehicle in due or (nears_line and plan.z[2, SPEED] > STANDING):
-                due.update([vehicle], plan.after, (leader for leader, _ in vehicle.leaders))
+                due.update([vehicle], plan.after, vehicle.predecessors())
         for vehicle, plan in self.plans.items():
             if (vehicle in due and vehicle.course.in_lane) or vehicle in self.clearances:
                 self.clearances[vehicle] = Clearance({x for x in plan.after if x not in self.plans}, plan.held_back)

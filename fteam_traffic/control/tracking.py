@@ -58,6 +58,10 @@ class Vehicle:
         rears = (leader.rest + shift - leader.type.length for leader, shift in self.leaders)
         return self.moving and not self.merging and self.rest + self.type.min_gap > min(rears, default=math.inf) + 0.01
 
+    def predecessors(self) -> list["Vehicle"]:
+        """The leaders who cross before it. One that is beyond its exit and on the way back here need not."""
+        return [x for x, shift in self.leaders if x.p >= 0 or x.p + shift < self.course.exit]
+
     def queue(self) -> Iterator["Vehicle"]:
         """Itself and those in front of it, one after another."""
         vehicle = self
