@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,17 +32,25 @@ from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_starts, inp
 ALARM = 1000  # times the starts' distance from the target
 
 
+class Setup(NamedTuple):
+    """An online method, made from checked arguments."""
+
+    problem: Problem
+    method: str
+    online: Online
+    law: MixedController | WindowController
+
+
 class OnlineController:
     """Call `step` once per time step. It sees the measured states, and nothing else of the plant."""
 
-    def __init__(
-        self, law: MixedController | WindowController, scenario: Scenario | Problem, method: str, online: Online
-    ) -> None:
-        self._law, self._method, self._online, self._general = law, method, online, isinstance(scenario, Problem)
-        self._horizon = scenario.horizon if method == "paper" else None
-        self._states, columns = law.model.shape
+    def __init__(self, scenario: Scenario | Problem, setup: Setup, *, watching: bool = True) -> None:
+        """While it is `watching`, it warns of a state that runs away."""
+        self._law, self._method, self._general = setup.law, setup.method, isinstance(scenario, Problem)
+        self._horizon = scenario.horizon if setup.method == "paper" else None
+        self._states, columns = setup.law.model.shape
         self._inputs = columns - self._states - 1
-        self._usual, self._watching = 0.0, True  # a distance from the target; and whether to warn of a far larger one
+        self._usual, self._watching = 0.0, watching  # the first is a distance from the target
 
     @property
     def safe(self) -> bool | None:
@@ -111,6 +120,23 @@ def online_controller(
 
     The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
     """
+    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative, prior
+    return OnlineController(scenario, set_up(scenario, method, seed, *how))
+
+
+def set_up(
+    scenario: Scenario | Problem,
+    method: str,
+    seed: int,
+    window: int | None,
+    identification_steps: int | None,
+    excitation: float | None,
+    forgetting: float | None,
+    iterations: int,
+    learning_rate: float,
+    derivative: str,
+    prior: tuple[ArrayLike, ArrayLike] | None,
+) -> Setup:
     problem, sweep = as_problem(scenario), choose_sweep(method, derivative)
     check_count("seed", seed, 0, MAX_SEED)
     windowed = method == "paper" or isinstance(scenario, Problem)
@@ -125,7 +151,7 @@ def online_controller(
     if method == "fast" and isinstance(scenario, Scenario):
         _compile()
         layer = SafetyLayer(scenario.model_copy(update={"online": online}))
-        return OnlineController(MixedController(layer, rng), scenario, method, online)
+        return Setup(problem, method, online, MixedController(layer, rng))
     draw_starts(problem, start_rng, 1)  # checks the user's sampler and penalties
     settings = WindowSettings(online.forgetting, online.window, coast_steps(online), iterations, float(learning_rate))
     law: WindowController
@@ -136,7 +162,7 @@ def online_controller(
         steps = None if identification_steps is None else online.identification_steps
         noise = None if excitation is None else online.excitation
         law = AdaptiveController(problem, settings, sweep, rng, steps, noise, _prior(problem, prior))
-    return OnlineController(law, scenario, method, online)
+    return Setup(problem, method, online, law)
 
 
 def coast_steps(online: Online) -> int:

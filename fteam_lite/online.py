@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fteam_lite.controller import check_time_for_control, online_controller, streams, usual_distance
+from fteam_lite.controller import OnlineController, check_time_for_control, set_up, streams, usual_distance
 from fteam_lite.convergence import diverged, divergence, online_fault
 from fteam_lite.errors import ConvergenceWarning, InputError, as_array, check_choice
 from fteam_lite.safe.mixed import MixedController
 from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, recorded_states
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS, as_problem, assess
+from fteam_lite.simulation import BLAS, assess
 from fteam_lite.solver.online import Window, WindowController
 from fteam_lite.solver.problem import Array, Problem, draw_many, draw_starts
 from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
@@ -65,23 +65,12 @@ def learn_online(
     own excitation. With `iterations=0` it excites as usual and then applies u = 0, which is the control experiment.
     See docs/api.md.
     """
-    controller = online_controller(
-        scenario,
-        method,
-        seed,
-        window=window,
-        identification_steps=identification_steps,
-        excitation=excitation,
-        forgetting=forgetting,
-        iterations=iterations,
-        learning_rate=learning_rate,
-        derivative=derivative,
-        prior=prior,
-    )
-    problem, law, online = as_problem(scenario), controller._law, controller._online
+    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative, prior
+    setup = set_up(scenario, method, seed, *how)
+    problem, _, online, law = setup
     if isinstance(scenario, Problem) and identification_steps is not None:
         check_time_for_control(online, problem)
-    controller._watching = False  # the whole run is judged at its end
+    controller = OnlineController(scenario, setup, watching=False)  # the whole run is judged at its end
     start_rng, _, sensor_rng = streams(seed)
     n, m = problem.B.shape
     states, controls = np.empty((problem.horizon + 1, n)), np.empty((problem.horizon, m))

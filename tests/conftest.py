@@ -26,6 +26,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def shared_results(tmp_path_factory):
+    """What one notebook has learned serves every other, in any test. The folder is new for each run of pytest."""
+    folder = tmp_path_factory.getbasetemp()
+    os.environ["FTEAM_SHARED"] = str(folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder)
+
+
 @pytest.fixture(scope="session")
 def crossing():
     return ft.load_scenario("crossing")

@@ -24,17 +24,14 @@ def project(tmp_path):
 
 
 @pytest.fixture
-def nbval(project, tmp_path_factory, without_sumo):
+def nbval(project, without_sumo):
     """A notebook that does not say that it needs SUMO has to do without."""
-    shared = tmp_path_factory.getbasetemp()
-    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared  # new for every run of pytest
 
     def run(name):
-        options = ["--nbval", "--nbval-current-env", "--color=no", "-p", "no:cacheprovider"]
+        options = ["--nbval", "--nbval-current-env", "--color=no", "-p", "no:cacheprovider", "-p", "nbval.plugin"]
         python = sys.executable if records.needs_sumo(project / "notebooks" / f"{name}.ipynb") else without_sumo
-        command = [python, "-m", "pytest", *options, f"notebooks/{name}.ipynb"]
-        environment = os.environ | {"FTEAM_SHARED": str(shared)}
-        return subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
+        command = [python, "-m", "pytest", "--disable-plugin-autoload", *options, f"notebooks/{name}.ipynb"]
+        return subprocess.run(command, cwd=project, capture_output=True, text=True)
 
     return run
 

@@ -15,7 +15,7 @@ from fteam_lab.commands import reproduce
 from fteam_lab.experiments import records
 
 QUICK = "--only figure --set iterations=5 --set unseen_starts=50 --set seeds=1 --set window_seeds=1"
-QUICK += " --set weight_seeds=1"
+QUICK += " --set weight_seeds=1 --set look_seeds=1 --set training_seeds=1"
 RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("reproduce_v*.json"))]
 
 
@@ -151,7 +151,7 @@ def test_installed_outside_the_checkout(tmp_path):
             shutil.copytree(cached, place, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*"))
             for source in cached.parent.glob("*.py"):
                 shutil.copystat(source, place.parent / source.name)
-    environment = os.environ | {"PYTHONPATH": str(lib)}
+    environment = os.environ | {"PYTHONPATH": str(lib), "FTEAM_SHARED": str(tmp_path / "own results")}
     code = "import fteam_lite as a, fteam_traffic as b, fteam_lab as c; print(a.__file__, b.__file__, c.__file__)"
     assert run(sys.executable, "-c", code, env=environment).count(str(lib)) == 3
 

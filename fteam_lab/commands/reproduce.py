@@ -146,7 +146,8 @@ def _execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: st
     """Run one notebook in `folder`/notebooks, with its results going into `folder`. Returns the seconds."""
     began, target = time.perf_counter(), folder / "notebooks" / source.name
     os.environ.update(JUPYTER_PATH=scratch, IPYTHONDIR=tempfile.mkdtemp(dir=scratch))
-    os.environ.update(FTEAM_OUT=str(folder), FTEAM_SHARED=scratch)
+    os.environ.update(FTEAM_OUT=str(folder))
+    os.environ.setdefault("FTEAM_SHARED", scratch)  # the tests share one folder among all their runs
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the other cores have notebooks of their own
     logging.getLogger("papermill").setLevel(logging.ERROR)
     notebook = nbformat.read(source, 4)

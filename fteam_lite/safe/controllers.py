@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fteam_lite.safe.layer import Plan, SafetyLayer
+from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.orders import Order
 from fteam_lite.safe.planner import SLACK
 from fteam_lite.safe.replanner import Replanner
@@ -30,7 +30,7 @@ class PolicyBank:
         runs = [roll(*pair, starts) for pair in zip(self.problems, self.policies.values(), strict=True)]
         return np.nan_to_num([run.controls for run in runs]), np.array([run.costs for run in runs])
 
-    def plans(self, starts: Array) -> Iterator[Plan]:
+    def plans(self, starts: Array) -> Iterator[JointPlan]:
         """For each start, the cheapest policy's proposal, refined and checked by the safety layer."""
         layer, task, orders = self.layer, self.layer.task, list(self.policies)
         controls, costs = self.proposals(starts)

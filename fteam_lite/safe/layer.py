@@ -16,7 +16,7 @@ from fteam_lite.solver.problem import Array
 NEGLIGIBLE_STRAIN = 0.05  # m of margin whose loss does not outweigh a lower cost
 
 
-class Plan(NamedTuple):
+class JointPlan(NamedTuple):
     order: Order
     states: Array  # (H + 1, n)
     controls: Array  # (H, m)
@@ -82,21 +82,27 @@ class SafetyLayer:
             applied=np.zeros(kept),
         )
 
-    def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> Plan:
+    def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> JointPlan:
         """The best plan in one order, starting from (H, m) inputs."""
         task = task._replace(yields=self.orders.yields(order))
         z, *measures = planner.plan(task, state, np.ascontiguousarray(guess), bound, planner.SLACK / 2)
-        return Plan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
+        return JointPlan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
 
-    def check(self, task: Task, state: Array, order: Order, controls: Array) -> Plan:
+    def check(self, task: Task, state: Array, order: Order, controls: Array) -> JointPlan:
         """`controls` as they are, but for the actuators' limits."""
         task = task._replace(yields=self.orders.yields(order))
         z, *measures = planner.follow(task, state, np.ascontiguousarray(controls))
-        return Plan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
+        return JointPlan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
 
     def search(
-        self, task: Task, state: Array, plans: Iterable[Plan], steps: int, at_least: int = 0, at_most: float = math.inf
-    ) -> list[Plan]:
+        self,
+        task: Task,
+        state: Array,
+        plans: Iterable[JointPlan],
+        steps: int,
+        at_least: int = 0,
+        at_most: float = math.inf,
+    ) -> list[JointPlan]:
         """`plans`, first come first served, and swaps of the best one for as long as they improve it.
 
         Until `at_least` orders have been tried, the runners-up are swapped too. It stops at `at_most`.
@@ -123,7 +129,7 @@ class SafetyLayer:
             ranked += [self._fallback(task, state, plan.order, steps) for plan in hopeful]
         return sorted(ranked, key=lambda plan: plan.rank)
 
-    def _fallback(self, task: Task, state: Array, order: Order, steps: int) -> Plan:
+    def _fallback(self, task: Task, state: Array, order: Order, steps: int) -> JointPlan:
         """Everyone stops, or those who yield to nobody speed away while the rest stop."""
         stop = np.full((steps, len(task.driven)), task.acceleration[0])
         part = np.where(np.isin(task.driven, self.orders.yields(order)[:, 1]), stop, task.acceleration[1])

@@ -12,7 +12,7 @@ import numpy as np
 from fteam_lite.errors import InputError
 from fteam_lite.safe.forecast import forecast
 from fteam_lite.safe.humans import HumanModel
-from fteam_lite.safe.layer import Plan, SafetyLayer
+from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.planner import Task, coasting_maps
 from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.replanner import Replanner
@@ -70,7 +70,7 @@ class MixedController(Replanner):
         self.time += 1
         return self._commit(plan)
 
-    def _learn(self, state: Array) -> tuple[Array, Plan | None]:
+    def _learn(self, state: Array) -> tuple[Array, JointPlan | None]:
         """Take in the measurement. Returns it filtered, and the plan in hand if that still bears on it."""
         old = self.plan
         if self.time <= self.scenario.online.identification_steps:
@@ -111,7 +111,7 @@ class MixedController(Replanner):
             probe=self.prober.probe(self.time, state, humans) if gentle else task.probe,
         )
 
-    def _plan(self, task: Task, state: Array, old: Plan | None, due: bool, *, was_sound: bool) -> Plan:
+    def _plan(self, task: Task, state: Array, old: JointPlan | None, due: bool, *, was_sound: bool) -> JointPlan:
         """Other orders are tried when that is due, and at once when the present one stops being sound."""
         if old is None:
             return self._search_fully(task, state)
@@ -122,5 +122,5 @@ class MixedController(Replanner):
             plan = self.layer.search(brief, state, [plan], self.steps, at_most=orders)[0]
         return plan
 
-    def _search_fully(self, task: Task, state: Array) -> Plan:
+    def _search_fully(self, task: Task, state: Array) -> JointPlan:
         return self.layer.search(task._replace(effort=self.layer.task.effort), state, [], self.steps)[0]

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from fteam_lite.errors import SafetyWarning
-from fteam_lite.safe.layer import Plan, SafetyLayer
+from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.planner import Task
 from fteam_lite.solver.problem import Array
 
@@ -16,7 +16,7 @@ RECOVERY = 1.5  # s for which margins allow a disturbance to add up
 class Replanner:
     def __init__(self, layer: SafetyLayer) -> None:
         self.layer = layer
-        self.plan: Plan | None = None
+        self.plan: JointPlan | None = None
         self.safe = True
         self.disturbance = [0.0, 0.0]  # the largest seen in a CAV's position and speed
         self._cavs = layer.scenario.cavs
@@ -41,13 +41,13 @@ class Replanner:
         """A task's `applied`."""
         return self.plan.controls[0].copy() if self.plan and self.layer.lag else self.layer.task.applied
 
-    def _replan(self, task: Task, state: Array, old: Plan, controls: Array) -> Plan:
+    def _replan(self, task: Task, state: Array, old: JointPlan, controls: Array) -> JointPlan:
         plan = self.layer.refine(task, state, old.order, controls)
         if plan.breach:  # the rest of the last plan may still do
             plan = min(plan, self.layer.check(task, state, old.order, controls), key=lambda plan: plan.rank)
         return plan
 
-    def _commit(self, plan: Plan) -> Array:
+    def _commit(self, plan: JointPlan) -> Array:
         lost = self.safe and plan.breach
         self.plan, self.safe = plan, not plan.breach
         if lost:

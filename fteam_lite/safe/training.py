@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from tqdm import tqdm
 
-from fteam_lite.safe.layer import Plan, SafetyLayer
+from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.orders import Order
 from fteam_lite.safe.planner import add_order
 from fteam_lite.scenario.cost import add_proximity, as_penalty, team_problem
@@ -58,7 +58,7 @@ def order_problem(layer: SafetyLayer, order: Order) -> Problem:
     return team_problem(layer.scenario)._with(penalty=penalty, terminal_penalty=penalty)
 
 
-def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[Plan]]:
+def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[JointPlan]]:
     """Search for orders on a few starts, keep those that win or nearly do, and plan every start in each."""
     task, steps = layer.task, layer.scenario.horizon
     guesses: dict[Order, Array] = {}

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from fteam_lite.solver.policy import KernelPolicy, features
 from fteam_lite.solver.problem import Array, Problem
@@ -59,6 +58,7 @@ def step_length(change: Callable[[float], float], slope: float, weight: float, g
     Dividing by α removes the useless root at 0. What remains is linear for a quadratic cost, and
     positive for large α because the cost is bounded below, so a root can always be bracketed.
     """
+    from scipy.optimize import brentq  # here, as it is slow to import
 
     @cache
     def excess(alpha: float) -> float:
