@@ -19,6 +19,7 @@ from fteam_traffic.control.ordering import MOST_PLANNED
 from fteam_traffic.control.team import Team
 from fteam_traffic.control.tracking import Vehicle, is_cav
 from fteam_traffic.generate import write_scenario
+from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.runs import compare
 
 JUNCTIONS = {
@@ -233,6 +234,24 @@ def test_a_leader_who_is_on_the_way_back_does_not_go_first(tmp_path):
     sumocfg, junction, share, _ = draw(5030, tmp_path)
     audit(sumocfg, junction, tmp_path, ["team"], share, 5030, ["--end", "150"])
     assert longest_stand_inside(tmp_path / "team") < 100
+
+
+@pytest.mark.parametrize("zebra", [False, True])
+def test_pedestrians_give_way_to_all_but_those_who_turn_into_their_road(tmp_path, zebra):
+    net = write_scenario(tmp_path, 100).with_suffix(".net.xml")
+    crossing = f'<crossing node="centre" edges="north_in north_out" priority="{zebra}"/>'
+    (tmp_path / "a.con.xml").write_text(f"<connections>{crossing}</connections>")
+    for step in (["--sidewalks.guess"], ["-x", "a.con.xml"]):
+        sumo.run("netconvert", ["-s", net.name, "-o", net.name, "--no-turnarounds", *step], tmp_path)
+    network = Network(net)
+    found = {(link.origin.edge, link.target.edge) for _, link in network.pedestrian_yields(network.nodes["centre"])}
+    over_it = {("north_in", f"{side}_out") for side in ("west", "south", "east")} | {("south_in", "north_out")}
+    assert found == (set() if zebra else over_it)
+
+
+def test_a_turning_cav_lets_a_pedestrian_cross_its_exit():
+    team = drawn(6102)[1]["team"]
+    assert not any(team[fault] for fault in FAULTS) and team["finished"] > 20
 
 
 @pytest.mark.slow

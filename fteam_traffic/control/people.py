@@ -33,6 +33,7 @@ class People:
         self.crossings = {x.lane.edge: x for node in self.junction.nodes for x in node.crossings}
         self.kerbs = {edge: node.name for node in self.junction.nodes for edge in node.walking_areas}
         self.node_of = self.kerbs | {x.lane.edge: node.name for node in self.junction.nodes for x in node.crossings}
+        self.yields = self.junction.network.pedestrian_yields(self.junction.node)
         self.edges = sorted({*roads, *self.node_of})
 
     def update(self, period: float) -> None:
@@ -80,7 +81,7 @@ class People:
             if (link, crossing) not in self._walks:
                 self._walks[link, crossing] = self._walk_to(crossing, points(link, np.array([(begin + end) / 2]))[0])
             soonest = self._walks[link, crossing]
-            people_give_way = not (crossing.lights or crossing.has_priority or is_red)
+            people_give_way = (crossing, link) in self.yields and not is_red
             if soonest > -math.inf and people_give_way:
                 continue
             if soonest > -math.inf:  # the red is not remembered, because the team's signal may put off a green

@@ -69,7 +69,6 @@ class Crossing:
 
     lane: Lane
     lights: list[Light]
-    has_priority: bool  # or else pedestrians wait for a gap, or for their light
     kerbs: list[str]  # the walking areas at its ends
 
 
@@ -103,7 +102,6 @@ class Network:
         self.lanes = {lane.name: lane for lanes in self.edges.values() for lane in lanes}
         self._connections: dict[Link, Any] = {}
         lights: dict[str, list[Light]] = defaultdict(list)
-        zebras = set()
         for edge in self._net.getEdges():
             for connection in (c for lane in edge.getLanes() for c in lane.getOutgoing()):
                 if not edge.getFunction() and not connection.getTo().getFunction():
@@ -111,14 +109,12 @@ class Network:
                 elif light := _light(connection):
                     lights[edge.getID()].append(light)
                     lights[connection.getTo().getID()].append(light)
-                elif connection.getState() == "M":
-                    zebras.add(connection.getTo().getID())
         for edge in self._net.getEdges():
             name = edge.getID()
             if node := self.nodes.get(name[1:].rpartition("_")[0]):
                 if edge.getFunction() == "crossing":
                     kerbs = [x.getID() for x in (*edge.getIncoming(), *edge.getOutgoing())]
-                    node.crossings.append(Crossing(self.edges[name][0], lights[name], name in zebras, kerbs))
+                    node.crossings.append(Crossing(self.edges[name][0], lights[name], kerbs))
                 elif edge.getFunction() == "walkingarea":
                     node.walking_areas.append(name)
 
@@ -137,6 +133,17 @@ class Network:
         index = {link: source.getLinkIndex(connections[link]) for link in node.links}
         foes = {(a, b) for a in index for b in index if source.hasFoes() and source.areFoes(index[a], index[b])}
         return foes, {(a, b) for a, b in foes if source.forbids(connections[b], connections[a])}
+
+    def pedestrian_yields(self, node: Node) -> set[tuple[Crossing, Link]]:
+        """Each crossing without a light, with each link that its pedestrians give way to.
+
+        That is none at a zebra crossing, and elsewhere not those that turn into the road which it crosses.
+        """
+        source, found = self._net.getNode(node.name), set()
+        for crossing in (x for x in node.crossings if not x.lights and source.hasFoes()):
+            for step_on, *_ in self._net.getEdge(crossing.lane.edge).getIncoming().values():
+                found |= {(crossing, x) for x in node.links if source.forbids(self._connections[x], step_on)}
+        return found
 
     def _connect(self, connection: Any) -> None:
         inside, via, inner_light = [], connection, None
