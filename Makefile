@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN ?= .venv/bin
 ENV := .venv/.installed
 
+# The tests fill every core, so more BLAS threads would only wait for each other.
+test quick: export OPENBLAS_NUM_THREADS ?= 1
+
 .PHONY: env figures test quick lab site lint
 
 env: $(ENV)
