@@ -16,6 +16,7 @@ from fteam_lite.sumo import launch as sumo
 from fteam_traffic.control import planning
 from fteam_traffic.control.guard import Guard, Verdict
 from fteam_traffic.control.ordering import MOST_PLANNED
+from fteam_traffic.control.progress import LONGEST_HOLD
 from fteam_traffic.control.team import Team
 from fteam_traffic.control.tracking import Vehicle, is_cav
 from fteam_traffic.generate import write_scenario
@@ -196,7 +197,7 @@ def test_the_guard_alone_keeps_cavs_apart(tmp_path, monkeypatch, guarded):
     monkeypatch.setattr(planning.Planner, "_go_behind", lambda *_: np.inf)
     check = Guard.check
     if not guarded:
-        monkeypatch.setattr(Guard, "check", lambda *a: Verdict(a[2], False, check(*a).waits_for, []))
+        monkeypatch.setattr(Guard, "check", lambda *a: Verdict(a[2], False, check(*a).waits_for, [], []))
     team = audit(write_scenario(tmp_path, 400, seconds=400, step=1), "centre", tmp_path, ["team"], 1, 0)["team"]
     margin = team["smallest"]["post_encroachment_s"]
     assert team["finished"] > 100 and (team["collisions"] + team["overlaps"] == 0 and margin >= 0.5) == guarded
@@ -234,6 +235,13 @@ def test_a_leader_who_is_on_the_way_back_does_not_go_first(tmp_path):
     sumocfg, junction, share, _ = draw(5030, tmp_path)
     audit(sumocfg, junction, tmp_path, ["team"], share, 5030, ["--end", "150"])
     assert longest_stand_inside(tmp_path / "team") < 100
+
+
+def test_a_cav_is_not_handed_back_behind_another_where_their_lane_forks(tmp_path):
+    """SUMO's driver would go into the other's tail."""
+    sumocfg, junction, share, _ = draw(7040, tmp_path)
+    team = audit(sumocfg, junction, tmp_path, ["team"], share, 7040, ["--end", "130"], signal="team")["team"]
+    assert longest_stand_inside(tmp_path / "team") > 2 * LONGEST_HOLD and not team["team_overlaps"]  # steps of 0.5 s
 
 
 @pytest.mark.parametrize("zebra", [False, True])

@@ -32,6 +32,7 @@ class Verdict(NamedTuple):
     unsafe: bool  # even full braking breaks the rule
     waits_for: list[Vehicle]  # those whose way it is sure to stay out of
     pedestrians: list[str]  # the same
+    follows: list[Vehicle]  # all that go before it, whether or not they can count on that
 
 
 class Guard:
@@ -43,20 +44,22 @@ class Guard:
     def check(self, vehicle: Vehicle, wanted: float) -> Verdict:
         """Lower the acceleration `wanted` as far as the rules demand."""
         clock, constraints = self.clock, Constraints(self.clock, vehicle.p)
-        halt, waits_for = self.scene.holds.get(vehicle, math.inf), []
+        halt = self.scene.holds.get(vehicle, math.inf)
+        follows: list[Vehicle] = []
+        waits_for: list[Vehicle] = []
         pedestrians: list[str] = []
         if vehicle in self.scene.team and self._is_near(vehicle):
-            waits_for = self._keep_apart(vehicle, constraints)
+            follows, waits_for = self._keep_apart(vehicle, constraints)
             halt = min(halt, self._own_halt(vehicle))
             if self.people.people:
                 halt, pedestrians = self._stop_for_pedestrians(vehicle, halt)
         if halt < math.inf:
             constraints.wait(max(halt, vehicle.rest), math.inf)
         if constraints.is_empty():
-            return Verdict(wanted, False, waits_for, pedestrians)
+            return Verdict(wanted, False, waits_for, pedestrians, follows)
         state = vehicle.p, vehicle.v, wanted, constraints.rows(), vehicle.type.decel
         acceleration, excess = safe_acceleration(*state, clock.period, clock.reach, clock.horizon)
-        return Verdict(acceleration, excess > OVERRUN and vehicle in self.rank, waits_for, pedestrians)
+        return Verdict(acceleration, excess > OVERRUN and vehicle in self.rank, waits_for, pedestrians, follows)
 
     def _is_near(self, vehicle: Vehicle) -> bool:
         """Whether after one more period it might be unable to stop before the junction's outskirts."""
@@ -71,14 +74,15 @@ class Guard:
         is_exempt = vehicle.p <= course.waiting_point  # SUMO's exemptions hold at every junction
         return course.next_line if is_exempt or not self.scene.rules.is_open(course.next_link) else math.inf
 
-    def _keep_apart(self, vehicle: Vehicle, constraints: Constraints) -> list[Vehicle]:
-        """Rules 3 and 4: stay behind whoever goes first. Returns those who can count on that."""
-        waits_for = []
+    def _keep_apart(self, vehicle: Vehicle, constraints: Constraints) -> tuple[list[Vehicle], list[Vehicle]]:
+        """Rules 3 and 4: stay behind whoever goes first. Returns all of those, and those who can count on it."""
+        follows, waits_for = [], []
         for other, behind, ahead in self._rivals(vehicle):
             has_left = other.trail[NOW - math.ceil(self.pet / self.clock.period)] > behind.clear
             planned = self._planned_first(other, vehicle)
             if not has_left and goes_first(self.scene, other, vehicle, behind, ahead, planned):
                 self._stay_behind(vehicle, other, behind, constraints)
+                follows.append(other)
                 stays_first = planned or is_committed(other, ahead)
                 can_count_on_it = other in self.rank or (stays_first and _is_out_of_way(vehicle, other, behind))
                 if can_count_on_it and behind.kind != "diverge":
@@ -86,8 +90,9 @@ class Guard:
         for other, clearance in self.clearances.items():
             if (conflict := clearance.held_back.get(vehicle)) and other.p < conflict.clear:
                 self._stay_behind(vehicle, other, conflict, constraints)
+                follows.append(other)
                 waits_for.append(other)
-        return waits_for
+        return follows, waits_for
 
     def _stop_for_pedestrians(self, vehicle: Vehicle, halt: float) -> tuple[float, list[str]]:
         """Rule 4: stop at `halt`, or before those whom it would touch. Also returns those who can count on that."""

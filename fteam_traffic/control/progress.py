@@ -51,8 +51,8 @@ class Progress:
         return has_lost_green or not self._is_at_red(vehicle)
 
     def _can_hand_back(self, vehicle: Vehicle, verdict: Verdict) -> bool:
-        """SUMO's driver would go through a pedestrian, and inside the junction through a vehicle that came in later."""
-        is_behind_vehicle = vehicle.p > 0 and any(other.p > 0 for other in verdict.waits_for)
+        """SUMO's driver would go through a pedestrian, and inside the junction through a vehicle that is in its way."""
+        is_behind_vehicle = vehicle.p > 0 and any(other.p > 0 for other in verdict.follows)
         return self._is_at_red(vehicle) or not (verdict.pedestrians or is_behind_vehicle)
 
     def _is_at_red(self, vehicle: Vehicle) -> bool:
