@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft
 from fteam_lab.experiments.fast import OPTIMA, timed
-from fteam_lite.files import write_text
+from fteam_lite.results import write_text
 from fteam_lite.scenario.cost import sample_starts
 from fteam_lite.scenario.loading import as_table
 

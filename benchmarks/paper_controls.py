@@ -10,7 +10,7 @@ from fteam_lab.experiments.opponents import predictive_control
 from fteam_lab.experiments.paper import descent
 from fteam_lab.plots.intervals import mean_interval
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.solver.implicit import secant_step
+from fteam_lite.solver.frechet import secant_step
 
 
 def four_vehicles(seeds=4):

@@ -7,13 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fteam_lab.experiments.scaling import fleet
+from fteam_lite.extensions import gauss_newton
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import order_problem
-from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.offline import amplitude, descend
-from fteam_lite.solver.policy import orthonormal_basis
+from fteam_lite.solver.algorithm1 import amplitude, descend, idle_policy
 from fteam_lite.solver.problem import draw_starts
-from fteam_lite.solver.start import initial_policy
+from fteam_lite.solver.rkhs import orthonormal_basis
 
 
 def iteration(vehicles, horizon, samples):
@@ -22,7 +21,7 @@ def iteration(vehicles, horizon, samples):
     problem = order_problem(layer, (True,) * len(layer.orders.pairs))
     starts = draw_starts(problem, np.random.default_rng(0), samples)
     policy = descend(
-        problem, initial_policy(problem, starts, 16, "gaussian+affine"), starts, gauss_newton.sweep, 2, 1.0
+        problem, idle_policy(problem, starts, 16, "gaussian+affine"), starts, gauss_newton.sweep, 2, 1.0
     ).policy
     bases = [orthonormal_basis(policy, t, amplitude(problem)) for t in range(horizon)]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from fteam_lite.files import atomic
+from fteam_lite.results import atomic
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array

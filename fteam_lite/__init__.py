@@ -9,6 +9,7 @@ from fteam_lite.controller import online_controller
 from fteam_lite.errors import ConvergenceWarning, ExcitationWarning, InputError, SafetyWarning
 from fteam_lite.offline import learn_offline
 from fteam_lite.online import learn_online
+from fteam_lite.plotting import plot_runs
 from fteam_lite.policy import load_policy
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.simulation import simulate
@@ -28,5 +29,6 @@ __all__ = [
     "load_policy",
     "load_scenario",
     "online_controller",
+    "plot_runs",
     "simulate",
 ]

@@ -1,13 +1,16 @@
 """Numba's `njit`, with a cache wherever one can be written, which never serves old code."""
 
 import hashlib
+import pickle
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,17 +18,37 @@ ROOT = Path(__file__).parents[1]
 IMPORT = re.compile(r"^from (fteam_[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
+class _Cache(FunctionCache):
+    """A cache only saves time. Where it is damaged or its disk is full, the code is compiled again."""
+
+    FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(*self.FAULTS):
+            return super().load_overload(signature, context)
+        with suppress(OSError):
+            self.flush()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(*self.FAULTS):
+            super().save_overload(signature, compiled)
+
+
 def njit(signature: str | None = None, **options: Any) -> Callable[[Function], Function]:
     def compile_function(function: Function) -> Any:
         # Numba watches only the function's own file, though it compiles in what that imports. It names the cache
         # after the function, so the name gets a hash of those files.
         function.__qualname__ += f"_{_sources_digest(Path(function.__code__.co_filename))}"
-        try:
-            return numba.njit(signature, cache=True, **options)(function)
-        except RuntimeError as error:
-            if "no locator available" not in str(error):  # neither the package's folder nor the home is writable
-                raise
-            return numba.njit(signature, **options)(function)
+        compiled: Any = numba.njit(**options)(function)
+        if compiled is function:  # NUMBA_DISABLE_JIT
+            return function
+        with suppress(RuntimeError):  # neither the package's folder nor the home is writable
+            compiled._cache = _Cache(function)
+        if signature:
+            compiled.compile(signature)
+            compiled.disable_compile()
+        return compiled
 
     return compile_function
 

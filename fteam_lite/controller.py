@@ -1,7 +1,8 @@
 """`online_controller`: either online method, to be stepped from the user's own loop."""
 
 import warnings
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from fteam_lite.errors import (
     check_horizon,
     check_positive,
 )
+from fteam_lite.extensions.coasting import with_coasting
 from fteam_lite.offline import MAX_ITERATIONS, choose_sweep
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.mixed import MixedController
@@ -26,7 +28,7 @@ from fteam_lite.scenario.cost import start_ranges
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Online, Scenario
 from fteam_lite.simulation import BLAS, as_problem
-from fteam_lite.solver.online import PaperController, WindowController, WindowSettings
+from fteam_lite.solver.algorithm2 import PaperController, WindowController, WindowSettings
 from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_starts, input_matrix
 
 ALARM = 1000  # times the starts' distance from the target
@@ -153,7 +155,7 @@ def set_up(
         layer = SafetyLayer(scenario.model_copy(update={"online": online}))
         return Setup(problem, method, online, MixedController(layer, rng))
     draw_starts(problem, start_rng, 1)  # checks the user's sampler and penalties
-    settings = WindowSettings(online.forgetting, online.window, coast_steps(online), iterations, float(learning_rate))
+    settings = WindowSettings(online.forgetting, online.window, terminal_cost(online), iterations, float(learning_rate))
     law: WindowController
     if method == "paper":
         check_time_for_control(online, problem)
@@ -165,12 +167,12 @@ def set_up(
     return Setup(problem, method, online, law)
 
 
-def coast_steps(online: Online) -> int:
-    return online.coast_steps if online.terminal == "coast" else 0
+def terminal_cost(online: Online) -> Callable[[Problem], Problem]:
+    return partial(with_coasting, steps=online.coast_steps if online.terminal == "coast" else 0)
 
 
 def usual_distance(law: WindowController) -> float:
-    """Of the starts from the target. If they all lie on it, that of one unit in each state."""
+    """The starts' mean distance from the target. If they all lie on it, the distance of one unit in each state."""
     return float(distance(law.cost, law.starts).mean() or distance(law.cost, law.cost.target + 1))
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fteam_lite.solver.held_out import HeldOut, exceeds, mean_cost
-from fteam_lite.solver.ilqr import closed_loop, solve_each
-from fteam_lite.solver.offline import Descent
+from fteam_lite.extensions.held_out import HeldOut, exceeds, mean_cost
+from fteam_lite.extensions.ilqr import closed_loop, solve_each
+from fteam_lite.extensions.start import UNSTEERABLE, riccati_law
+from fteam_lite.solver.algorithm1 import Descent
 from fteam_lite.solver.problem import Array, Penalty, Problem
 from fteam_lite.solver.rollout import roll
-from fteam_lite.solver.start import UNSTEERABLE, riccati_law
 
 TOLERATED, TOLERATED_WITHOUT_PENALTY = 0.02, 0.001  # shares of the optimum's cost
 OVERFITTED = 1.5  # on a scenario, which has no optimum at hand: held-out starts' cost over that of the training starts
@@ -34,7 +34,7 @@ def scenario_fault(training_cost: float, held_out_cost: float) -> str | None:
 def problem_fault(
     problem: Problem, descent: Descent, starts: Array, cost: float, held_out: HeldOut, *, planned: bool
 ) -> str | None:
-    """For a descent on (k, n) `starts` whose policy has that held-out `cost`. It may have had the planned start."""
+    """For a descent on (N, n) `starts` whose policy has that held-out `cost`. It may have had the planned start."""
     tolerated = TOLERATED_WITHOUT_PENALTY if problem._quadratic else TOLERATED
     replan = "" if planned else ' Also try initial="planned".'
     if not np.isfinite(cost):
@@ -96,7 +96,7 @@ def distance(problem: Problem, states: Array) -> Array:
 
 
 def diverged(problem: Problem, states: Array, usual: float = 0.0) -> Array:
-    """Which of (k, T + 1, n) runs have left the target behind, (k,). A `usual` distance is no alarm."""
+    """Which of (N, T + 1, n) runs have left the target behind, (N,). A `usual` distance is no alarm."""
     distances = distance(problem, states)
     # A run may begin at the target and stay there for a while. Rounding and the drift then say what is far.
     drifted = problem.target + problem.horizon * (problem.A @ problem.target + problem.drift - problem.target)
@@ -117,7 +117,7 @@ def divergence(method: str, *, overflow: bool = False) -> str:
 
 
 def online_fault(problem: Problem, method: str, cost: float, starts: Array) -> str | None:
-    """For a run of that `cost` from the first of (k, n) `starts`. The others allow for a start near the target."""
+    """For a run of that `cost` from the first of (N, n) `starts`. The others allow for a start near the target."""
     optima = solve_each(problem, riccati_law(problem), starts)
     optimum = max(optima[0], optima.mean())
     if not exceeds(cost, optimum, COSTLY - 1):

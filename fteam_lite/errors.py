@@ -61,7 +61,7 @@ def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[An
     try:
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
+        raise InputError(f"{name} must be an array of numbers: {_uneven_row(value) or error}") from None
     fits = array.ndim == len(shape) and all(
         size > 0 and wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
     )
@@ -71,3 +71,16 @@ def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[An
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
     return array
+
+
+def _uneven_row(value: Any, place: str = "") -> str | None:
+    """The first row of nested lists that is not of the usual length, counted from 1."""
+    if not isinstance(value, list | tuple) or not value:
+        return None
+    sizes = [f"has length {len(list(row))}" if np.iterable(row) else "is a single number" for row in value]
+    usual = max(sizes, key=sizes.count)
+    for number, size in enumerate(sizes, 1):
+        if size != usual:
+            return f"{place}row {number} {size}, but row {sizes.index(usual) + 1} {usual}."
+    faults = (_uneven_row(row, f"in row {number}, {place}") for number, row in enumerate(value, 1))
+    return next(filter(None, faults), None)

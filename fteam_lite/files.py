@@ -1,15 +1,7 @@
-"""Reading text as people save it, and writing results so that a failure never leaves half a file."""
+"""Reading text as people save it."""
 
 import codecs
-import json
-import os
-import shutil
-import tempfile
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from fteam_lite.errors import InputError
 
@@ -40,50 +32,3 @@ def decode(raw: bytes) -> tuple[str, str]:
         encoding = "utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le"
     text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
-
-
-@contextmanager
-def atomic(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix; it replaces `path` only if the block succeeds."""
-    path = Path(path)
-    scratch = path.parent / f".{uuid.uuid4().hex}{path.suffix}"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        os.replace(scratch, path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-
-
-@contextmanager
-def staged(folder: str | Path) -> Iterator[Path]:
-    """Yield a scratch folder, whose files move into `folder` only if the block succeeds."""
-    folder = Path(folder).resolve()
-    existed = folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-    except OSError as error:
-        raise InputError(f"Cannot write into {folder}: {error.strerror}. Choose another folder.") from None
-    try:
-        yield scratch
-        for file in [path for path in scratch.rglob("*") if path.is_file()]:
-            target = folder / file.relative_to(scratch)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            os.replace(file, target)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        if not existed and not any(folder.iterdir()):
-            folder.rmdir()
-
-
-def write_text(path: str | Path, text: str) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
-
-
-def write_json(path: str | Path, value: Any) -> None:
-    write_text(path, json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n")

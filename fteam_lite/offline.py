@@ -17,21 +17,21 @@ from fteam_lite.errors import (
     check_count,
     check_positive,
 )
+from fteam_lite.extensions import gauss_newton
+from fteam_lite.extensions.held_out import GOAL, exceeds, grow, hold_out, ladder, mean_cost
+from fteam_lite.extensions.ilqr import AffineLaws, affordable_starts
+from fteam_lite.extensions.midpoint import midpoint_step
+from fteam_lite.extensions.start import initial_policy, open_loop, planned_laws
 from fteam_lite.policy import Policy
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import train
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS, check_size, known_problem
-from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.held_out import GOAL, exceeds, grow, hold_out, ladder, mean_cost
-from fteam_lite.solver.ilqr import AffineLaws, affordable_starts
-from fteam_lite.solver.implicit import secant_step
-from fteam_lite.solver.midpoint import midpoint_step
-from fteam_lite.solver.offline import Descent, Sweep, descend, stagewise
-from fteam_lite.solver.policy import KERNELS
+from fteam_lite.solver.algorithm1 import Descent, Sweep, descend, stagewise
+from fteam_lite.solver.frechet import secant_step
 from fteam_lite.solver.problem import Array, Problem, draw_many
-from fteam_lite.solver.start import initial_policy, open_loop, planned_laws
+from fteam_lite.solver.rkhs import KERNELS
 
 METHODS = ("fast", "paper")
 DERIVATIVES = {"secant": secant_step, "midpoint": midpoint_step}

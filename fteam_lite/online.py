@@ -15,7 +15,7 @@ from fteam_lite.safe.mixed import MixedController
 from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, recorded_states
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS, assess
-from fteam_lite.solver.online import Window, WindowController
+from fteam_lite.solver.algorithm2 import Window, WindowController
 from fteam_lite.solver.problem import Array, Problem, draw_many, draw_starts
 from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
 

@@ -9,8 +9,8 @@ from fteam_lite import policy_file
 from fteam_lite.errors import InputError, as_array, check_horizon
 from fteam_lite.safe.controllers import BankController, PolicyBank
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.solver.policy import KernelPolicy, features
 from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy, features
 
 
 @dataclass(frozen=True, eq=False)

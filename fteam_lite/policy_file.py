@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from fteam_lite.errors import InputError
-from fteam_lite.files import atomic
+from fteam_lite.results import atomic
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.scenario.loading import as_table, validate
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.solver.policy import KernelPolicy
+from fteam_lite.solver.rkhs import KernelPolicy
 
 FORMAT = 1
 ARRAYS = ("mean", "scale", "centres", "coefficients")  # each with a first axis over the orders

@@ -15,8 +15,8 @@ from fteam_lite.scenario.clearance import audit
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array, Problem, draw_starts
+from fteam_lite.solver.rkhs import zero_policy
 from fteam_lite.solver.rollout import roll, trajectory_costs
-from fteam_lite.solver.start import initial_policy
 
 MAX_NUMBERS = 250_000_000  # in one array: 2 GB
 
@@ -25,18 +25,18 @@ BLAS = ThreadpoolController()  # our matrices are so small that a second thread 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    states: Array  # (k, T + 1, n)
-    controls: Array  # (k, T, m)
-    costs: Array  # (k,)
-    closest: Array  # (k,) the least distance between the centres of a conflicting pair
-    breaches: dict[str, Array]  # for each key of [limits], (k,) whether the run breaks it
-    safe: Array  # (k,) whether it breaks none, and does not diverge
+    states: Array  # (N, T + 1, n)
+    controls: Array  # (N, T, m)
+    costs: Array  # (N,)
+    closest: Array  # (N,) the least distance between the centres of a conflicting pair
+    breaches: dict[str, Array]  # for each key of [limits], (N,) whether the run breaks it
+    safe: Array  # (N,) whether it breaks none, and does not diverge
 
 
 @BLAS.wrap(limits=1)
 @np.errstate(all="ignore")  # an overflow shows in `safe`
 def simulate(scenario: Scenario | Problem, policy: Policy | None, starts: ArrayLike | int, *, seed: int = 1) -> Runs:
-    """Run `policy` in closed loop from (k, n) starts, or from that many drawn with `seed`.
+    """Run `policy` in closed loop from (N, n) starts, or from that many drawn with `seed`.
 
     With `policy=None` nobody accelerates. Warns if the safety layer could not keep a run safe.
     """
@@ -50,7 +50,7 @@ def simulate(scenario: Scenario | Problem, policy: Policy | None, starts: ArrayL
     check_size("starts", len(x), (problem.horizon + 1) * n)
     if policy is not None:
         check_fit(policy, scenario)
-    law = policy._law if policy else initial_policy(problem, x[:1], 0, "affine")
+    law = policy._law if policy else zero_policy(np.zeros((problem.horizon, 1, n)), m, 0, "affine")
 
     states, controls = np.empty((len(x), problem.horizon + 1, n)), np.empty((len(x), problem.horizon, m))
     for first in range(0, len(x), 250):

@@ -9,9 +9,9 @@ from online_control import long_approach
 from test_solver import linear_problem
 
 import fteam_lite as ft
+from fteam_lite.extensions.coasting import coasting_maps
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import SafetyLayer
-from fteam_lite.safe.planner import coasting_maps
 from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.sensing import PositionFilter
 from fteam_lite.scenario.cost import team_problem

@@ -9,7 +9,7 @@ import fteam_lite as ft
 from fteam_lab.experiments import opponents, paper
 from fteam_lab.experiments.window import WindowStudy
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.solver.implicit import secant_step
+from fteam_lite.solver.frechet import secant_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")  # these stop after a few steps
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from own_problems import Optimiser, bumps, riccati, wall
 
 import fteam_lite as ft
-from fteam_lite.solver.policy import KERNELS
+from fteam_lite.solver.rkhs import KERNELS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 QUARTIC = ft.Penalty(lambda x: (x**4).sum(axis=1), lambda x: 4 * x**3)
@@ -222,3 +222,17 @@ def test_a_constant_in_the_penalty_changes_only_the_costs():
 def test_a_wrong_function(changes, message):
     with pytest.raises(ft.InputError, match=message):
         ft.learn_offline(problems.linear([[1]], [[1]], 5, **changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"B": [[[0], [1], [0]], [[0.3], 0, [0]]]}, "B's block 2 .* row 2 is a single number, but row 1 has length 1"),
+        ({"B": [[0, [0.3], [0]]]}, "B's block 1 .* row 1 is a single number, but row 2 has length 1"),
+        ({"A": [[1, 0], [0, 1, 0], [0, 0, 1]]}, "A must .* row 1 has length 2, but row 2 has length 3"),
+    ],
+)
+def test_an_uneven_matrix_is_named_with_its_block_and_row(changes, message):
+    given = {"A": np.eye(3), "B": np.eye(3), "Q": 1, "R": 1, "horizon": 5, "sample_starts": None}
+    with pytest.raises(ft.InputError, match=message):
+        ft.Problem(**given | changes)

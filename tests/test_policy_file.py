@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from test_solver import linear_problem
 
 import fteam_lite as ft
-from fteam_lite.solver.policy import KERNELS
+from fteam_lite.solver.rkhs import KERNELS
 
 
 def rewritten(source, target, header=(), **arrays):

@@ -6,15 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fteam_lite as ft
+from fteam_lite.extensions import gauss_newton
+from fteam_lite.extensions.midpoint import midpoint_step
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.implicit import Stage, secant_step, step_length
-from fteam_lite.solver.midpoint import midpoint_step
-from fteam_lite.solver.offline import amplitude, descend
-from fteam_lite.solver.policy import KERNELS, decay, features, orthonormal_basis
+from fteam_lite.solver.algorithm1 import amplitude, descend, idle_policy
+from fteam_lite.solver.frechet import Stage, secant_step, step_length
 from fteam_lite.solver.problem import draw_starts
+from fteam_lite.solver.rkhs import KERNELS, decay, features, orthonormal_basis
 from fteam_lite.solver.rollout import roll
-from fteam_lite.solver.start import initial_policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")  # many tests stop after a few steps
 RATES = (0.01, 0.1, 1, 10, 100)
@@ -44,7 +43,7 @@ def riccati_cost(problem, starts):
 
 def trained_a_little(problem, kernel="gaussian+affine", centres=5):
     starts = draw_starts(problem, np.random.default_rng(3), 12)
-    policy = initial_policy(problem, starts, centres, kernel)
+    policy = idle_policy(problem, starts, centres, kernel)
     return descend(problem, policy, starts, gauss_newton.sweep, 1, 0.2).policy, starts
 
 
@@ -132,7 +131,7 @@ def test_fast_step_norm_is_the_gauss_newton_metric(rate, monkeypatch):
     monkeypatch.setattr(gauss_newton, "RIDGE", 0.0)
     problem = linear_problem()
     starts = draw_starts(problem, np.random.default_rng(0), 30)
-    policy = initial_policy(problem, starts, 0, "affine")
+    policy = idle_policy(problem, starts, 0, "affine")
     states = roll(problem, policy, starts).states
     bases = [orthonormal_basis(policy, t, amplitude(problem)) for t in range(problem.horizon)]
     before = roll(problem, policy, starts).costs.mean()

@@ -17,7 +17,7 @@ from fteam_lab.commands import pool
 from fteam_lab.tables import write_csv
 from fteam_lite import __version__
 from fteam_lite.errors import InputError, check_count
-from fteam_lite.files import write_json
+from fteam_lite.results import remove_leftovers, staged, write_json
 
 FORMAT = 1
 MAX_CELLS = 100_000
@@ -81,8 +81,8 @@ def compute(
     versions = Counter(result[VERSION] for result in results.values() if result and result[VERSION] != __version__)
     for version, count in versions.items():
         print(f"{count} stored cells come from another version, {version}, and are kept. This is {__version__}.")
-    about = {"scenario": Path(sweep.source).name, "set": _text(sweep.fixed), "seeds": sweep.seeds}
-    write_json(out / "sweep.json", {"format": FORMAT, **about})
+    with staged(out):  # fails now, and not after the first cell, if nothing can be written there
+        remove_leftovers(out / "cells")
 
     tasks = [(cell,) for _, cell in missing]
     if sweep.scheduler:
@@ -100,10 +100,15 @@ def compute(
     return [results[key] or {} for key in keys]
 
 
-def write_results(out: Path, rows: list[Table]) -> None:
+def write_results(sweep: Sweep, rows: list[Table], plot: Callable[[Path, list[Table], list[str]], None]) -> None:
+    """The table, the plot of the rows that did not fail, and the settings: all of them, or none."""
     table = [row | {"error": row.get("error")} for row in rows]
     columns = sorted(dict.fromkeys(key for row in table for key in row), key=lambda key: key == VERSION)
-    write_csv(out / "results.csv", [{key: row.get(key) for key in columns} for row in table])
+    about = {"scenario": Path(sweep.source).name, "set": _text(sweep.fixed), "seeds": sweep.seeds}
+    with staged(sweep.out) as folder:
+        write_json(folder / "sweep.json", {"format": FORMAT, **about})
+        write_csv(folder / "results.csv", [{key: row.get(key) for key in columns} for row in table])
+        plot(folder / "results", [row for row in rows if row["status"] == "ok"], list(sweep.axes))
 
 
 def conclude(out: Path, rows: list[Table], remarks: Sequence[str]) -> int:

@@ -19,7 +19,7 @@ from fteam_lab.commands import pool
 from fteam_lab.experiments import comparison, records
 from fteam_lab.experiments.records import INDEX, SOURCE
 from fteam_lite.errors import InputError, check_count, suggestion
-from fteam_lite.files import staged
+from fteam_lite.results import staged
 from fteam_lite.sumo import launch
 
 # These go first: those whose results others share, and the longest, so that no core idles at the end.

@@ -10,8 +10,8 @@ from fteam_lab.plots import panels, scene, style
 from fteam_lab.tables import trajectory_rows, write_csv
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
-from fteam_lite.files import staged, write_json
 from fteam_lite.policy import load_policy
+from fteam_lite.results import staged, write_summary
 from fteam_lite.scenario.loading import as_table
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -30,7 +30,6 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         method = policy.method if policy else options.get("method", "fast")
         header = {"format": 1, "package_version": __version__, "mode": mode, "method": method, "seed": seed}
         details = {"options": options, "scenario": as_table(scenario)}
-        write_json(folder / "summary.json", header | {"safe": not measures["unsafe_runs"]} | measures | details)
         write_csv(folder / "trajectories.csv", trajectory_rows(scenario, result.states, result.controls))
         style.save(panels.overview(scenario, result.states, result.controls), folder / "trajectories")
         scene.animate_run(folder / "animation.gif", scenario, result.states)
@@ -44,8 +43,9 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
             style.save(fig, folder / "cost")
         if result.policy:
             result.policy.save(folder / "policy.npz")
-        stale = [name for name in OPTIONAL if (out / name).exists() and not (folder / name).exists()]
-    notes = [f"{out / name} is from an earlier run." for name in stale]
+        write_summary(folder, header | {"safe": not measures["unsafe_runs"]} | measures | details)
+        absent = [out / name for name in OPTIONAL if not (folder / name).exists()]
+    notes = [f"{path} is not from this run." for path in absent if path.exists()]
     notes += [
         f"'{vehicle.name}' starts past the junction. Positions before it are negative."
         for vehicle in scenario.vehicles

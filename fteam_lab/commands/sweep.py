@@ -22,8 +22,7 @@ def sweep(asked: cells.Sweep) -> int:
 
     settings, wanted = cells.grid(asked, cell)
     rows = [row | result for row, result in zip(settings, cells.compute(asked, wanted, run_cell), strict=True)]
-    cells.write_results(asked.out, rows)
-    _plot(asked.out / "results", rows, list(asked.axes))
+    cells.write_results(asked, rows, _plot)
     remarks = []
     if unsafe := sum(bool(row.get("unsafe_runs")) for row in rows):
         remarks.append(f"NOT SAFE: in {unsafe} cells, some run breaks a limit.")
@@ -49,7 +48,7 @@ def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
 def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
     from fteam_lab.plots import intervals, style  # here, so that the workers do without Matplotlib
 
-    done = [row | {"unsafe": 100 * row["unsafe_runs"] / row["runs"]} for row in rows if row["status"] == "ok"]
+    done = [row | {"unsafe": 100 * row["unsafe_runs"] / row["runs"]} for row in rows]
     fig, axes = style.figure(3)
     labels = {"cost": "mean cost", "closest_m": "closest approach (m)", "unsafe": "runs that break a limit (%)"}
     for ax, (measure, label) in zip(axes, labels.items(), strict=True):

@@ -57,8 +57,7 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
     groups = [[team, *baselines(team)] for team in teams]
     results = iter(cells.compute(asked, [x for group in groups for x in group], run_cell, [files]))
     rows = [row | _row(*(next(results) for _ in group)) for row, group in zip(settings, groups, strict=True)]
-    cells.write_results(asked.out, rows)
-    _plot(asked.out / "results", [row for row in rows if row["status"] == "ok"], list(asked.axes))
+    cells.write_results(asked, rows, _plot)
     remarks |= {row["warnings"]: row["warnings"] for row in rows if row.get("warnings")}
     if blamed := sum(bool(row.get("team_collisions") or row.get("team_teleports")) for row in rows):
         remarks[""] = f"NOT SAFE: in {blamed} runs, the team caused a collision or a teleport."

@@ -5,7 +5,7 @@ from typing import Any
 from fteam_lab.experiments import records
 from fteam_lab.experiments.notebook import FAILS, HOLDS, Page, emphasis, table
 from fteam_lab.tables import write_csv
-from fteam_lite.files import write_text
+from fteam_lite.results import write_text
 
 STALE = "stale"
 GALLERY = "# The figures\n\nEach is also here as a PDF, and [its numbers](../data/README.md) are in `data/`.\n"

@@ -21,7 +21,7 @@ from fteam_lab.experiments.draw.exhibit import Exhibit
 from fteam_lab.plots import numbers, style
 from fteam_lab.plots.intervals import mean_interval, rate_interval
 from fteam_lab.tables import write_csv
-from fteam_lite.files import atomic, write_json
+from fteam_lite.results import atomic, write_json
 
 HOLDS, FAILS, DEPENDS = "holds", "does not hold", "depends on our weights"
 DPI = 180

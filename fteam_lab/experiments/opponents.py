@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from fteam_lite.controller import coast_steps
+from fteam_lite.controller import terminal_cost
 from fteam_lite.scenario.cost import kinematics, team_problem
 from fteam_lite.scenario.plant import RoadPlant
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS, assess
-from fteam_lite.solver.implicit import Stage
-from fteam_lite.solver.online import window_problem
+from fteam_lite.solver.algorithm2 import window_problem
+from fteam_lite.solver.frechet import Stage
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rollout import state_gradients, trajectory_costs
 
@@ -73,7 +73,7 @@ class DirectSolver:
 
 def window_solver(scenario: Scenario, model: Array, length: int) -> DirectSolver:
     """For a window of Algorithm 2, with the estimate [A B drift]."""
-    return DirectSolver(window_problem(team_problem(scenario), model, length, coast_steps(scenario.online)))
+    return DirectSolver(terminal_cost(scenario.online)(window_problem(team_problem(scenario), model, length)))
 
 
 def constant_speed(scenario: Scenario) -> Array:

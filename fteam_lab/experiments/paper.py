@@ -13,10 +13,10 @@ from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS
-from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.implicit import Stage
-from fteam_lite.solver.offline import descend, stagewise
-from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis
+from fteam_lite.extensions import gauss_newton
+from fteam_lite.solver.frechet import Stage
+from fteam_lite.solver.algorithm1 import descend, stagewise
+from fteam_lite.solver.rkhs import KernelPolicy, orthonormal_basis
 from fteam_lite.solver.problem import Array, Problem, draw_starts
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
 from fteam_lite.sumo import launch

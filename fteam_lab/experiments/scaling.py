@@ -12,10 +12,9 @@ from fteam_lite.scenario.geometry import SIDES
 from fteam_lite.scenario.loading import validate
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS
-from fteam_lite.solver.implicit import secant_step
-from fteam_lite.solver.offline import amplitude, stagewise
-from fteam_lite.solver.policy import features, orthonormal_basis
-from fteam_lite.solver.start import initial_policy
+from fteam_lite.solver.algorithm1 import amplitude, idle_policy, stagewise
+from fteam_lite.solver.frechet import secant_step
+from fteam_lite.solver.rkhs import features, orthonormal_basis
 
 BASE = {"horizon": 50, "samples": 64, "centres": 16, "vehicles": 2}
 SIZES = {
@@ -54,7 +53,7 @@ def timings() -> list[dict[str, Any]]:
 def _iteration(vehicles: int, horizon: int, samples: int, centres: int) -> dict[str, Any]:
     problem = team_problem(fleet(vehicles, horizon))
     starts = problem.sample_starts(np.random.default_rng(0), max(samples, centres))
-    policy = initial_policy(problem, starts, centres, "gaussian+affine")
+    policy = idle_policy(problem, starts, centres, "gaussian+affine")
     bases = [orthonormal_basis(policy, t, amplitude(problem)) for t in range(horizon)]
     (counting, counts), began = counted(problem), time.process_time()
     stagewise(secant_step)(counting, policy, starts[:samples], bases, 1.0)

@@ -5,15 +5,15 @@ import numpy as np
 from fteam_lab.experiments.opponents import window_solver
 from fteam_lite.controller import online_controller
 from fteam_lite.errors import check_count
+from fteam_lite.extensions.start import initial_policy, open_loop
 from fteam_lite.online import OnlineRun
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS
-from fteam_lite.solver.implicit import secant_step
-from fteam_lite.solver.offline import descend, stagewise
-from fteam_lite.solver.online import PaperController
-from fteam_lite.solver.policy import KernelPolicy
+from fteam_lite.solver.algorithm1 import descend, stagewise
+from fteam_lite.solver.algorithm2 import PaperController
+from fteam_lite.solver.frechet import secant_step
 from fteam_lite.solver.problem import Array
-from fteam_lite.solver.start import initial_policy, open_loop
+from fteam_lite.solver.rkhs import KernelPolicy
 
 # Two states of `mixed` that move, and how far each does: about two standard deviations of the cloud.
 CUTS = {(0, 2): (1.0, 1.0), (1, 3): (0.3, 0.3), (4, 5): (1.0, 0.3)}
@@ -40,7 +40,7 @@ class WindowStudy:
         return states
 
     def solved(self, states: Array) -> Array:
-        """The first input, (k, m), when the window is solved directly from each of (k, n) states."""
+        """The first input, (N, m), when the window is solved directly from each of (N, n) states."""
         return np.array([self.solver.solve(state, self.inputs, tolerance=1e-13)[0][0] for state in states])
 
     def error(self, policy: KernelPolicy | None) -> float:

@@ -16,7 +16,7 @@ from PIL import Image
 
 from fteam_lab.plots.panels import line_style
 from fteam_lab.plots.style import GREY, RED, SHADE, YELLOW, drawing, figure, legend, literal
-from fteam_lite.files import atomic
+from fteam_lite.results import atomic
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import distances
 from fteam_lite.scenario.schema import Scenario

@@ -12,12 +12,13 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fteam_lite.files import atomic
+from fteam_lite.plotting import COLOURS as COLOURS
+from fteam_lite.plotting import DASHES as DASHES
+from fteam_lite.plotting import literal as literal
+from fteam_lite.results import atomic
 
-BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-RED, SKY, YELLOW, GREY = "#D55E00", "#56B4E9", "#F0E442", "#666666"
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, "black")  # red is kept for humans and limits
-DASHES = ("-", "--", "-.")
+BLUE, ORANGE, GREEN, PURPLE, SKY = COLOURS[:5]
+RED, YELLOW, GREY = "#D55E00", "#F0E442", "#666666"  # red is kept for humans and limits
 SHADE, SAND = "#E4E4E4", "#F6F0DC"
 PAGE = 7.16  # inches across both columns of a journal's page
 
@@ -84,11 +85,6 @@ def letter(fig: Figure) -> None:
         title = f"({name}) " * (len(panels) > 1) + ax.get_title()
         ax.set_title("")
         ax.set_title(title, loc="left", fontsize=9, pad=pad, y=1)
-
-
-def literal(name: str) -> str:
-    """A user's name as a label: `$` starts no formula, and `_` does not hide it from the legend."""
-    return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
 @contextlib.contextmanager

@@ -7,12 +7,13 @@ All is in units of the usual size of each state and input.
 
 import numpy as np
 
+from fteam_lite.extensions.posterior import posterior
+from fteam_lite.extensions.riccati import append_one
 from fteam_lite.solver.problem import Array
-from fteam_lite.solver.riccati import append_one
 from fteam_lite.solver.rls import RecursiveLeastSquares
 
-DOUBT = {"A": 0.3, "drift": 0.03, "B": 10.0}  # standard deviations of the prior, which is that nothing moves
-ROUGHNESS, LEAST_DOUBT = 0.2, 0.02  # of a user's model: as a share of each entry, and for an entry of 0
+PRIOR_STD = {"A": 0.3, "drift": 0.03, "B": 10.0}  # standard deviations of the prior, which is that nothing moves
+ROUGHNESS, LEAST_STD = 0.2, 0.02  # of a user's model: as a share of each entry, and for an entry of 0
 FIRST_NOISE, LEAST_NOISE = 0.002, 1e-9  # until the errors show it; and that of rounding
 IGNORANCE = 1e24  # RLS's M_0
 DETERMINED = 1e14  # with less inflation than this, a prediction comes from the data and not from M_0
@@ -25,15 +26,15 @@ class Belief:
         """`prior` is [A B], if there is a rough model."""
         n, m = len(state_units), len(input_units)
         self.centre, self.units = centre, np.concatenate([state_units, [1.0], input_units])
-        self.prior, self.doubt = np.zeros((n, n + 1 + m)), np.tile(np.repeat([*DOUBT.values()], [n, 1, m]), (n, 1))
+        self.prior = np.zeros((n, n + 1 + m))
+        self.prior_std = np.tile(np.repeat([*PRIOR_STD.values()], [n, 1, m]), (n, 1))
         if prior is not None:
             self.prior = np.insert(prior - np.eye(n, n + m), n, 0.0, axis=1) * self.units / state_units[:, None]
-            self.doubt = ROUGHNESS * np.abs(self.prior) + LEAST_DOUBT
-            np.fill_diagonal(
-                self.doubt, np.maximum(self.doubt.diagonal(), np.minimum(np.abs(self.prior.diagonal()), ROUGHNESS))
-            )
+            self.prior_std = ROUGHNESS * np.abs(self.prior) + LEAST_STD
+            decay = np.minimum(np.abs(self.prior.diagonal()), ROUGHNESS)
+            np.fill_diagonal(self.prior_std, np.maximum(self.prior_std.diagonal(), decay))
         # The plant may rest at the centre, or it may rest at x = 0 and so drift at the centre.
-        self.doubt[:, n] += (np.abs(self.prior[:, :n]) + self.doubt[:, :n]) @ np.abs(centre / state_units)
+        self.prior_std[:, n] += (np.abs(self.prior[:, :n]) + self.prior_std[:, :n]) @ np.abs(centre / state_units)
         self.forgetting = forgetting
         self.restart(self.prior)
 
@@ -89,8 +90,6 @@ class Belief:
         self.noise = np.full(n, FIRST_NOISE)
         if self.checks:  # a few errors may be small by luck, so the other rows count as one more
             self.noise = np.sqrt((self.squares + self.squares.mean() / self.checks) / (self.checks + 1)) + LEAST_NOISE
-        rows = np.concatenate([self.rls.factor / self.noise[:, None, None], np.eye(size) / self.doubt[:, None]], axis=1)
-        wanted = np.hstack([self.rls.estimate @ self.rls.factor.T / self.noise[:, None], self.prior / self.doubt])
-        orthogonal, triangle = np.linalg.qr(rows)
-        self.spread = np.linalg.inv(triangle).mT
-        self.mean = np.einsum("ik,ikj->ij", np.einsum("ir,irk->ik", wanted, orthogonal), self.spread)
+        self.mean, self.spread = np.empty((n, size)), np.empty((n, size, size))
+        for i, std in enumerate(self.prior_std):
+            self.mean[i], self.spread[i] = posterior(self.rls, i, self.noise[i], np.diag(1 / std), self.prior[i] / std)

@@ -12,13 +12,13 @@ import numpy as np
 from fteam_lite.adaptive.belief import Belief
 from fteam_lite.adaptive.survey import PLANTS, Survey, survey
 from fteam_lite.errors import ExcitationWarning
-from fteam_lite.solver.gauss_newton import curvature
-from fteam_lite.solver.offline import Sweep
-from fteam_lite.solver.online import WindowController, WindowSettings
-from fteam_lite.solver.policy import KernelPolicy
+from fteam_lite.extensions.gauss_newton import curvature
+from fteam_lite.extensions.riccati import append_one, riccati_values
+from fteam_lite.extensions.start import initial_policy, riccati_law
+from fteam_lite.solver.algorithm1 import Sweep
+from fteam_lite.solver.algorithm2 import WindowController, WindowSettings
 from fteam_lite.solver.problem import Array, Penalty, Problem
-from fteam_lite.solver.riccati import append_one, riccati_values
-from fteam_lite.solver.start import initial_policy, riccati_law
+from fteam_lite.solver.rkhs import KernelPolicy
 
 NOISE_COST = 0.3  # of as many steps of noise as Θ has columns, over the cost of a usual run
 LONGEST = 10  # times that many steps, after which the noise ends anyway
@@ -144,7 +144,7 @@ class AdaptiveController(WindowController):
 
 
 def _usual_sizes(problem: Problem, starts: Array) -> Array:
-    """How far each state is from its target in (k, n) starts.
+    """How far each state is from its target in (N, n) starts.
 
     One that always starts there gets the size at which it costs as much as the others, or else their own size.
     """

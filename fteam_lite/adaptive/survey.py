@@ -1,12 +1,12 @@
-"""What the doubt about a plant costs. Plants are drawn from the belief, and each is solved by Riccati's recursion."""
+"""What it costs not to know a plant. Plants are drawn from the belief, and each is solved by Riccati's recursion."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fteam_lite.adaptive.belief import Belief
+from fteam_lite.extensions.riccati import append_one, cost_to_go, padded, riccati_step
 from fteam_lite.solver.problem import Array, Problem
-from fteam_lite.solver.riccati import append_one, padded, riccati_step
 
 PLANTS, OUTLOOK = 16, 100  # pairs of plants that are drawn from the belief, and the steps for which they are solved
 
@@ -31,8 +31,7 @@ def survey(cost: Problem, belief: Belief, draws: Array) -> Survey:
     best = reached = np.tile(padded(cost.Q_F), (len(F), 1, 1))
     for _ in range(OUTLOOK):
         K, best = riccati_step(F, B, R, S, best)
-        closed = F + B @ K[0]
-        reached = S + K[0].T @ R @ K[0] + closed.mT @ reached @ closed
+        reached = cost_to_go(F, B, R, S, reached, K[0])
     regret = np.mean(np.einsum("sii,i", reached, usual) / np.einsum("sii,i", best, usual)) - 1
     scale = np.einsum("sii,i", best[:, :-1, :-1], usual[:-1])[:, None, None]
     P = best / scale

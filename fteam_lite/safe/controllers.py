@@ -10,8 +10,8 @@ from fteam_lite.safe.planner import SLACK
 from fteam_lite.safe.replanner import Replanner
 from fteam_lite.safe.training import order_problem
 from fteam_lite.scenario.cost import start_ranges
-from fteam_lite.solver.policy import KernelPolicy
 from fteam_lite.solver.problem import Array
+from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.rollout import roll
 
 RUNNER_UP = 1.15  # an order whose policy costs within this factor of the best plan is refined too
@@ -26,7 +26,7 @@ class PolicyBank:
         self.problems = [order_problem(layer, order) for order in policies]
 
     def proposals(self, starts: Array) -> tuple[Array, Array]:
-        """Each policy's inputs (orders, T, k, m) and costs (orders, k) from (k, n) starts."""
+        """Each policy's inputs (orders, T, N, m) and costs (orders, N) from (N, n) starts."""
         runs = [roll(*pair, starts) for pair in zip(self.problems, self.policies.values(), strict=True)]
         return np.nan_to_num([run.controls for run in runs]), np.array([run.costs for run in runs])
 
@@ -40,11 +40,11 @@ class PolicyBank:
             first, *others = costs[:, s].argsort()
             best = layer.refine(task, start, orders[first], controls[first, :, s])
             # The more the refinement changed this policy's cost, the less the others' costs are believed.
-            doubt = RUNNER_UP * best.cost + 5 * abs(best.cost - costs[first, s])
+            threshold = RUNNER_UP * best.cost + 5 * abs(best.cost - costs[first, s])
             # Policies see the limits only as a penalty, so they also rank less well where one binds.
-            pressed = best.strain > -SLACK
+            pressed = best.violation > -SLACK
             for place, o in enumerate(others):
-                if costs[o, s] < doubt or best.breach or (pressed and place < RIVALS):
+                if costs[o, s] < threshold or best.breach or (pressed and place < RIVALS):
                     rival = layer.refine(task, start, orders[o], controls[o, :, s], best.bound)
                     best = min(best, rival, key=lambda plan: plan.rank)
             if best.breach or not familiar[s]:

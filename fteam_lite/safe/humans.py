@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from fteam_lite.compiled import njit
+from fteam_lite.extensions.posterior import posterior
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rls import RecursiveLeastSquares
@@ -40,6 +41,7 @@ class HumanModel:
         self.slip = np.zeros(humans)  # the most that a position has lately moved against its speeds, in one step
         self.cavs, self.standoff = np.array(scenario.cavs), np.zeros(humans)  # s for which each has kept a CAV waiting
         self.response, self.unexplained = np.zeros((humans, size)), np.zeros(humans)
+        self.prior = np.eye(size) / PRIOR_GAIN  # a row for each speed, and a last one for the acceleration
         self.covariance = np.tile(PRIOR_GAIN**2 * np.eye(size), (humans, 1, 1))
 
     @property
@@ -64,13 +66,22 @@ class HumanModel:
             self.variance += min(max(self.dt / MEMORY, 1 / self.judged), 1) * (errors * errors - self.variance)
         self.rls.update(self.regressor, self.acceleration)
         estimate[:] = self.rls.estimate
-        information, noise = self.rls.factor.T @ self.rls.factor, self.variance * max(CORRELATION / self.dt, 1)
-        self.response, self.covariance = _posterior(estimate, information, noise, self.regressor)
+        self._weigh()
         loop = self.response[:, self.vehicles]  # the humans' response to their own speeds
         poles = loop[0] if len(loop) == 1 else np.linalg.eigvals(loop)
         if max(abs(1 + self.dt * pole) for pole in poles.tolist()) > 1 + self.dt * UNSTABLE:
             self.response[:] = 0.0
         self.unexplained = self.acceleration - self.response @ self.regressor
+
+    def _weigh(self) -> None:
+        """Set each human's mean response, and its covariance."""
+        self.prior[-1] = self.regressor / (self.regressor[-1] * PRIOR_ACCELERATION)
+        # With less noise than this, rounding would swamp the prior.
+        floor = 1e-10 * np.vdot(self.rls.factor, self.rls.factor) / np.vdot(self.prior, self.prior)
+        for h, variance in enumerate(self.variance.tolist()):
+            noise = math.sqrt(variance * max(CORRELATION / self.dt, 1) + floor)
+            self.response[h], spread = posterior(self.rls, h, noise, self.prior, 0.0)
+            self.covariance[h] = spread.T.dot(spread)
 
     def dynamics(self, kinematics: Array, response: Array) -> Array:
         """[A B drift] with that response added to the humans' rows."""
@@ -98,21 +109,6 @@ def _time_standoffs(regressor: Array, humans: Array, cavs: Array, dt: float, sta
     for h, i in enumerate(humans):
         waiting = standoff[h] > 0 or speeds[cavs].min() < CRAWLING
         standoff[h] = standoff[h] + dt if waiting and speeds[i] < STANDING else 0.0
-
-
-@njit()
-def _posterior(estimate: Array, information: Array, noise: Array, regressor: Array) -> tuple[Array, Array]:
-    """Each human's mean response, and its covariance."""
-    size, present = len(regressor), regressor / regressor[-1]
-    prior = np.outer(present, present) / PRIOR_ACCELERATION**2
-    for i in range(size - 1):
-        prior[i, i] += 1 / PRIOR_GAIN**2
-    response, covariance = np.empty(estimate.shape), np.empty((len(noise), size, size))
-    floor = 1e-10 * np.trace(information) / np.trace(prior)  # with less noise, rounding would swamp the prior
-    for h in range(len(noise)):
-        covariance[h] = np.linalg.inv(prior + information / (noise[h] + floor))
-        response[h] = estimate[h] - covariance[h] @ (prior @ estimate[h])
-    return response, covariance
 
 
 @njit()

@@ -13,7 +13,7 @@ from fteam_lite.scenario.cost import kinematics, proximity, team_problem
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
-NEGLIGIBLE_STRAIN = 0.05  # m of margin whose loss does not outweigh a lower cost
+NEGLIGIBLE_VIOLATION = 0.05  # m of margin whose loss does not outweigh a lower cost
 
 
 class JointPlan(NamedTuple):
@@ -22,17 +22,17 @@ class JointPlan(NamedTuple):
     controls: Array  # (H, m)
     cost: float
     breach: float  # the worst excess over a limit; 0 means safe
-    strain: float  # the same with the margins; below 0, what is left to spare
+    violation: float  # the same with the margins; below 0, what is left to spare
 
     @property
     def rank(self) -> tuple[float, float, float]:
         """Safety first, then margin, then cost."""
-        return self.breach, max(self.strain - NEGLIGIBLE_STRAIN, 0.0), self.cost
+        return self.breach, max(self.violation - NEGLIGIBLE_VIOLATION, 0.0), self.cost
 
     @property
     def sound(self) -> bool:
         """Whether it keeps every limit, and its margins."""
-        return not self.breach and self.strain <= NEGLIGIBLE_STRAIN
+        return not self.breach and self.violation <= NEGLIGIBLE_VIOLATION
 
     @property
     def bound(self) -> float:
@@ -75,7 +75,7 @@ class SafetyLayer:
             tables=self.orders.tables,
             margins=np.zeros((scenario.horizon + 1, count, 2)),
             speed_margin=0.0,
-            stiffness=max(
+            first_rho=max(
                 20 * cost.control, 20 * cost.speed, 2 * cost.terminal_speed, 2 * (cost.desired_distance / 10) ** 2
             ),
             input_change=limits.jerk * scenario.dt if limits.jerk else math.inf,

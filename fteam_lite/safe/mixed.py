@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from fteam_lite.errors import InputError
+from fteam_lite.extensions.coasting import coasting_maps
 from fteam_lite.safe.forecast import forecast
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
-from fteam_lite.safe.planner import Task, coasting_maps
+from fteam_lite.safe.planner import Task
 from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.replanner import Replanner
 from fteam_lite.safe.sensing import PositionFilter

@@ -20,8 +20,10 @@ from fteam_lite.solver.problem import Array
 SLACK = 2e-4  # m: kept free in front of every distance limit, to absorb the solver's tolerance
 JERK_SLACK = 0.01  # the share of the limit on jerk that is kept free, likewise
 TABLE_STEP = 0.1  # m
+ROUNDS, NEWTON_STEPS, SHORTENINGS = 14, 60, 20  # the most of each, one inside the other
+RHO_GROWTH = 4  # from one round of the augmented Lagrangian to the next
 # After a plan's end there is still time to react, so the order has these shares of the first ρ and the last margins.
-TAIL_STIFFNESS, TAIL_MARGIN = 0.3, 0.5
+TAIL_RHO, TAIL_MARGIN = 0.3, 0.5
 
 
 class Task(NamedTuple):
@@ -41,7 +43,7 @@ class Task(NamedTuple):
     tables: Array  # (·, ·): see `lead_needed`. The second half is for the bare bodies, between steps.
     margins: Array  # (≥ H + 1, V, 2) in m: how far behind and ahead of its plan each vehicle in `yields` may be
     speed_margin: float
-    stiffness: float  # the first ρ
+    first_rho: float  # the penalty parameter ρ of the first round
     input_change: float = math.inf  # the most from one step to the next: jerk times dt
     applied: Array = np.zeros(0)  # (m,) the input before the start, if that is limited
     forcing: Array = np.zeros((0, 0))  # (≥ H, 2V), if any: added to each step's drift
@@ -208,7 +210,7 @@ def _tail_cost(task: Task, last: Array, gradient: Array, curvature: Array) -> fl
             for i in range(n):
                 z[j, a] += maps[j, a, i] * last[i]
     total = _cost(task, z, g, H, False)
-    add_order(task, TAIL_STIFFNESS * task.stiffness, z, missing, g, H)
+    add_order(task, TAIL_RHO * task.first_rho, z, missing, g, H)
     for j in range(count):
         for a in range(n):
             for i in range(n):
@@ -218,18 +220,6 @@ def _tail_cost(task: Task, last: Array, gradient: Array, curvature: Array) -> fl
                     for k in range(n if H[j, a, b] != 0.0 else 0):
                         curvature[i, k] += slope * H[j, a, b] * maps[j, b, k]
     return task.stride * (total + missing.sum())
-
-
-@njit()
-def coasting_maps(dynamics: Array, stride: int, count: int) -> Array:
-    """A task's `tail`: the state in the middle of each of `count` strides, with no input."""
-    n = len(dynamics)
-    step, maps = np.eye(n + 1), np.empty((count, n, n + 1))
-    step[:n, :n], step[:n, n] = dynamics[:, :n], dynamics[:, -1]
-    reached, leap = np.linalg.matrix_power(step, (stride + 1) // 2), np.linalg.matrix_power(step, stride)
-    for j in range(count):
-        maps[j], reached = reached[:n], leap @ reached
-    return maps
 
 
 @njit(fastmath={"reassoc", "contract"})
@@ -328,33 +318,33 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
 def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, float, float]:
     """Replay `controls`. Returns z, its cost, and its worst breach of a limit without and with margins."""
     z, rows = replay(task, start, controls), _limit_rows(task, len(controls))
-    breach, strain = 0.0, -math.inf
+    breach, violation = 0.0, -math.inf
     _limits(task, z, 0.0, rows)
     for row in range(len(rows)):
         breach = max(breach, rows[row, 0])
     _limits(task, z, 1.0, rows)
     for row in range(len(rows)):
-        strain = max(strain, rows[row, 0])
+        violation = max(violation, rows[row, 0])
     cost, size = _cost(task, z, np.zeros((0, 0)), np.zeros((0, 0, 0)), True), z.shape[1]
     if len(task.tail):
         cost += _tail_cost(task, z[-1], np.zeros(size), np.zeros((size, size)))
-    return z, cost, breach if breach > 1e-9 else 0.0, strain
+    return z, cost, breach if breach > 1e-9 else 0.0, violation
 
 
 @njit(error_model="numpy")
 def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float) -> tuple[Array, float, float, float]:
     """Improve (H, m) inputs, and `follow` them. Gives up early once the cost must exceed `bound`."""
     z, rows = replay(task, start, guess), _limit_rows(task, len(guess))
-    (stages, size), shifts, rho = z.shape, np.zeros(len(rows)), task.stiffness
+    (stages, size), shifts, rho = z.shape, np.zeros(len(rows)), task.first_rho
     g, H, step, trial = np.empty_like(z), np.empty((stages, size, size)), np.empty_like(z), np.empty_like(z)
     worst, stalls, effort = math.inf, 0, task.effort
-    for _ in range(14):
+    for _ in range(ROUNDS):
         value = _objective(task, z, rows, shifts, rho, g, H)
-        for _ in range(60):
+        for _ in range(NEWTON_STEPS):
             fall, alpha = _newton_step(task.dynamics, g, H, step), 1.0
-            if effort <= 0 or not fall > 1e-5 * abs(value) * min(1.0, 10 * task.stiffness / rho) + 1e-10:
+            if effort <= 0 or not fall > 1e-5 * abs(value) * min(1.0, 10 * task.first_rho / rho) + 1e-10:
                 break
-            for _ in range(20):
+            for _ in range(SHORTENINGS):
                 for t in range(stages):
                     for i in range(size):
                         trial[t, i] = z[t, i] + alpha * step[t, i]
@@ -371,8 +361,8 @@ def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float)
         _limits(task, z, 1.0, rows)
         for row in range(len(rows)):
             worst = max(worst, abs(max(rows[row, 0], -shifts[row])))
-            shifts[row] = max(shifts[row] + rows[row, 0], 0.0) / 4
-        rho *= 4
+            shifts[row] = max(shifts[row] + rows[row, 0], 0.0) / RHO_GROWTH
+        rho *= RHO_GROWTH
         stalls = stalls + 1 if worst > 0.9 * before else 0
         if worst < tolerance or value > bound or stalls == 3 or effort <= 0:
             break

@@ -56,7 +56,7 @@ class Prober:
         return False
 
     def _amplitude(self, variance: float, noise: float) -> float:
-        """The least that makes a response known well enough, within bounds. 0 if that would not halve its doubt."""
+        """The least that makes a response known well enough, within bounds. 0 if that would not halve its spread."""
         # An amplitude A swings the speed by A / ω, and each independent sample of that tells (A / ω)² / (2 noise).
         omega = 2 * math.pi / self.duration
         information = self.duration / max(CORRELATION, self.dt) / (2 * omega**2 * (noise + 1e-12))

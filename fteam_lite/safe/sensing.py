@@ -55,7 +55,8 @@ def _filter(before: Array, after: Array, estimate: Array, memory: Array, dt: flo
         memory[NOISE, i] += rate * ((slip - memory[SLIP, i]) ** 2 / 6 - memory[NOISE, i])
         noise, memory[SLIP, i] = memory[NOISE, i], slip
         variance = max(memory[VARIANCE, i], noise / steps) + (WANDER * dt) ** 2
-        doubt, most = noise / (variance + noise), TRUSTED * math.sqrt(noise)
-        filtered[p] -= min(max(doubt * (after[p] - estimate[p] - moved), -most), most)
-        memory[VARIANCE, i] = doubt * variance
+        # One less the Kalman gain: the share of the prediction that is kept.
+        kept, most = noise / (variance + noise), TRUSTED * math.sqrt(noise)
+        filtered[p] -= min(max(kept * (after[p] - estimate[p] - moved), -most), most)
+        memory[VARIANCE, i] = kept * variance
     return filtered

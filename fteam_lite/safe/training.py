@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 from tqdm import tqdm
 
+from fteam_lite.extensions import gauss_newton
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.orders import Order
 from fteam_lite.safe.planner import add_order
 from fteam_lite.scenario.cost import add_proximity, as_penalty, team_problem
-from fteam_lite.solver import gauss_newton
-from fteam_lite.solver.offline import Descent, descend
-from fteam_lite.solver.policy import zero_policy
+from fteam_lite.solver.algorithm1 import Descent, descend
 from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import zero_policy
 
 PROBES = 512  # starts on which orders are searched for, times the number of pairs
 MAX_ORDERS = 14
@@ -54,7 +54,7 @@ def train(
 def order_problem(layer: SafetyLayer, order: Order) -> Problem:
     """The team problem with a penalty on leaving `order`. Inside it and the limits, the cost is the team's."""
     task = layer.task._replace(yields=layer.orders.yields(order))
-    penalty = as_penalty(partial(add_proximity, task.phi), partial(add_order, task, task.stiffness))
+    penalty = as_penalty(partial(add_proximity, task.phi), partial(add_order, task, task.first_rho))
     return team_problem(layer.scenario)._with(penalty=penalty, terminal_penalty=penalty)
 
 

@@ -48,7 +48,7 @@ def room(a: Pose, b: Pose, pair: Spacing, half: float) -> tuple[float, float]:
 
 @njit()
 def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Array) -> Array:
-    """`room` at each of k pairs of positions, (2, k)."""
+    """`room` at each of N pairs of positions, (2, N)."""
     out = np.empty((2, len(positions_i)))
     for s in range(len(positions_i)):
         a, b = pose(paths, pair.i, positions_i[s]), pose(paths, pair.j, positions_j[s])
@@ -58,7 +58,7 @@ def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Arra
 
 @njit()
 def _touch_between(paths: Array, pair: Spacing, states: Array, gaps: Array, dt: float) -> Array:
-    """Which of k runs have the bodies touch between two steps, given (k, T + 1) gaps at the steps."""
+    """Which of N runs have the bodies touch between two steps, given (N, T + 1) gaps at the steps."""
     touch, i, j = np.zeros(len(states), dtype=np.bool_), 2 * pair.i, 2 * pair.j
     for s in range(len(states)):
         for t in range(states.shape[1] - 1):
@@ -85,15 +85,15 @@ def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]
 
 
 def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, dict[str, Array]]:
-    """For (k, T + 1, n) states and (k, T, m) controls: the closest approach of a conflicting pair in
+    """For (N, T + 1, n) states and (N, T, m) controls: the closest approach of a conflicting pair in
     each run, and for each key of `[limits]` which runs break it. Bodies that touch break `min_gap`,
     between two steps as well. For `jerk`, the acceleration before the start is 0.
     """
-    limits, paths, k = scenario.limits, geometry.paths(scenario), len(states)
-    closest, cramped = np.full(k, np.inf), np.zeros(k, dtype=bool)
+    limits, paths, N = scenario.limits, geometry.paths(scenario), len(states)
+    closest, cramped = np.full(N, np.inf), np.zeros(N, dtype=bool)
     for i, j in geometry.team_pairs(scenario):
         found = pair_room(paths, spacing(scenario, i, j), states[..., 2 * i].flatten(), states[..., 2 * j].flatten())
-        centres, gaps = found.reshape(2, k, -1)
+        centres, gaps = found.reshape(2, N, -1)
         cramped |= gaps.min(axis=1) < -ROUNDING
         cramped |= _touch_between(paths, bodies(scenario, i, j), states, gaps, scenario.dt)
         if geometry.paths_meet(scenario, i, j):

@@ -42,7 +42,7 @@ def proximity(scenario: Scenario) -> Proximity:
 # Without its own `fastmath`, it would inherit that of its first caller, and round differently from install to install.
 @njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def add_proximity(phi: Proximity, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
-    """Add Φ at (k, n) states to `values`, and its derivatives to those outputs that are not empty.
+    """Add Φ at (N, n) states to `values`, and its derivatives to those outputs that are not empty.
 
     The curvature is the Gauss-Newton one, Φ''(d) ∇d ∇dᵀ.
     """
@@ -72,8 +72,8 @@ def as_penalty(*terms: partial[None]) -> Penalty:
     """The sum of terms that take their last four arguments as `add_proximity` does."""
 
     def derivative(order: int, states: Array) -> Array:
-        (k, n), states = states.shape, np.ascontiguousarray(states)
-        out = np.zeros(k), np.zeros((k * (order == 1), n)), np.zeros((k * (order == 2), n, n))
+        (N, n), states = states.shape, np.ascontiguousarray(states)
+        out = np.zeros(N), np.zeros((N * (order == 1), n)), np.zeros((N * (order == 2), n, n))
         for term in terms:
             term(states, *out)
         return out[order]

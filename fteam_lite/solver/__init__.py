@@ -1,20 +1,16 @@
-"""The paper's solver. It knows nothing about traffic.
+"""The paper's method, and nothing else. It knows nothing about traffic.
 
 Read it in this order, with the paper beside it:
 
-    problem       the team problem                          Section II
-    policy        kernel policies on fixed dictionaries     equation (28)
-    rollout       forward simulation and costates           equation (26)
-    implicit      the implicit update of one stage          equations (20) and (31)
-    midpoint      the same with a derivative that obeys (14)
-    offline       Algorithm 1
-    gauss_newton  the fast method's sweep, linear in the horizon
-    riccati       the optimum without a penalty
-    ilqr          affine laws with one, and each start solved alone
-    start         the first policy: zero, given inputs, or planned by those two
-    held_out      how many samples and centres unseen starts ask for
-    rls           identification                            equation (35)
-    online        Algorithm 2
+    problem     the team problem                                        Section II, equations (1) to (8)
+    rkhs        the policy, as a kernel expansion on a dictionary       Section III-B, (28) and (29)
+    rollout     policy evaluation: forward simulation and cost-to-go    Section III-A, (9) and (10)
+    frechet     policy improvement by the discrete Fréchet derivative   (20), (26), (30) and (31)
+    algorithm1  offline learning                                        Section III-C
+    rls         recursive least squares, and persistent excitation      Section IV, (35) and (36)
+    algorithm2  online learning over a receding window                  Section IV, (33) and (34)
 
-Shapes: n states, m inputs, T stages, k samples, M centres. Time is the first axis.
+docs/paper.md lists the choices that the paper leaves to us. What we add to it is in `extensions/`.
+
+Shapes: n states, m inputs, T stages, N samples, M centres. Time is the first axis, and k counts iterations.
 """

@@ -1,4 +1,4 @@
-"""The team problem.
+"""The team problem, equations (1), (3) and (8). The target and the drift are 0 in the paper.
 
     minimise    E[ Σ_t  e_tᵀ Q e_t + u_tᵀ R u_t + ψ(x_t)   +   e_Tᵀ Q_F e_T + ψ_F(x_T) ]
     subject to  x_{t+1} = A x_t + Σ_i B_i u_{i,t} + drift,    e_t = x_t - target
@@ -25,8 +25,8 @@ OVERFLOW = 1e100  # beyond this size of a state, its cost is about to overflow
 class Penalty:
     """A smooth function ψ, bounded below, evaluated on many states at once.
 
-    `value` maps (k, n) to (k,) and `gradient` maps (k, n) to (k, n). `curvature`, (k, n) to
-    (k, n, n), is a positive semidefinite stand-in for the Hessian. Only the fast method uses it,
+    `value` maps (N, n) to (N,) and `gradient` maps (N, n) to (N, n). `curvature`, (N, n) to
+    (N, n, n), is a positive semidefinite stand-in for the Hessian. Only the fast method uses it,
     and takes it from differences of the gradient when it is left out.
     """
 
@@ -41,8 +41,8 @@ NO_PENALTY = Penalty(lambda x: np.zeros(len(x)), np.zeros_like, lambda x: np.zer
 class Problem:
     """A linear team problem with a quadratic cost and a smooth penalty.
 
-    `B` is one (n, m) matrix, or a list with one (n, m_i) block per member. `sample_starts(rng, k)`
-    returns (k, n) starts. A number as a weight is that times the identity. `Q_F` defaults to `Q`,
+    `B` is one (n, m) matrix, or a list with one (n, m_i) block per member. `sample_starts(rng, N)`
+    returns (N, n) starts. A number as a weight is that times the identity. `Q_F` defaults to `Q`,
     and `terminal_penalty` to `penalty`.
     """
 
@@ -93,7 +93,7 @@ class Problem:
 def draw_starts(problem: Problem, rng: np.random.Generator, count: int) -> Array:
     """(count, n) starts, with the sampler and the penalties checked on them."""
     n = len(problem.A)
-    starts = _call("sample_starts(rng, k)", problem.sample_starts, (rng, count), (count, n))
+    starts = _call("sample_starts(rng, N)", problem.sample_starts, (rng, count), (count, n))
     for name, penalty in (("penalty", problem.penalty), ("terminal_penalty", problem.terminal_penalty)):
         _call(f"{name}.value(states)", penalty.value, (starts,), (count,))
         gradients = _call(f"{name}.gradient(states)", penalty.gradient, (starts,), (count, n))
@@ -120,18 +120,24 @@ def _call(name: str, function: Callable[..., Any], arguments: tuple[Any, ...], s
 
 def _check_gradient(name: str, penalty: Penalty, states: Array, gradients: Array) -> None:
     """A wrong gradient would not fail: learning would only stall, far from the optimum."""
-    k, n = states.shape
+    N, n = states.shape
     h = 1e-6 * (1 + np.abs(states))
     up, down = (penalty.value((states[:, None] + s * h[:, None] * np.eye(n)).reshape(-1, n)) for s in (1, -1))
-    slopes, rounding = np.reshape(up - down, (k, n)) / (2 * h), 1e-8 * np.abs(up).max()
+    slopes, rounding = np.reshape(up - down, (N, n)) / (2 * h), 1e-8 * np.abs(up).max()
     if np.abs(slopes - gradients).max() > 0.01 * np.abs([slopes, gradients]).max() + rounding + 1e-9:
         raise InputError(f"{name}.gradient is not the gradient of {name}.value: finite differences disagree with it.")
 
 
 def input_matrix(name: str, B: Any, n: int) -> Array:
     """(n, m), from that matrix or from a list of each member's block."""
-    blocks = B if isinstance(B, list | tuple) and B and np.ndim(B[0]) == 2 else [B]
-    return np.hstack([as_array(name, block, (n, None)) for block in blocks])
+    if isinstance(B, list | tuple) and _depth(B) > 2:
+        return np.hstack([as_array(f"{name}'s block {i}", block, (n, None)) for i, block in enumerate(B, 1)])
+    return as_array(name, B, (n, None))
+
+
+def _depth(value: Any) -> int:
+    """The number of axes, also of lists whose rows are uneven."""
+    return 1 + max(map(_depth, value), default=0) if isinstance(value, list | tuple) else np.ndim(value)
 
 
 def _weight(name: str, value: ArrayLike, size: int, *, definite: bool) -> Array:

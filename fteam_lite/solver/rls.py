@@ -29,7 +29,7 @@ class RecursiveLeastSquares:
         self.forgetting, self.floor = forgetting, floor
         self.estimate = np.zeros((outputs, regressors))
         self.factor = np.eye(regressors) / np.sqrt(covariance)  # factorᵀ factor = M⁻¹
-        self._upper = np.triu(np.ones((regressors, regressors)))
+        self.upper = np.triu(np.ones((regressors, regressors)))  # LAPACK leaves other numbers below a triangle
 
     def update(self, regressor: Array, output: Array) -> Array:
         """Take in one observation, and return its prediction error ε."""
@@ -38,12 +38,12 @@ class RecursiveLeastSquares:
         rows[:size, :size] = self.factor
         rows[size, :size], rows[size, size:] = regressor, error
         rows = dgeqrf(rows)[0][:size]
-        factor = self._upper * rows[:, :size]
+        factor = self.upper * rows[:, :size]
         self.estimate = self.estimate + dtrtrs(factor.T, rows[:, size:], lower=1, trans=1)[0].T
         self.factor = math.sqrt(self.forgetting) * factor
         if self.floor and self.forgetting < 1:
             refill = math.sqrt((1 - self.forgetting) * self.floor) * np.eye(size)
-            self.factor = self._upper * dgeqrf(np.vstack([self.factor, refill]))[0][:size]
+            self.factor = self.upper * dgeqrf(np.vstack([self.factor, refill]))[0][:size]
         return error
 
 

@@ -1,23 +1,23 @@
-"""Forward simulation of a policy on samples, and the costates that differentiate it."""
+"""Policy evaluation: forward simulation by (2), the cost-to-go V of (9) and (10), and its gradient by costates."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fteam_lite.compiled import njit
-from fteam_lite.solver.policy import KernelPolicy, radial
 from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy, radial
 
 
 class Rollout(NamedTuple):
-    states: Array  # (L + 1, k, n) over the L stages rolled
-    controls: Array  # (L, k, m)
-    costs: Array  # (k,) the cost-to-go V of each sample
-    gains: Array  # (L, k, m, n) ∂π/∂x, or empty
+    states: Array  # (L + 1, N, n) over the L stages rolled
+    controls: Array  # (L, N, m)
+    costs: Array  # (N,) the cost-to-go V of each sample
+    gains: Array  # (L, N, m, n) ∂π/∂x, or empty
 
 
 def roll(problem: Problem, policy: KernelPolicy, starts: Array, first: int = 0, *, gains: bool = False) -> Rollout:
-    """Run `policy` from (k, n) `starts` at stage `first`, and cost the runs."""
+    """Run `policy` from (N, n) `starts` at stage `first`, and cost the runs."""
     no_shift = np.zeros((len(starts), len(problem.R)))
     states, controls, jacobians = advance(problem, policy, starts, first, no_shift, gains)
     return Rollout(states, controls, trajectory_costs(problem, states, controls), jacobians)
@@ -26,19 +26,19 @@ def roll(problem: Problem, policy: KernelPolicy, starts: Array, first: int = 0, 
 def advance(
     problem: Problem, policy: KernelPolicy, starts: Array, first: int, shift: Array, gains: bool
 ) -> tuple[Array, Array, Array]:
-    """The states, controls and gains of a `Rollout`, with (k, m) `shift` added to its first input."""
+    """The states, controls and gains of a `Rollout`, with (N, m) `shift` added to its first input."""
     return _advance(problem.A, problem.B, problem.drift, policy, starts, first, shift, gains)
 
 
 def trajectory_costs(problem: Problem, states: Array, controls: Array) -> Array:
-    """Equation (3) for each of k trajectories, from (L + 1, k, n) states and (L, k, m) controls."""
+    """Equation (3) for each of N trajectories, from (L + 1, N, n) states and (L, N, m) controls."""
     running = np.asarray(problem.penalty.value(states[:-1].reshape(-1, states.shape[2])), dtype=float)
     costs = _stage_costs(problem.Q, problem.Q_F, problem.R, problem.target, states, controls, running)
     return costs + problem.terminal_penalty.value(states[-1])
 
 
 def state_gradients(problem: Problem, states: Array) -> Array:
-    """The gradient of each stage's own cost in its state, (L + 1, k, n)."""
+    """The gradient of each stage's own cost in its state, (L + 1, N, n)."""
     gradients, n = np.empty(states.shape), states.shape[2]
     gradients[:-1].reshape(-1, n)[:] = problem.penalty.gradient(states[:-1].reshape(-1, n))
     gradients[-1] = problem.terminal_penalty.gradient(states[-1])
@@ -47,7 +47,7 @@ def state_gradients(problem: Problem, states: Array) -> Array:
 
 
 def input_gradient(problem: Problem, states: Array, controls: Array, gains: Array) -> Array:
-    """∂V/∂u of the first stage for each sample, (k, m), with later stages following the policy."""
+    """∂V/∂u of the first stage for each sample, (N, m), with later stages following the policy."""
     return _costates(problem.A, problem.B, problem.R, controls, gains, state_gradients(problem, states))
 
 
@@ -57,45 +57,45 @@ def _advance(
 ) -> tuple[Array, Array, Array]:
     # Samples are the innermost axis, so that the compiler vectorises over them. There is no `**` here or in
     # `features`: Numba compiles it once, with its first caller's options, so rounding would depend on who that was.
-    (k, n), m, stages = starts.shape, B.shape[1], len(policy.mean) - first
-    states, controls = np.empty((stages + 1, k, n)), np.empty((stages, k, m))
-    jacobians = np.empty((stages if gains else 0, k, m, n))
-    x, z, u, slopes = np.empty((n, k)), np.empty((n, k)), np.empty((m, k)), np.empty((m, n, k))
-    value, slope = np.empty(k), np.empty(k)
+    (N, n), m, stages = starts.shape, B.shape[1], len(policy.mean) - first
+    states, controls = np.empty((stages + 1, N, n)), np.empty((stages, N, m))
+    jacobians = np.empty((stages if gains else 0, N, m, n))
+    x, z, u, slopes = np.empty((n, N)), np.empty((n, N)), np.empty((m, N)), np.empty((m, n, N))
+    value, slope = np.empty(N), np.empty(N)
     for i in range(n):
-        for s in range(k):
+        for s in range(N):
             x[i, s] = states[0, s, i] = starts[s, i]
     for step in range(stages):
         t = first + step
         c, centres = policy.coefficients[t], policy.centres[t]
         for a in range(m):
-            for s in range(k):
+            for s in range(N):
                 u[a, s] = c[0, a] + (shift[s, a] if step == 0 else 0.0)
         for i in range(n):
             mean, scale = policy.mean[t, i], policy.scale[t, i]
-            for s in range(k):
+            for s in range(N):
                 z[i, s] = (x[i, s] - mean) / scale
             for a in range(m):
-                for s in range(k):
+                for s in range(N):
                     u[a, s] += c[1 + i, a] * z[i, s]
                     slopes[a, i, s] = c[1 + i, a]
         for j in range(len(centres)):
             value[:] = 0.0
             for i in range(n):
                 centre = centres[j, i]
-                for s in range(k):
+                for s in range(N):
                     value[s] += (z[i, s] - centre) * (z[i, s] - centre)
-            for s in range(k):
+            for s in range(N):
                 value[s], slope[s] = radial(value[s], n, policy.matern)
             for a in range(m):
                 weight = c[1 + n + j, a]
-                for s in range(k):
+                for s in range(N):
                     u[a, s] += weight * value[s]
                 for i in range(n if gains else 0):
                     centre = centres[j, i]
-                    for s in range(k):
+                    for s in range(N):
                         slopes[a, i, s] += 2 * weight * slope[s] * (z[i, s] - centre)
-        for s in range(k):
+        for s in range(N):
             for a in range(m):
                 controls[step, s, a] = u[a, s]
                 for i in range(n if gains else 0):
@@ -105,9 +105,9 @@ def _advance(
             for j in range(n + m):
                 weight, source = (A[i, j], x[j]) if j < n else (B[i, j - n], u[j - n])
                 if weight != 0.0:
-                    for s in range(k):
+                    for s in range(N):
                         value[s] += weight * source[s]
-            for s in range(k):
+            for s in range(N):
                 z[i, s] = states[step + 1, s, i] = value[s]
         x, z = z, x
     return states, controls, jacobians
@@ -117,9 +117,9 @@ def _advance(
 def _stage_costs(
     Q: Array, Q_F: Array, R: Array, target: Array, states: Array, controls: Array, running: Array
 ) -> Array:
-    """The quadratic terms of each trajectory, plus its part of the (L k,) `running` penalties."""
-    stages, k, m = controls.shape
-    costs = running.copy().reshape(stages, k).sum(axis=0)
+    """The quadratic terms of each trajectory, plus its part of the (L N,) `running` penalties."""
+    stages, N, m = controls.shape
+    costs = running.copy().reshape(stages, N).sum(axis=0)
     _add_quadratic(Q, target, states[:-1], costs)
     _add_quadratic(Q_F, target, states[-1:], costs)
     _add_quadratic(R, np.zeros(m), controls, costs)
@@ -128,7 +128,7 @@ def _stage_costs(
 
 @njit()
 def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) -> None:
-    """Add Σ_t (v - target)ᵀ weight (v - target) for each sample of (L, k, n) values."""
+    """Add Σ_t (v - target)ᵀ weight (v - target) for each sample of (L, N, n) values."""
     for i in range(len(target)):
         for j in range(len(target)):
             factor, first, second = weight[i, j], target[i], target[j]
@@ -151,8 +151,8 @@ def _add_quadratic_gradients(Q: Array, Q_F: Array, target: Array, states: Array,
 @njit(fastmath={"reassoc", "contract"})
 def _costates(A: Array, B: Array, R: Array, controls: Array, gains: Array, direct: Array) -> Array:
     """Carry λ_t = direct_t + Aᵀλ_{t+1} + K_tᵀ g_t backwards, where g_t = 2 R u_t + Bᵀλ_{t+1}; return g_0."""
-    stages, k, m, n = gains.shape
-    g = np.empty((k, m))
+    stages, N, m, n = gains.shape
+    g = np.empty((N, m))
     for t in range(stages - 1, -1, -1):
         own, later = direct[t], direct[t + 1]
         g[:] = 0.0
@@ -165,7 +165,7 @@ def _costates(A: Array, B: Array, R: Array, controls: Array, gains: Array, direc
             for j in range(n):
                 _add(own[:, i], A[j, i], later[:, j])
             for a in range(m):
-                for s in range(k):
+                for s in range(N):
                     own[s, i] += gains[t, s, a, i] * g[s, a]
     return g
 

@@ -62,7 +62,7 @@ def motion_task(clock: Clock, accel: float, decel: float, top: float, zones: lis
         tables=np.zeros((0, 2)),
         margins=np.zeros((0, 1, 2)),
         speed_margin=0.0,
-        stiffness=0.02,
+        first_rho=0.02,
     )
 
 

@@ -11,7 +11,7 @@ import jinja2
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from fteam_lite.files import write_text
+from fteam_lite.results import write_text
 from fteam_traffic.geometry.junction import Junction
 from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.network_map import BLUE, VERMILION, changes, draw_map

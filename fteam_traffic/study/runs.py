@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from numbers import Real
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from fteam_lite.errors import MAX_SEED, InputError, check_count
-from fteam_lite.files import staged, write_json
+from fteam_lite.results import staged, write_summary
 from fteam_lite.sumo import launch
 from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.adaptive import ADAPTIVE, rebuild_signals
@@ -62,8 +63,11 @@ def run_traffic(
     with staged(out) as folder:
         settings = cav_share, seed, pet, gui, sumo_options, progress
         study = compare(Path(sumocfg), junction, folder, RUNS, *settings, all_signals=all_signals, signal=signal)
-        write_json(folder / "summary.json", study.summary)
         write_report(folder / "report.html", *study)
+        write_summary(folder, study.summary)
+        absent = [Path(out, run) for run in RUNS if not (folder / run).exists()]
+    for place in filter(Path.exists, absent):
+        warnings.warn(f"{place} is not from this run.", stacklevel=2)
     return study.summary
 
 

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fteam_lite.errors import InputError
-from fteam_lite.files import write_text
+from fteam_lite.results import write_text
 from fteam_traffic.control import phasing
 from fteam_traffic.control.motion import Clock
 from fteam_traffic.control.planning import warm_up

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from fteam_lab.experiments.draw.exhibit import Exhibit
 from fteam_lab.plots import style
-from fteam_lite.solver.policy import KernelPolicy
+from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.problem import Array
 
 # By what a panel varies: its title, and the label of its axis.

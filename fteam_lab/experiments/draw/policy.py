@@ -9,7 +9,7 @@ from fteam_lab.experiments.draw.exhibit import Exhibit
 from fteam_lab.experiments.draw.online import setting
 from fteam_lab.experiments.window import CUTS, WindowStudy
 from fteam_lab.plots import style
-from fteam_lite.solver.policy import KernelPolicy
+from fteam_lite.solver.rkhs import KernelPolicy
 
 HUMAN = (4, 5)  # the cut through the human's position and speed
 

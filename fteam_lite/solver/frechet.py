@@ -1,11 +1,13 @@
-"""The implicit update of one stage, equation (31), in coordinates w that are orthonormal in H:
+"""Policy improvement: the implicit update (20) of one stage, by the discrete Fréchet derivative.
 
-    Δw = -δ D(Δw),      where a discrete derivative D obeys  ⟨D, Δw⟩ = ΔĴ.
+In coordinates w that are orthonormal in the RKHS, equation (31) reads
 
-Every root therefore has ΔĴ = -‖Δw‖² / δ, which is Theorem 1. With F the features at the samples:
+    Δw = -δ D(Δw),      where the discrete Fréchet derivative D obeys (13):  ⟨D, Δw⟩ = ΔĴ.
 
-    secant      D = Fᵀ Δπ ΔĴ / ‖Δπ‖²,  Δπ = F Δw                    as the paper prints it
-    midpoint    D = g + Δw (ΔĴ - ⟨g, Δw⟩) / ‖Δw‖²,  g = ∇Ĵ(Δw / 2)    Gonzalez's, in midpoint.py
+Every root therefore has ΔĴ = -‖Δw‖² / δ, which is Theorem 1. With F for the paper's K_s in those coordinates, its
+derivative (30) is a secant:
+
+    D = Fᵀ Δπ ΔĴ / ‖Δπ‖²,      Δπ = F Δw.
 """
 
 from collections.abc import Callable
@@ -13,8 +15,8 @@ from functools import cache
 
 import numpy as np
 
-from fteam_lite.solver.policy import KernelPolicy, features
 from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy, features
 from fteam_lite.solver.rollout import advance, input_gradient, roll, trajectory_costs
 
 TOLERANCE = 1e-8  # on the implicit equation, relative to the step
@@ -22,7 +24,7 @@ ROUNDING = 1e-14  # changes of the cost below this share of it are noise
 
 
 class Stage:
-    """Ĵ_t as a function of the step Δw (features, m), on fixed states and fixed later stages."""
+    """Ĵ_t of equation (26), as a function of the step Δw (features, m), on fixed states and fixed later stages."""
 
     def __init__(self, problem: Problem, policy: KernelPolicy, t: int, states: Array, basis: Array) -> None:
         self.problem, self.policy, self.t, self.states = problem, policy, t, states
@@ -39,12 +41,12 @@ class Stage:
         return float((trajectory_costs(self.problem, states, controls) - self.costs).sum()) / len(self.costs)
 
     def sample_gradients(self, shift: Array) -> Array:
-        """∂Ĵ/∂π at each sample, (k, m), after the inputs have moved by `shift`."""
+        """∂Ĵ/∂π at each sample, (N, m), after the inputs have moved by `shift`."""
         run = advance(self.problem, self.policy, self.states, self.t, shift, True)
         return input_gradient(self.problem, *run) / len(shift)
 
-    def stiffness(self) -> float:
-        """Half the curvature of Ĵ in the inputs along the gradient, and at least that of R. It guides guesses."""
+    def half_curvature(self) -> float:
+        """Half the curvature of Ĵ in the inputs, along the gradient. It is at least R's, and only guides guesses."""
         shift, least = self.F @ self.gradient, float(self.problem.R.diagonal().min())
         if not shift.any():
             return least
@@ -81,26 +83,19 @@ def step_length(change: Callable[[float], float], slope: float, weight: float, g
 
 
 def secant_step(stage: Stage, rate: float) -> Array:
-    """A root other than 0. These lie along the eigenvectors of FᵀF, times any input direction.
+    """A root of (31) other than 0. These lie along the eigenvectors of FᵀF, times any input direction.
 
     We take the one from which the gradient promises most, and solve for its length.
     """
     values, vectors = np.linalg.eigh(stage.F.T @ stage.F / len(stage.F))
     along = vectors.T @ stage.gradient
     slopes = np.linalg.norm(along, axis=1)
-    lengths = slopes / (1 / rate + values * stage.stiffness())
+    lengths = slopes / (1 / rate + values * stage.half_curvature())
     best = int(lengths.argmax())
     if slopes[best] == 0:
         return np.zeros_like(stage.gradient)
     direction = -np.outer(vectors[:, best], along[best]) / slopes[best]
     return along_line(stage, rate, direction, lengths[best])
-
-
-def outer_sum(left: Array, blocks: Array, right: Array) -> Array:
-    """Σ_s (left_s right_sᵀ) ⊗ blocks_s: per-sample (k, m, m) Hessians in u, as one Hessian in w."""
-    (k, size), m = left.shape, blocks.shape[1]
-    total = left.T @ (right[:, :, None] * blocks.reshape(k, 1, m * m)).reshape(k, -1)
-    return total.reshape(size, size, m, m).transpose(0, 2, 1, 3).reshape(size * m, size * m)
 
 
 def along_line(stage: Stage, rate: float, unit: Array, guess: float) -> Array:

@@ -17,9 +17,9 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from fteam_lite.compiled import njit
-from fteam_lite.solver.implicit import ROUNDING, outer_sum, step_length
-from fteam_lite.solver.policy import KernelPolicy, features
+from fteam_lite.solver.frechet import ROUNDING, step_length
 from fteam_lite.solver.problem import Array, Penalty, Problem
+from fteam_lite.solver.rkhs import KernelPolicy, features
 from fteam_lite.solver.rollout import Rollout, roll, state_gradients
 
 # The metric includes some of the RKHS norm, which keeps a fit tame between the samples. The radial
@@ -37,7 +37,7 @@ def sweep(
     weights: Array | None = None,
     near: bool = False,
 ) -> tuple[float, float]:
-    """One iteration, in place, on the mean cost of `starts` under (k,) `weights`."""
+    """One iteration, in place, on the mean cost of `starts` under (N,) `weights`."""
     share = np.full(len(starts), 1 / len(starts)) if weights is None else weights / weights.sum()
     run = roll(problem, policy, starts, gains=True)
     cost = float(share @ run.costs)
@@ -59,10 +59,10 @@ def descent_direction(
     problem: Problem, policy: KernelPolicy, run: Rollout, bases: list[Array], share: Array, near: bool
 ) -> tuple[Array, float]:
     """The step of the coefficients, (T, 1 + n + M, m), and its squared norm in the metric."""
-    A, B, R, (stages, k, _, n) = problem.A, problem.B, problem.R, run.gains.shape
+    A, B, R, (stages, N, _, n) = problem.A, problem.B, problem.R, run.gains.shape
     costates = state_gradients(problem, run.states)
-    P = np.empty((stages + 1, k, n, n))  # each stage's own part, until the pass reaches it
-    P[:-1] = problem.Q + curvature(problem.penalty, run.states[:-1].reshape(-1, n)).reshape(stages, k, n, n) / 2
+    P = np.empty((stages + 1, N, n, n))  # each stage's own part, until the pass reaches it
+    P[:-1] = problem.Q + curvature(problem.penalty, run.states[:-1].reshape(-1, n)).reshape(stages, N, n, n) / 2
     P[-1] = problem.Q_F + curvature(problem.terminal_penalty, run.states[-1]) / 2
     unit = np.trace(R) * (share @ np.abs(run.costs)) / stages + 1e-300  # |g|² that promises a stage's cost
     direction, norm = np.empty_like(policy.coefficients), 0.0
@@ -73,6 +73,13 @@ def descent_direction(
         direction[t], norm = bases[t] @ step, norm + fall
         _carry_back(A, B, R, run.controls[t], F @ step, run.gains[t], costates[t : t + 2], P[t : t + 2])
     return direction, norm
+
+
+def outer_sum(left: Array, blocks: Array, right: Array) -> Array:
+    """Σ_s (left_s right_sᵀ) ⊗ blocks_s: per-sample (N, m, m) Hessians in u, as one Hessian in w."""
+    (N, size), m = left.shape, blocks.shape[1]
+    total = left.T @ (right[:, :, None] * blocks.reshape(N, 1, m * m)).reshape(N, -1)
+    return total.reshape(size, size, m, m).transpose(0, 2, 1, 3).reshape(size * m, size * m)
 
 
 def _fit(F: Array, share: Array, g: Array, G: Array, free: int, unit: float) -> tuple[Array, float]:
@@ -88,11 +95,11 @@ def _fit(F: Array, share: Array, g: Array, G: Array, free: int, unit: float) -> 
 
 @njit(fastmath={"reassoc", "contract"})
 def _stage_model(B: Array, R: Array, controls: Array, costates: Array, P: Array) -> tuple[Array, Array]:
-    """g (k, m) and G (k, m, m) of each sample."""
-    (n, m), k = B.shape, len(controls)
-    g, G = np.zeros((k, m)), np.empty((k, m, m))
+    """g (N, m) and G (N, m, m) of each sample."""
+    (n, m), N = B.shape, len(controls)
+    g, G = np.zeros((N, m)), np.empty((N, m, m))
     entries = [(i, a, B[i, a]) for i in range(n) for a in range(m) if B[i, a] != 0.0]
-    for s in range(k):
+    for s in range(N):
         for a in range(m):
             for b in range(m):
                 g[s, a] += 2 * R[a, b] * controls[s, b]
@@ -140,16 +147,16 @@ def _carry_back(A: Array, B: Array, R: Array, u: Array, shift: Array, K: Array, 
 
 
 def curvature(penalty: Penalty, states: Array, group: int = 1) -> Array:
-    """The penalty's own curvature, or the positive part of its Hessian by differences, at (k, n) states.
+    """The penalty's own curvature, or the positive part of its Hessian by differences, at (N, n) states.
 
-    It is the mean over each `group` states in a row, so (k / group, n, n).
+    It is the mean over each `group` states in a row, so (N / group, n, n).
     """
-    k, n = states.shape
+    N, n = states.shape
     if penalty.curvature is not None:
         own = penalty.curvature(states)
         return own if group == 1 else np.reshape(own, (-1, group, n, n)).mean(axis=1)
     h = 1e-6 * (1 + np.abs(states))[:, :, None]
-    moved = penalty.gradient((states[:, None] + h * np.eye(n)).reshape(k * n, n)).reshape(k, n, n)
+    moved = penalty.gradient((states[:, None] + h * np.eye(n)).reshape(N * n, n)).reshape(N, n, n)
     hessian = ((moved - penalty.gradient(states)[:, None]) / h).reshape(-1, group, n, n).mean(axis=1)
     hessian[~np.isfinite(hessian)] = 0.0
     values, vectors = np.linalg.eigh((hessian + hessian.mT) / 2)

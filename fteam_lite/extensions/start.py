@@ -7,10 +7,11 @@ dictionaries lie where the first policy takes the starts. With π = 0, that is f
 import numpy as np
 
 from fteam_lite.errors import InputError
-from fteam_lite.solver.ilqr import AffineLaws, affordable_starts, closed_loop, follow, improve
-from fteam_lite.solver.policy import KernelPolicy, zero_policy
+from fteam_lite.extensions.ilqr import AffineLaws, affordable_starts, closed_loop, follow, improve
+from fteam_lite.extensions.riccati import append_one, padded, riccati_gains
+from fteam_lite.solver.algorithm1 import NO_FEEDBACK
 from fteam_lite.solver.problem import OVERFLOW, Array, Problem
-from fteam_lite.solver.riccati import append_one, padded, riccati_gains
+from fteam_lite.solver.rkhs import KernelPolicy, zero_policy
 
 UNSTEERABLE = "Check that B can steer each unstable mode, and that Q charges for it."
 TRIES = 48  # a penalty that is not convex has several optima, so this many laws are tried on the mean start
@@ -33,7 +34,7 @@ def riccati_law(problem: Problem, final: Array | None = None) -> AffineLaws:
 
 
 def planned_laws(problem: Problem, starts: Array, rng: np.random.Generator) -> AffineLaws:
-    """Affine laws that are locally best for the mean cost of (k, n) starts, the cheapest first."""
+    """Affine laws that are locally best for the mean cost of (N, n) starts, the cheapest first."""
     riccati = riccati_law(problem)
     if problem._quadratic:
         return riccati
@@ -59,19 +60,18 @@ def _pushes(problem: Problem, riccati: AffineLaws, starts: Array, rng: np.random
 
 
 def initial_policy(
-    problem: Problem, starts: Array, centres: int, kernel: str, law: AffineLaws | None = None, width: float = 1.0
+    problem: Problem, starts: Array, centres: int, kernel: str, law: AffineLaws, width: float = 1.0
 ) -> KernelPolicy:
-    """One affine law, by default π = 0, with its dictionaries where it takes the (k, n) starts.
+    """One affine law, with its dictionaries where it takes the (N, n) starts.
 
     With a kernel that has no affine part, the law stays as it is, and the kernel part is learned on top of it.
     """
-    law = law or open_loop(problem)
     with np.errstate(over="ignore", invalid="ignore"):
         states = closed_loop(problem, law, starts[None])[0][:-1, 0]
     if not np.abs(states).max() < OVERFLOW:
         if law.gains[..., :-1].any():
             raise InputError(f"The states overflow under the best law too. {UNSTEERABLE}")
-        raise InputError('Without feedback the states overflow. Shorten the horizon, or learn from initial="planned".')
+        raise InputError(NO_FEEDBACK)
     policy, K, n = zero_policy(states, len(problem.R), centres, kernel, width), law.gains[:, 0], len(problem.A)
     policy.coefficients[:, 0] = np.einsum("tai,ti->ta", K, append_one(policy.mean - law.references[:, 0]))
     policy.coefficients[:, 1 : 1 + n] = K[..., :-1].mT * policy.scale[..., None]

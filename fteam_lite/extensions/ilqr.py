@@ -1,16 +1,16 @@
 """Iterative LQR: affine feedback laws for a problem with a penalty.
 
 Each iteration replaces the cost by a quadratic around the present runs, and solves that by Riccati's recursion.
-G laws are improved side by side, each on the mean cost of its own k starts. With k = 1, that solves each start alone.
+G laws are improved side by side, each on the mean cost of its own N starts. With N = 1, that solves each start alone.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fteam_lite.solver.gauss_newton import curvature
+from fteam_lite.extensions.gauss_newton import curvature
+from fteam_lite.extensions.riccati import padded, riccati_step, transition
 from fteam_lite.solver.problem import Array, Problem
-from fteam_lite.solver.riccati import padded, riccati_step, transition
 from fteam_lite.solver.rollout import state_gradients, trajectory_costs
 
 ITERATIONS, HALVINGS = 60, 10
@@ -32,9 +32,9 @@ class AffineLaws(NamedTuple):
 
 
 def closed_loop(problem: Problem, laws: AffineLaws, starts: Array) -> tuple[Array, Array]:
-    """From (G, k, n) starts: the states (T + 1, G, k, n) and the inputs (T, G, k, m)."""
-    (groups, k, n), stages, m = starts.shape, problem.horizon, len(problem.R)
-    states, controls = np.empty((stages + 1, groups, k, n)), np.empty((stages, groups, k, m))
+    """From (G, N, n) starts: the states (T + 1, G, N, n) and the inputs (T, G, N, m)."""
+    (groups, N, n), stages, m = starts.shape, problem.horizon, len(problem.R)
+    states, controls = np.empty((stages + 1, groups, N, n)), np.empty((stages, groups, N, m))
     states[0] = starts
     for t, (reference, K) in enumerate(zip(*laws, strict=True)):
         controls[t] = (states[t] - reference[:, None]) @ K[..., :-1].mT + K[:, None, :, -1]
@@ -44,14 +44,14 @@ def closed_loop(problem: Problem, laws: AffineLaws, starts: Array) -> tuple[Arra
 
 
 def follow(problem: Problem, laws: AffineLaws, starts: Array) -> tuple[Array, Array, Array]:
-    """The closed loop and its costs, (G, k). A NaN counts as infinite."""
+    """The closed loop and its costs, (G, N). A NaN counts as infinite."""
     states, controls = closed_loop(problem, laws, starts)
     costs = trajectory_costs(problem, *(part.reshape(len(part), -1, part.shape[-1]) for part in (states, controls)))
     return states, controls, np.where(np.isnan(costs), np.inf, costs).reshape(starts.shape[:2])
 
 
 def improve(problem: Problem, laws: AffineLaws, starts: Array) -> tuple[AffineLaws, Array]:
-    """The laws at a local optimum for their (G, k, n) starts, and their mean costs, (G,). None gets worse."""
+    """The laws at a local optimum for their (G, N, n) starts, and their mean costs, (G,). None gets worse."""
     states, controls, costs = follow(problem, laws, starts)
     costs, gains = costs.mean(axis=1), laws.gains.copy()
     active = np.flatnonzero(np.isfinite(costs))
@@ -76,7 +76,7 @@ def improve(problem: Problem, laws: AffineLaws, starts: Array) -> tuple[AffineLa
 
 
 def solve_each(problem: Problem, laws: AffineLaws, starts: Array) -> Array:
-    """The cost of each of (k, n) starts at its own local optimum, (k,), beginning at the first of the planned laws."""
+    """The cost of each of (N, n) starts at its own local optimum, (N,), beginning at the first of the planned laws."""
     if problem._quadratic:
         return follow(problem, laws, starts[None])[2][0]
     return improve(problem, laws.take([0] * len(starts)), starts[:, None])[1]
@@ -90,13 +90,13 @@ def affordable_starts(problem: Problem) -> int:
 
 def _quadratic_optimum(problem: Problem, states: Array, controls: Array) -> Array:
     """The gains, about each law's mean run, that are best for the mean gradient and curvature of the cost."""
-    stages, (groups, k, n) = problem.horizon, states.shape[1:]
+    stages, (groups, N, n) = problem.horizon, states.shape[1:]
     slopes = state_gradients(problem, np.reshape(states, (stages + 1, -1, n))).reshape(states.shape).mean(axis=2)
     B, gains = padded(problem.B, 0), np.empty((stages, groups, len(problem.R), n + 1))
 
     def form(t: int) -> Array:
         weight, penalty = (problem.Q, problem.penalty) if t < stages else (problem.Q_F, problem.terminal_penalty)
-        S = padded(weight + curvature(penalty, states[t].reshape(-1, n), k) / 2)
+        S = padded(weight + curvature(penalty, states[t].reshape(-1, n), N) / 2)
         S[:, -1, :-1] = S[:, :-1, -1] = slopes[t] / 2
         return S
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fteam_lite.solver.ilqr import AffineLaws, follow, solve_each
-from fteam_lite.solver.offline import Descent
-from fteam_lite.solver.policy import KernelPolicy
+from fteam_lite.extensions.ilqr import AffineLaws, follow, solve_each
+from fteam_lite.solver.algorithm1 import Descent
 from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.rollout import roll
 
 GOAL = 0.003  # growth ends when held-out starts cost no more than this share above their own optima
@@ -21,7 +21,7 @@ WORK = 1.6e10  # multiplications in one iteration, which is a few seconds
 class HeldOut(NamedTuple):
     """Mean costs of these starts."""
 
-    starts: Array  # (k, n)
+    starts: Array  # (N, n)
     laws: AffineLaws  # the planned ones
     planned: float  # under the planned start
     nearby: float  # each solved alone, beginning there: the best that a descent can reach
@@ -51,12 +51,12 @@ def ladder(problem: Problem, samples: int | None, centres: int | None) -> list[t
     def needed(count: int) -> int:
         return samples or max(SAMPLES_PER_FEATURE * (1 + n + count), LEAST_SAMPLES)
 
-    def affordable(k: int, count: int) -> bool:
-        return problem.horizon * k * (((1 + n + count) * m) ** 2 + 150 * n**3) <= WORK
+    def affordable(N: int, count: int) -> bool:
+        return problem.horizon * N * (((1 + n + count) * m) ** 2 + 150 * n**3) <= WORK
 
     if centres is not None:
         more = [] if samples or not affordable(4 * needed(centres), centres) else [4 * needed(centres)]
-        return [(k, centres) for k in (needed(centres), *more)]
+        return [(N, centres) for N in (needed(centres), *more)]
     most = 0 if problem._quadratic else CENTRES[-1]  # without a penalty, the optimum is affine
     most = min(most, samples // SAMPLES_PER_FEATURE) if samples else most
     while most >= 0 and not affordable(needed(most), most):

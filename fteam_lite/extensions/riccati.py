@@ -14,7 +14,9 @@ from fteam_lite.solver.problem import MAX_HORIZON, Array, Problem
 
 
 def append_one(values: Array) -> Array:
-    return np.concatenate([values, np.ones((*values.shape[:-1], 1))], axis=-1)
+    out = np.empty((*values.shape[:-1], values.shape[-1] + 1))
+    out[..., :-1], out[..., -1] = values, 1.0
+    return out
 
 
 def padded(matrix: Array, columns: int = 1) -> Array:
@@ -42,9 +44,14 @@ def riccati_step(F: Array, B: Array, R: Array, S: Array, P: Array) -> tuple[Arra
     PB = P @ B
     G = (R + B.mT @ PB) * (1 + 1e-14 * np.eye(len(R)))  # rounding could lose R, and leave it singular
     K = -np.linalg.solve(G, PB.mT @ F)
+    return K, cost_to_go(F, B, R, S, P, K)
+
+
+def cost_to_go(F: Array, B: Array, R: Array, S: Array, P: Array, K: Array) -> Array:
+    """P_t from P_{t+1}, under any gain K. As a sum of squares, it stays semidefinite under rounding."""
     closed = F + B @ K
-    P = S + K.mT @ R @ K + closed.mT @ P @ closed  # as a sum of squares, it stays semidefinite under rounding
-    return K, (P + P.mT) / 2
+    P = S + K.mT @ R @ K + closed.mT @ P @ closed
+    return (P + P.mT) / 2
 
 
 def riccati_gains(problem: Problem, final: Array) -> Array:

@@ -1,4 +1,6 @@
-"""Solving the implicit update for Gonzalez's midpoint derivative.
+"""The implicit update with Gonzalez's midpoint derivative, a discrete Fréchet derivative that obeys (13) and (14):
+
+    D = g + Δw (ΔĴ - ⟨g, Δw⟩) / ‖Δw‖²,      g = ∇Ĵ(Δw / 2).
 
 The equation says two things: ∇Ĵ(Δw / 2) is parallel to Δw, and ΔĴ = -‖Δw‖² / δ. The first alone
 defines a curve that leaves Δw = 0 downhill, where ΔĴ + ‖Δw‖² / δ is negative. It ends uphill or far
@@ -8,14 +10,15 @@ always finds one at once; otherwise we walk along the curve.
 
 import numpy as np
 
-from fteam_lite.solver.implicit import TOLERANCE, Stage, along_line, outer_sum
+from fteam_lite.extensions.gauss_newton import outer_sum
+from fteam_lite.solver.frechet import TOLERANCE, Stage, along_line
 from fteam_lite.solver.problem import Array
 
 
 def midpoint_step(stage: Stage, rate: float) -> Array | None:
     """A root, or None if the walk loses the curve."""
-    F, stiffness = stage.F, stage.stiffness()
-    guess = -np.linalg.solve(np.eye(F.shape[1]) / rate + stiffness * F.T @ F / len(F), stage.gradient)
+    F, half_curvature = stage.F, stage.half_curvature()
+    guess = -np.linalg.solve(np.eye(F.shape[1]) / rate + half_curvature * F.T @ F / len(F), stage.gradient)
     step = _on_surface(stage, rate, guess)
     if not step.any():
         return step

@@ -1,4 +1,4 @@
-"""Algorithm 1: simulate forwards, then improve the stages backwards, one implicit equation each."""
+"""Algorithm 1, offline learning: evaluate the policy forwards, then improve its stages backwards by (31)."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import trange
 
-from fteam_lite.solver.implicit import Stage
-from fteam_lite.solver.policy import KernelPolicy, orthonormal_basis
-from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.errors import InputError
+from fteam_lite.solver.frechet import Stage
+from fteam_lite.solver.problem import OVERFLOW, Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy, orthonormal_basis, zero_policy
 from fteam_lite.solver.rollout import roll
+
+NO_FEEDBACK = 'Without feedback the states overflow. Shorten the horizon, or learn from initial="planned".'
 
 # One iteration: improves the policy in place and returns its sample-mean cost and Σ_t ‖Δπ_t‖².
 Sweep = Callable[[Problem, KernelPolicy, Array, list[Array], float], tuple[float, float]]
@@ -20,6 +23,17 @@ class Descent(NamedTuple):
     policy: KernelPolicy
     costs: Array  # (iterations + 1,)
     step_norms: Array  # (iterations,)
+
+
+def idle_policy(problem: Problem, starts: Array, centres: int, kernel: str) -> KernelPolicy:
+    """π = 0, with its dictionaries where the (N, n) starts go with no input."""
+    states = [starts]
+    with np.errstate(over="ignore", invalid="ignore"):
+        while len(states) < problem.horizon:
+            states.append(states[-1] @ problem.A.T + problem.drift)
+    if not np.abs(states).max() < OVERFLOW:
+        raise InputError(NO_FEEDBACK)
+    return zero_policy(np.array(states), len(problem.R), centres, kernel)
 
 
 def amplitude(problem: Problem) -> float:
@@ -63,7 +77,7 @@ def descend(
     enough: float = 0.0,
     progress: bool = False,
 ) -> Descent:
-    """Improve a copy of `policy` on (k, n) `starts`. `weights` must be those that `sweep` uses.
+    """Policy iteration. Improve a copy of `policy` on (N, n) `starts`, under the `weights` that `sweep` uses.
 
     Once an iteration gains no more than the share `enough` of the cost, the rest are steps of 0.
     """
@@ -72,8 +86,8 @@ def descend(
     bases = [orthonormal_basis(policy, t, height) for t in range(len(policy.mean))]
     costs = np.full(iterations + 1, np.average(roll(problem, policy, starts).costs, weights=weights))
     norms = np.zeros(iterations)
-    for i in trange(iterations, desc="learning", leave=False) if progress else range(iterations):
-        costs[i + 1 :], norms[i] = sweep(problem, policy, starts, bases, rate)
-        if norms[i] <= enough * rate * abs(costs[i + 1]):
+    for k in trange(iterations, desc="learning", leave=False) if progress else range(iterations):
+        costs[k + 1 :], norms[k] = sweep(problem, policy, starts, bases, rate)
+        if norms[k] <= enough * rate * abs(costs[k + 1]):
             break
     return Descent(policy, costs, norms)

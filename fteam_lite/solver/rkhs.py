@@ -1,4 +1,4 @@
-"""Time-varying kernel policies on fixed dictionaries.
+"""The RKHS policy: for each stage, a kernel expansion on a fixed dictionary.
 
     π_t(x) = c_0 + Σ_i c_i z_i + Σ_j c_j K(z, z̄_{t,j}),      z = (x - mean_t) / scale_t
 
@@ -32,14 +32,14 @@ class KernelPolicy(NamedTuple):
     affine: bool
 
     def __call__(self, t: int, states: ArrayLike) -> Array:
-        """π_t at (k, n) states, as (k, m)."""
+        """π_t at (N, n) states, as (N, m)."""
         stages, n = self.mean.shape
         check_count("t", t, 0, stages - 1)
         return features(self, int(t), as_array("states", states, (None, n))) @ self.coefficients[t]
 
 
 def zero_policy(states: Array, inputs: int, centres: int, kernel: str, width: float = 1.0) -> KernelPolicy:
-    """π = 0, with each stage's dictionary on the first `centres` of its (T, k, n) `states`.
+    """π = 0, with each stage's dictionary on the first `centres` of its (T, N, n) `states`.
 
     The scale is `width` times their standard deviation.
     """
@@ -55,9 +55,10 @@ def zero_policy(states: Array, inputs: int, centres: int, kernel: str, width: fl
 
 
 def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:
-    """W with Wᵀ K_t W = I, for the kernel times `amplitude`: a step Δc = W Δw has ‖Δπ‖_H = ‖Δw‖.
+    """W with Wᵀ K_t W = I, for the Gram matrix (29) of the kernel times `amplitude`.
 
-    Working in w never inverts K_t, which is singular to rounding whenever centres lie close.
+    A step Δc = W Δw then has ‖Δπ‖_H = ‖Δw‖. Working in w never inverts K_t, which is singular to rounding whenever
+    centres lie close.
     """
     n = policy.mean.shape[1]
     gram = features(policy, t, policy.mean[t] + policy.scale[t] * policy.centres[t])[:, 1 + n :]
@@ -92,7 +93,7 @@ def radial(square: float, n: int, matern: bool) -> tuple[float, float]:
 
 
 def features(policy: KernelPolicy, t: int, states: Array) -> Array:
-    """The paper's K_s: the dictionary's functions at (k, n) states, as (k, 1 + n + M)."""
+    """The paper's K_s: the dictionary's functions at (N, n) states, as (N, 1 + n + M)."""
     return _features(policy.mean[t], policy.scale[t], policy.centres[t], policy.matern, states)
 
 

@@ -1,18 +1,18 @@
-"""Algorithm 2: excite, identify, then improve a short window of policies at every step."""
+"""Algorithm 2, online learning: excite and identify, then improve a receding window of policies at every step."""
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fteam_lite.errors import ExcitationWarning, InputError
-from fteam_lite.solver.offline import Sweep, descend
-from fteam_lite.solver.policy import KernelPolicy
-from fteam_lite.solver.problem import Array, Penalty, Problem
+from fteam_lite.solver.algorithm1 import Sweep, descend, idle_policy
+from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
 from fteam_lite.solver.rollout import roll
-from fteam_lite.solver.start import initial_policy
 
 LEAST_EXCITATION = 1e-8  # below this α, the arbitrary initial estimate still shows in the result
 LARGEST_UNCERTAINTY = 0.1  # of a parameter, from the residuals over √α
@@ -22,7 +22,7 @@ LARGEST_UNCERTAINTY = 0.1  # of a parameter, from the residuals over √α
 class WindowSettings:
     forgetting: float
     window: int  # H
-    coast_steps: int  # 0 keeps the problem's terminal cost
+    terminal: Callable[[Problem], Problem]  # gives a window its terminal cost ψ_F
     iterations: int  # 0 leaves π = 0: the same excitation, and no controller
     learning_rate: float
     samples: int = 24
@@ -81,7 +81,7 @@ class WindowController(ABC):
         settings, left = self.settings, self.cost.horizon - self.time
         length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
         cloud = self.cloud(state, settings.samples)
-        window, start = self._plan_from(window_problem(self.cost, self.model, length, settings.coast_steps), cloud)
+        window, start = self._plan_from(window_problem(self.cost, self.model, length), cloud)
         descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
         if not np.isfinite(descent.costs).all():
             raise InputError("The identified model diverges.")
@@ -142,58 +142,23 @@ class PaperController(WindowController):
         warnings.warn(message, ExcitationWarning, stacklevel=2)
 
     def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
-        return window, self._shifted(window, cloud)
+        return self.settings.terminal(window), self._shifted(window, cloud)
 
     def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
         """The last window's policies without the one applied, and π = 0 for a stage that is new."""
         centres, kernel = self.settings.centres, "gaussian+affine"
         if not self.window or len(self.window.policy.mean) == 1:
-            return initial_policy(window, cloud, centres, kernel)
+            return idle_policy(window, cloud, centres, kernel)
         old = self.window.policy
         kept = KernelPolicy(old.mean[1:], old.scale[1:], old.centres[1:], old.coefficients[1:], *old[4:])
         if len(kept.mean) == window.horizon:
             return kept
-        new = initial_policy(window._with(horizon=1), roll(window, kept, cloud).states[-1], centres, kernel)
+        new = idle_policy(window._with(horizon=1), roll(window, kept, cloud).states[-1], centres, kernel)
         mean, scale, points, coefficients = (np.concatenate(pair) for pair in zip(kept[:4], new[:4], strict=True))
         return KernelPolicy(mean, scale, points, coefficients, *old[4:])
 
 
-def window_problem(cost: Problem, model: Array, length: int, coast_steps: int) -> Problem:
-    """Equations (33) and (34) for the estimate [A B drift]. With `coast_steps`, the terminal cost is `coasting`."""
+def window_problem(cost: Problem, model: Array, length: int) -> Problem:
+    """Equations (33) and (34), for the estimate [A B drift]."""
     A, B, drift = (np.ascontiguousarray(part) for part in np.split(model, [len(model), -1], axis=1))
-    window = cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)
-    return window._with(Q_F=0 * window.Q_F, terminal_penalty=coasting(window, coast_steps)) if coast_steps else window
-
-
-def coasting(problem: Problem, steps: int) -> Penalty:
-    """ψ_F as the cost of `steps` more stages with u = 0, the problem's terminal cost included.
-
-    Those states are affine in the first, so their quadratic costs add up to one quadratic form in (x, 1).
-    """
-    n = len(problem.A)
-    maps = np.empty((steps + 1, n + 1, n))  # state t is (x, 1) @ maps[t]
-    maps[0] = np.eye(n + 1, n)
-    for t in range(steps):
-        maps[t + 1] = maps[t] @ problem.A.T
-        maps[t + 1, -1] += problem.drift
-    errors = maps - np.outer(np.eye(n + 1)[-1], problem.target)
-    form = (errors[:-1] @ problem.Q @ errors[:-1].mT).sum(axis=0) + errors[-1] @ problem.Q_F @ errors[-1].T
-    later, last = np.ascontiguousarray(maps[:-1].swapaxes(0, 1).reshape(n + 1, steps * n)), maps[-1]
-    penalty, terminal = problem.penalty, problem.terminal_penalty
-
-    def lift(x: Array) -> Array:
-        lifted = np.empty((len(x), n + 1))
-        lifted[:, :n], lifted[:, n] = x, 1.0
-        return lifted
-
-    def value(states: Array) -> Array:
-        x = lift(states)
-        running = penalty.value(x.dot(later).reshape(-1, n)).reshape(len(x), steps).sum(axis=1)
-        return np.vecdot(x.dot(form), x) + running + terminal.value(x.dot(last))
-
-    def gradient(states: Array) -> Array:
-        x = lift(states)
-        running = penalty.gradient(x.dot(later).reshape(-1, n)).reshape(len(x), steps * n).dot(later.T)
-        return (2 * x.dot(form) + running + terminal.gradient(x.dot(last)).dot(last.T))[:, :n]
-
-    return Penalty(value, gradient)
+    return cost._with(A=A, B=B, drift=drift[:, 0], horizon=length)

@@ -1,0 +1,57 @@
+"""`plot_runs`."""
+
+import io
+
+import numpy as np
+import pytest
+
+import fteam_lite as ft
+
+
+def plant(n, m, horizon=6):
+    B = np.random.default_rng(0).normal(size=(n, m))
+    return ft.Problem(A=0.9 * np.eye(n), B=B, Q=1, R=1, horizon=horizon, sample_starts=lambda r, N: r.random((N, n)))
+
+
+def titles(fig):
+    fig.savefig(io.BytesIO(), dpi=20)
+    return [ax.get_title("left") for ax in fig.axes]
+
+
+@pytest.mark.parametrize(("n", "m", "horizon"), [(1, 1, 1), (2, 5, 6), (7, 1, 20)])
+def test_every_state_and_input_of_every_run_is_drawn(n, m, horizon):
+    problem = plant(n, m, horizon)
+    runs = ft.simulate(problem, ft.learn_offline(problem).policy, 3)
+    fig = ft.plot_runs(problem, runs)
+    drawn = np.array([[line.get_ydata() for line in ax.lines] for ax in fig.axes]).transpose(1, 2, 0)
+    assert np.array_equal(drawn[..., :n], runs.states) and np.array_equal(drawn[:, :-1, n:], runs.controls)
+    assert titles(fig)[n - 1 : n + 1] == [f"state {n}", "input 1"]
+
+
+def test_a_scenario_has_its_vehicles_names_and_its_clock(mixed):
+    run = ft.learn_online(mixed)
+    fig = ft.plot_runs(mixed, {"_ours $": run}, state_names=[None] * 5 + [r"$\bad{"])
+    assert titles(fig) == [r"\$\bad{", "CAV-1 acceleration (m/s²)", "CAV-2 acceleration (m/s²)"]
+    assert np.allclose(fig.axes[0].lines[0].get_xydata().T, [mixed.dt * np.arange(121), run.states[:, 5]])
+    assert fig.legends[0].get_texts()[0].get_text().endswith(r"_ours \$")
+
+
+def test_runs_that_overflow_are_drawn_as_far_as_they_go():
+    problem = ft.Problem(A=[[3]], B=[[1]], Q=1, R=1, horizon=1000, sample_starts=lambda r, N: r.normal(size=(N, 1)))
+    runs = ft.simulate(problem, None, 20)
+    assert not runs.safe.any() and titles(ft.plot_runs(problem, runs)) == ["state 1", "input 1"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"state_names": ["a", "b", "c"]}, "state_names must be a list of length 2"),
+        ({"input_names": "u"}, "input_names must be a list of length 1"),
+        ({"scenario": plant(3, 1)}, "another problem.* 2 and 1, not 3 and 1"),
+        ({"runs": np.zeros((3, 2))}, "Expected a result of simulate"),
+        ({"runs": {}}, "nothing to plot"),
+    ],
+)
+def test_mistakes(changes, message):
+    with pytest.raises(ft.InputError, match=message):
+        ft.plot_runs(**{"scenario": plant(2, 1), "runs": ft.simulate(plant(2, 1), None, 1)} | changes)
