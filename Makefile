@@ -27,7 +27,7 @@ quick: $(ENV)
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" $(ARGS)
 
 lab: $(ENV)
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-lab notebooks/00_index.ipynb --notebook-dir . $(ARGS)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab --config jupyter_lab_config.py $(ARGS)
 
 site: $(ENV)
 	$(BIN)/python docs/build_site.py $(ARGS)

@@ -66,6 +66,7 @@ def offline(name, count, checked):
     print(f"  fast: {gap(ft.simulate(scenario, policy, starts[:checked]).costs, optima)}")
     print(f"  {count} starts: peer ({label}) {peer_seconds:.2f} s, fast {learning:.2f} + {solving:.2f} s")
     print(f"  fast is {peer_seconds / (learning + solving):.1f} times faster")
+    print(f"  the peer is faster for fewer than {count * learning / (peer_seconds - solving):.0f} starts")
 
     ft.learn_offline(scenario, method="paper", iterations=1)  # compiles
     began = time.process_time()

@@ -103,9 +103,7 @@ def test_the_command_sees_a_change_in_the_drawing_alone_and_writes_nothing(fteam
     assert result.status == 0 and "ok      own_problem" in result.out and contents(tmp_path) == before
 
     path = copy / "notebooks" / "13_your_own_problem.ipynb"
-    show = 'page.show(draw.own_problem(run, rooms=[\\"left\\", \\"middle\\", \\"right\\"]))'
-    bend = "line = own.figure.axes[0].lines[0]; line.set_ydata(1.01 * line.get_ydata())"
-    bent = f"own = {show[10:-1]}; {bend}; page.show(own)"
-    path.write_text(path.read_text("utf-8").replace(show, bent), "utf-8")
+    bend = "line = figure.axes[0].lines[0]; line.set_ydata(1.01 * line.get_ydata())"
+    path.write_text(path.read_text("utf-8").replace("_ = notebook.save(", f"{bend}; _ = notebook.save("), "utf-8")
     result = fteam("reproduce", "--check", "--only", "your_own")
     assert result.status == 1 and "FAILED  own_problem: data/plotted/own_problem.csv" in result.out

@@ -15,7 +15,7 @@ from fteam_lite.scenario import schema
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # Set-up and long benchmarks. The make targets have tests of their own.
-NOT_RUN = re.compile(r"sudo apt-get |pip install |conda |source |make |python benchmarks/")
+NOT_RUN = re.compile(r"sudo apt-get |pip install |conda |source |make |jupyter |python benchmarks/")
 
 
 @pytest.mark.slow
@@ -64,9 +64,28 @@ def test_make_site(tmp_path, page):
     formulas = page.evaluate("[...document.querySelectorAll('.formula')].map(i => atob(i.src.split(',')[1]))")
     assert len(formulas) > 50 and all("<path" in svg and "<text" not in svg for svg in formulas)  # so no font
     assert "$" not in page.inner_text("body") and "Infinitely many" not in page.inner_text("body")
-    page.get_by_text("Answer", exact=True).last.click()
+    page.get_by_text("Answer 3", exact=True).last.click()
     assert "Infinitely many" in page.inner_text("body")
+    descriptions = page.evaluate("[...document.querySelectorAll('img:not(.formula)')].map(image => image.alt)")
+    assert len(set(descriptions)) == len(descriptions) > 2 and all(len(text) > 40 for text in descriptions)
+    for name in ("PDF", "method_learning_rates.csv"):
+        assert (tmp_path / "notebooks" / page.get_by_role("link", name=name).first.get_attribute("href")).is_file()
+
+    page.get_by_placeholder("Search docs").fill("frechet")
+    page.keyboard.press("Enter")
+    page.locator("#mkdocs-search-results").get_by_role("link", name="Lesson 3").first.click()
+    page.wait_for_url("**/01b_implicit_update.html*")
     assert all(url.startswith("file:") for url in fetched)
+
+
+def test_each_link_to_a_section_has_an_anchor():
+    """JupyterLab names a heading otherwise than GitHub and MkDocs do. An anchor serves all three."""
+    links = [
+        (path.parent / (file or path.name), section)
+        for path in [*PAGES, ROOT / "data" / "README.md", *ROOT.glob("notebooks/*.ipynb")]
+        for file, section in re.findall(r"\]\(([\w./]*)#([^)]+)\)", path.read_text("utf-8"))
+    ]
+    assert links and not [(to.name, name) for to, name in links if f'<a id="{name}"></a>' not in to.read_text("utf-8")]
 
 
 def test_the_docs_name_every_key_and_the_whole_interface():

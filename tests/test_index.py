@@ -1,129 +1,52 @@
-"""The index gathers claims, and never shows a stale one as fresh."""
+"""The index: the verdicts that it gathers, and its map of the paper."""
 
-import shutil
+import ast
+import re
 
 import nbformat
 import pytest
-from conftest import ROOT, copy_packages
+from conftest import ROOT
 
-from fteam_lab.experiments import index, records, usage
-from fteam_lab.experiments.notebook import Page
+from fteam_lab.experiments import index, records
+from fteam_lab.tables import write_csv
+from fteam_lite.results import write_text
 
 NAME = "04_figure3_identification"
+NAMES = [path.stem for path in records.notebooks(ROOT)]
+CELLS = nbformat.read(ROOT / "notebooks" / "00_index.ipynb", 4).cells
 
 
-@pytest.fixture
-def project(tmp_path, monkeypatch):
-    for folder in ("notebooks", "data/records"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    monkeypatch.setattr(records, "SOURCE", tmp_path)
-    monkeypatch.chdir(tmp_path / "notebooks")
-    return tmp_path
+def test_what_is_shipped_is_gathered_from_the_shipped_records(tmp_path):
+    found = index.newest_records(NAMES, [ROOT])
+    write_csv(tmp_path / "claims.csv", index.claim_rows(found))
+    assert (tmp_path / "claims.csv").read_bytes() == (ROOT / "data" / "claims.csv").read_bytes()
+    assert index.gallery(found) == (ROOT / "figures" / "README.md").read_text("utf-8")
+    assert not [name for name, record in found.items() if record.overrides]
 
 
-@pytest.fixture
-def edit_package(project, monkeypatch):
-    """Edits a copy, and returns the numbers of the notebooks that are then stale."""
-    copy_packages(project, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(usage, "ROOT", project)
-
-    def change(file, old, new):
-        text = (project / file).read_text("utf-8")
-        assert old in text
-        (project / file).write_text(text.replace(old, new, 1), "utf-8")
-        usage._module.cache_clear()
-        return set(map(index.number, stale()))
-
-    yield change
-    usage._module.cache_clear()
+def test_a_run_with_other_parameters_says_so(tmp_path):
+    record = records.read(ROOT, NAME).model_copy(update={"overrides": {"seed": 1}})
+    write_text(records.path_of(tmp_path, NAME), record.model_dump_json())
+    rows = index.claim_rows(index.newest_records(NAMES, [tmp_path, ROOT]))
+    assert {row["notebook"] for row in rows if row["measured"].endswith("(run with seed = 1)")} == {NAME}
 
 
-def gathered(seed=0):
-    return index.gather(Page(records.INDEX), seed)
+@pytest.mark.parametrize("content", ["{ half a fi", '{"parameters": {}, "code": "of an earlier release"}'])
+def test_a_record_that_cannot_be_read_gives_way_to_the_shipped_one(tmp_path, content):
+    write_text(records.path_of(tmp_path, NAME), content)
+    assert index.newest_records([NAME], [tmp_path, ROOT]) == {NAME: records.read(ROOT, NAME)}
 
 
-def stale():
-    rows = [row for row in gathered() if row["verdict"] == index.STALE]
-    assert all(row["holds"] is None and row["measured"].startswith("Run notebook") for row in rows)
-    return {row["notebook"] for row in rows}
+def test_it_opens_with_a_verdict_on_each_of_the_papers_figures():
+    first = next(cell for cell in CELLS if cell.get("outputs")).outputs[0].data["text/markdown"]
+    lines = re.findall(r"\[Figure&nbsp;(\d)\]\((\w+)\.ipynb\) \| <img src=\"\.\./figures/(\w+)\.png.*\*\*", first)
+    assert [int(number) for number, _, _ in lines] == [1, 2, 3, 4, 5, 6, 7]
+    assert all(figure in records.read(ROOT, notebook).figures for _, notebook, figure in lines)
 
 
-def edit(project, old, new):
-    path = project / "notebooks" / f"{NAME}.ipynb"
-    notebook = nbformat.read(path, 4)
-    cell = next(cell for cell in notebook.cells if old in cell.source)
-    cell.source = cell.source.replace(old, new)
-    nbformat.write(notebook, path)
-
-
-def store(project, folder, **changes):
-    path = records.path_of(folder, NAME)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(records.read(project, NAME).model_copy(update=changes).model_dump_json(), "utf-8")
-
-
-def test_what_is_shipped_is_fresh(project):
-    assert not stale()
-    assert (project / "out" / "data" / "claims.csv").read_bytes() == (ROOT / "data" / "claims.csv").read_bytes()
-
-
-def test_edited_code_is_stale_and_edited_prose_is_not(project):
-    edit(project, "The driver is found", "We find the driver")
-    edit(project, 'load_scenario("mixed")', 'load_scenario("mixed")  # a comment')
-    edit(project, "# Answer 1", "# The first answer")
-    assert not stale()
-    edit(project, 'load_scenario("mixed")', 'load_scenario("mixed", {"online.excitation": 1})')
-    assert stale() == {NAME}
-
-
-@pytest.mark.parametrize(
-    ("file", "old", "new", "expected"),
-    [
-        ("fteam_lite/solver/rls.py", '"""', '"""New words. ', set()),
-        ("fteam_lite/solver/rls.py", "\nclass ", "\n# A comment\n\n\nclass ", set()),
-        ("fteam_lite/solver/rls.py", "\nclass ", "\ndef unused():\n    pass\nclass ", set()),
-        ("fteam_lite/scenario/bundled/mixed.toml", "[cost]", "[cost]  # a comment", set()),
-        ("fteam_lab/commands/main.py", "return 130", "return 131", set()),
-        ("fteam_lab/experiments/scaling.py", "SIZES = ", "SIZES = {} or ", {"01c"}),
-        ("fteam_traffic/control/guard.py", "OVERRUN = 0.05", "OVERRUN = 0.06", set()),
-    ],
-)
-def test_only_a_change_to_code_that_a_notebook_uses_makes_it_stale(edit_package, file, old, new, expected):
-    assert edit_package(file, old, new) == expected
-
-
-@pytest.mark.parametrize(
-    ("file", "old", "new", "used", "unused"),
-    [
-        ("fteam_lite/safe/forecast.py", "PERSISTENCE = 4.0", "PERSISTENCE = 5.0", "06b", "02"),
-        ("fteam_lite/solver/implicit.py", "import numpy as np", "import cupy as np", "02", None),
-        ("fteam_lite/scenario/bundled/mixed.toml", "control = 0.1", "control = 0.2", "04", None),
-        ("fteam_lab/experiments/optima.json", "1", "2", "01e", "04"),
-    ],
-)
-def test_constants_imports_and_data_count_as_code(edit_package, file, old, new, used, unused):
-    assert edit_package(file, old, new) & {used, unused} == {used}
-
-
-def test_code_that_runs_in_a_worker_process_counts():
-    used = usage.used_by(["from fteam_lite.traffic import run_traffic", "run_traffic()"])
-    assert {"fteam_traffic.study.worker.main", "fteam_traffic.control.guard.OVERRUN"} <= used.keys()
-
-
-@pytest.mark.parametrize("content", [None, "{ half a fi", "{}"], ids=["missing", "damaged", "unfinished"])
-def test_a_lost_record_is_reported(project, content):
-    records.path_of(project, NAME).unlink()
-    if content:
-        records.path_of(project, NAME).write_text(content)
-    assert stale() == {NAME}
-
-
-def test_a_run_by_hand_stands_in_for_a_stale_record_or_another_seed(project):
-    def own(seed):
-        return [row["measured"] for row in gathered(seed) if row["notebook"] == NAME]
-
-    store(project, project / "out", parameters={"seed": 1})
-    assert "run with" not in own(0)[0] and "run with" not in own(1)[0]
-    assert all("(run with seed = 0)" in text for text in own(2))
-    store(project, project, code="of an earlier version")
-    assert not stale() and all("(run with seed = 1)" in text for text in own(0))
+def test_its_map_names_code_that_exists():
+    links = re.findall(r"\[`(\w+)`\]\(\.\./(\S+\.py)\)", "".join(cell.source for cell in CELLS))
+    for name, file in links:
+        assert name in [getattr(node, "name", None) for node in ast.parse((ROOT / file).read_text("utf-8")).body]
+    solver = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("fteam_lite/solver/[!_]*.py")}
+    assert solver <= {file for _, file in links}

@@ -1,55 +1,99 @@
 """Each notebook runs once, in a copy: nbval compares its text, and the rules of `--check` its numbers."""
 
+import itertools
 import os
 import re
-import shutil
 import subprocess
 import sys
 
 import nbformat
 import pytest
-from conftest import ROOT, contents, copy_packages
+from conftest import ROOT, contents
+from nbformat.v4 import new_code_cell, new_output
 
 from fteam_lab.experiments import comparison, records
-from fteam_lab.experiments.notebook import DEPENDS, FAILS
+from fteam_lab.experiments.records import DEPENDS, FAILS, INDEX
 
-NOTEBOOKS = sorted(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
-LESSONS = [name for name in NOTEBOOKS if '"# Lesson ' in (ROOT / "notebooks" / f"{name}.ipynb").read_text("utf-8")]
+NOTEBOOKS = [path.stem for path in records.notebooks(ROOT)]
+LESSONS = [name for name in NOTEBOOKS if records.tagged(ROOT / "notebooks" / f"{name}.ipynb", "exercise")]
 
 
 @pytest.fixture
 def project(tmp_path):
-    shutil.copytree(ROOT / "notebooks", tmp_path / "project" / "notebooks")
+    (tmp_path / "project" / "notebooks").mkdir(parents=True)
     return tmp_path / "project"
 
 
 @pytest.fixture
 def nbval(project, without_sumo):
-    """A notebook that does not say that it needs SUMO has to do without."""
+    """Under another name. A notebook that does not say that it needs SUMO has to do without."""
 
-    def run(name):
+    def run(name, notebook):
+        path = project / "notebooks" / "my copy.ipynb"
+        nbformat.write(notebook, path)
         options = ["--nbval", "--nbval-current-env", "--color=no", "-p", "no:cacheprovider", "-p", "nbval.plugin"]
-        python = sys.executable if records.needs_sumo(project / "notebooks" / f"{name}.ipynb") else without_sumo
-        command = [python, "-m", "pytest", "--disable-plugin-autoload", *options, f"notebooks/{name}.ipynb"]
-        return subprocess.run(command, cwd=project, capture_output=True, text=True)
+        python = sys.executable if records.tagged(path, "needs-sumo") else without_sumo
+        command = [python, "-m", "pytest", "--disable-plugin-autoload", *options, path]
+        environment = os.environ | {"FTEAM_OUT": str(project / "out")}
+        done = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
+        records.finish(project / "out", name, {})
+        return done
 
     return run
 
 
-def cells(name):
-    return nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells
+@pytest.fixture
+def papermill(project):
+    """As a reader would run it. Returns the cells, and checks that nothing but the notebook was written."""
+
+    def run(notebook):
+        nbformat.write(notebook, project / "notebooks" / "mine.ipynb")
+        environment = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"}
+        command = [sys.executable, "-m", "papermill", "mine.ipynb", "mine.ipynb"]
+        done = subprocess.run(command, cwd=project / "notebooks", env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert [path.name for path in contents(project)] == ["mine.ipynb"]
+        return nbformat.read(project / "notebooks" / "mine.ipynb", 4).cells
+
+    return run
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n != records.INDEX)) for n in NOTEBOOKS])
-def test_outputs_and_numbers_match(nbval, project, name):
-    before = contents(project)
-    done = nbval(name)
+def read(name, *changes):
+    """With each text of `changes` replaced by the one after it."""
+    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
+    for old, new in zip(changes[::2], changes[1::2], strict=True):
+        cell = next(cell for cell in notebook.cells if cell.cell_type == "code" and old in cell.source)
+        cell.source = cell.source.replace(old, new)
+    return notebook
+
+
+def tagged(notebook, tag):
+    return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", ())]
+
+
+def shown(cells):
+    outputs = [output for cell in cells for output in cell.get("outputs", ())]
+    return "\n".join(output.get("text") or output.get("data", {}).get("text/markdown", "") for output in outputs)
+
+
+def solved(notebook):
+    """Each answer's code goes into the exercise's cell, and must print what the answer says."""
+    for cell, answer in zip(tagged(notebook, "exercise"), tagged(notebook, "answer"), strict=True):
+        cell.source, printed = re.findall(r"```\w+\n(.+?)```", answer.source, re.S)
+        cell.outputs = [new_output("stream", name="stdout", text=printed)]
+    return notebook
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[] if n == INDEX else [pytest.mark.slow]) for n in NOTEBOOKS])
+def test_outputs_and_numbers_match_with_the_exercises_solved(nbval, project, name):
+    notebook = solved(read(name))
+    if name in LESSONS:
+        tagged(notebook, "parameters")[0].source += "\n%matplotlib inline\nown = 1 / 10"
+    done = nbval(name, notebook)
     assert done.returncode == 0, done.stdout
-    findings = list(comparison.compare(project / "out", ROOT, name))
-    assert findings and not [str(finding) for finding in findings if finding.faults]
-    assert {path: data for path, data in contents(project).items() if path.parts[0] != "out"} == before
-    if records.claim_cells(ROOT / "notebooks" / f"{name}.ipynb"):
-        assert records.staleness(records.read(project / "out", name), ROOT / "notebooks" / f"{name}.ipynb") is None
+    if name != INDEX:  # which draws nothing
+        findings = list(comparison.compare(project / "out", ROOT, name))
+        assert findings and not [str(finding) for finding in findings if finding.faults]
 
 
 @pytest.mark.slow
@@ -57,62 +101,74 @@ def test_outputs_and_numbers_match(nbval, project, name):
     ("name", "old", "new", "figures"),
     [
         ("13_your_own_problem", "R=np.eye(3)", "R=1.1 * np.eye(3)", ["own_problem"]),
-        ("07_figure6_policy", "policy_step = 45", "policy_step = 46", ["fig6_clouds", "fig6_learned_policy"]),
+        ("03a_the_first_policy", "training_seeds = 6", "training_seeds = 5", ["offline_first_policies"]),
     ],
     ids=["printed", "in a table"],
 )
 def test_a_changed_result_fails(nbval, project, name, old, new, figures):
-    path = project / "notebooks" / f"{name}.ipynb"
-    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
-    done = nbval(name)
+    done = nbval(name, read(name, old, new))
     assert done.returncode == 1 and "Cell outputs differ" in done.stdout
     assert [finding.name for finding in comparison.compare(project / "out", ROOT, name) if finding.faults] == figures
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("folder", ["project", "project/notebooks", "elsewhere/deep"])
-def test_plain_papermill_writes_only_into_the_projects_out(project, tmp_path, folder):
-    copy_packages(project)
-    (tmp_path / folder).mkdir(parents=True, exist_ok=True)
-    before, notebook = set(tmp_path.rglob("*")), project / "notebooks" / "13_your_own_problem.ipynb"
-    path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PYTHONPATH": str(project), "PATH": path}
-    command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", "-p", "seed", "1"]
-    subprocess.run(command, cwd=tmp_path / folder, env=environment, check=True, capture_output=True)
-    new = {path for path in set(tmp_path.rglob("*")) - before if "__pycache__" not in path.parts}
-    assert {path for path in new if not path.is_relative_to(project / "out")} == {tmp_path / folder / "out.ipynb"}
-    assert records.read(project / "out", notebook.stem).parameters == {"seed": 1}
+def test_the_template_takes_other_sizes_and_names_and_cells_that_run_twice(papermill):
+    pendulum = re.search(r"pendulum = (ft.Problem\(.*?\n\))", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    wide = (
+        "ft.Problem(A=np.eye(2), B=np.ones((2, 5)), Q=1, R=1, horizon=6, sample_starts=lambda r, N: r.random((N, 2)))"
+    )
+    cells = read("13_your_own_problem").cells
+    own = next(k for k, cell in enumerate(cells) if "Your problem goes here" in cell.source)
+    later = [cell.source for cell in cells[own + 1 :] if cell.cell_type == "code"]
+    named = f"problem = {pendulum}\nstate_names, input_names = ['angle', 'rate'], ['torque']"
+    sources = [f"problem = {wide}", *later, named, *later]
+    notebook = read("13_your_own_problem")
+    notebook.cells[own:] = map(new_code_cell, sources)
+    outputs = [output for cell in papermill(notebook) for output in cell.get("outputs", ())]
+    first, second = (output.metadata["image/png"]["alt"] for output in outputs if "image/png" in output.get("data", ()))
+    assert first.endswith("state 2, input 1, input 2, input 3, input 4, input 5")
+    assert second == "Plots of angle, rate, torque"
+
+
+@pytest.mark.slow
+def test_a_lesson_that_is_changed_in_place_gives_the_readers_result(papermill):
+    wider = (
+        "K_s, K = np.column_stack([np.ones(6), z, K_s]), scipy.linalg.block_diag(price * np.eye(2), price * K_s[:3])"
+    )
+    changes = "K = price * K_s[:3]", f"import scipy\n{wider}", "rate=2.0", "rate=0.5"
+    notebook = read("01b_implicit_update", *changes, "rate_iterations = 6", "rate_iterations = 0")
+    text = shown(papermill(notebook))
+    coefficients = re.search(r"Ours: +(.*)", tagged(notebook, "answer")[1].source.split("```text")[1])[1]
+    assert f"The coefficients are {coefficients}" in text and "✗ Not so in this run: The library's Gaussian" in text
+    assert "δ = 0.5. (a) The explicit step is −δ times the slope at Δ = 0, and does not raise the cost" in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("iterations", [0, 20])
+def test_too_short_a_run_is_not_judged(papermill, iterations):
+    cells = papermill(read("02_figure1_offline_cost", "iterations = 250", f"iterations = {iterations}"))
+    verdicts = [line for line in shown(cells).splitlines() if line.startswith(("| Theorem", "| Figure"))]
+    reason = f"it has iterations = {iterations}, and 250 are needed | **not judged** |"
+    assert verdicts and all(line.endswith(reason) for line in verdicts)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_stored_with_default_parameters_and_no_paths(name):
-    code = [cell for cell in cells(name) if cell.cell_type == "code"]
-    tags = [tag for cell in code for tag in cell.metadata.get("tags", ())]
-    assert tags.count("parameters") == 1 and "injected-parameters" not in tags
+    notebook = read(name)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert len(tagged(notebook, "parameters")) == 1 and not tagged(notebook, "injected-parameters")
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert not [output for cell in code for output in cell.outputs if output.get("name") == "stderr"]
-    assert set(nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).metadata) == {"kernelspec", "language_info"}
-    assert f'Page("{name}")' in code[1].source
-    assert name == records.INDEX or f"({name}.ipynb)" in cells(records.INDEX)[0].source
+    assert set(notebook.metadata) == {"kernelspec", "language_info"}
+    assert "✗" not in shown(code) and records.NOT_JUDGED not in shown(code)
+    assert not [cell.source for cell in code if re.search(r"^\s*assert ", cell.source, re.M)]  # it would stop a reader
 
 
-def test_each_lesson_ends_with_folded_answers_that_ran():
-    assert len(LESSONS) == 7
-    for name in LESSONS:
-        answers = [cell for cell in cells(name) if "answer" in cell.metadata.get("tags", ())]
-        assert len(answers) in (2, 3) and answers[-1] == cells(name)[-1]
-        for cell in answers:
-            assert cell.metadata.jupyter.source_hidden and "assert " in cell.source
-            assert cell.outputs[0].data["text/markdown"].startswith("<details>")
-
-
-def test_the_index_opens_with_ten_linked_sentences_at_most():
-    first_section = cells(records.INDEX)[0].source.split("\n## ")[1]
-    title, *lines = (line for line in first_section.splitlines() if line)
-    assert title == "What to take away" and 0 < len(lines) <= 10
-    for line in lines:
-        sentence = re.fullmatch(r"\d+\. (.*)\.", line)[1]
-        assert ". " not in sentence and re.search(r"\]\((\w+)\.ipynb\)", sentence)[1] in NOTEBOOKS
+def test_each_lesson_leads_to_the_next_and_the_index_to_all():
+    for name, following in itertools.pairwise(LESSONS):
+        assert f"({following}.ipynb)" in read(name).cells[-1].source
+    index = "".join(cell.source for cell in read(INDEX).cells)
+    assert LESSONS and not [name for name in NOTEBOOKS[1:] if f"({name}.ipynb)" not in index]
 
 
 def test_a_verdict_against_the_paper_has_three_sets_of_weights():

@@ -1,12 +1,17 @@
 """The control experiments are fair: each differs from the paper's method in the one thing that it names."""
 
+import csv
+import inspect
+import json
+
 import numpy as np
 import problems
 import pytest
+from conftest import ROOT
 from own_problems import riccati
 
 import fteam_lite as ft
-from fteam_lab.experiments import opponents, paper
+from fteam_lab.experiments import opponents, paper, studies
 from fteam_lab.experiments.window import WindowStudy
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.frechet import secant_step
@@ -96,3 +101,28 @@ def test_a_window_is_replayed_exactly_and_a_planned_law_is_sound(run, step):
     assert not np.allclose(window.replayed(8).centres, window.policy.centres)
     law = window.learned(window.inputs, samples=24, iterations=100, seed=0)
     assert window.error(law) <= window.error(None) / 5 + 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("data/studies/*.csv")), ids=lambda path: path.stem)
+def test_a_stored_run_is_what_the_code_gives_today(path):
+    """The last seed of each study's first way. `fteam reproduce --check --set stored=false` does them all."""
+    with path.open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    row = [row for row in rows if row["way"] == rows[0]["way"]][-1]
+    function = studies.online if "derivative" in row else studies.offline
+    given = {name: row[name] for name in inspect.signature(function).parameters}
+    found = function(**{name: text if text[0].isalpha() else json.loads(text) for name, text in given.items()})
+    tolerance = 0.1 if function is studies.online else 3e-3  # online runs magnify rounding
+    name = "cost" if function is studies.online else "unseen_cost"
+    assert found[name] == pytest.approx(float(row[name]), rel=tolerance)
+
+
+def test_a_study_takes_from_the_store_only_runs_with_the_very_same_arguments(capsys):
+    ways = {("", "stored"): {"iterations": 31}, ("", "new"): {"iterations": 1, "unseen_starts": 10}}
+    study = studies.over_seeds(studies.offline, ways, [0])
+    assert "1 of these 2 runs are stored" in capsys.readouterr().out
+    assert study["", "new"]["training_cost"] == studies.offline(0, **ways["", "new"])["training_cost"]
+    afresh = studies.over_seeds(studies.offline, {("", "stored"): ways["", "stored"]}, [0], stored=False)
+    assert "0 of these 1" in capsys.readouterr().out
+    assert afresh.ways["", "stored"][0] == pytest.approx(study.ways["", "stored"][0], rel=3e-3)

@@ -13,9 +13,8 @@ from conftest import FIXTURES, FTEAM, ROOT, alive, contents, wait_for
 
 from fteam_lab.commands import reproduce
 from fteam_lab.experiments import records
+from fteam_lite.results import write_text
 
-QUICK = "--only figure --set iterations=5 --set unseen_starts=50 --set seeds=1 --set window_seeds=1"
-QUICK += " --set weight_seeds=1 --set look_seeds=1 --set training_seeds=1"
 RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("reproduce_v*.json"))]
 
 
@@ -26,10 +25,10 @@ def own_notebook(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "source" / "data")
     (tmp_path / "source" / "notebooks").mkdir()
 
-    def write(*sources):
-        cells = [nbformat.v4.new_code_cell("seed = 0", metadata={"tags": ["parameters"]})]
+    def write(*sources, first="seed = 0", name="00_own"):
+        cells = [nbformat.v4.new_code_cell(first, metadata={"tags": ["parameters"]})]
         cells += map(nbformat.v4.new_code_cell, sources)
-        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "source" / "notebooks" / "00_own.ipynb")
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "source" / "notebooks" / f"{name}.ipynb")
 
     return write
 
@@ -49,6 +48,33 @@ def test_braces_in_the_folder_are_no_fields(fteam, own_notebook, tmp_path):
     own_notebook("seed")
     assert fteam("reproduce", "--out", "run{1}").status == 0
     assert (tmp_path / "run{1}" / "notebooks" / "00_own.ipynb").exists()
+
+
+def test_any_python_may_stand_among_the_parameters(fteam, own_notebook, tmp_path):
+    own_notebook("open('../data/seen', 'w').write(f'{seed} {dt}')", first="%matplotlib inline\nseed = 0\ndt = 1 / 10")
+    assert fteam("reproduce", "--set", "dt=0.5").status == 0
+    assert (tmp_path / "out" / "data" / "seen").read_text() == "0 0.5"
+
+
+def test_files_of_the_users_own_and_edits_during_the_run_stay(fteam, own_notebook, tmp_path):
+    out = tmp_path / "out"
+    mine = [out / "data" / "README.md", out / "figures" / "README.md"]
+    edited = [out / "data" / "records" / "04_other.json", out / "notebooks" / "01_own.ipynb"]
+    for path in (*mine, *edited):
+        write_text(path, "mine" if path in mine else "earlier")
+    own_notebook(name="00_index")
+    own_notebook(*(f"import pathlib; pathlib.Path({str(path)!r}).write_text('mine')" for path in edited), name="01_own")
+    result = fteam("reproduce")
+    assert result.status == 0 and [path.read_text() for path in (*mine, *edited)] == ["mine"] * 4
+    assert "01_own.new.ipynb" in result.out and nbformat.read(out / "notebooks" / "01_own.new.ipynb", 4).cells
+
+
+def test_a_readers_copy_does_not_replace_the_originals_figure(fteam, own_notebook, tmp_path):
+    draw = "import os, pathlib; out = pathlib.Path(os.environ['FTEAM_OUT']); out.mkdir(); (out / 'f').write_text('{}')"
+    for name in ("13_your_own_problem", "15_mine"):
+        own_notebook(draw.format(name), name=name)
+    own_notebook("1 / 0", name="13_your_own_problem-Copy1")
+    assert fteam("reproduce").status == 0 and (tmp_path / "out" / "f").read_text() == "13_your_own_problem"
 
 
 def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_path):
@@ -158,11 +184,14 @@ def test_installed_outside_the_checkout(tmp_path):
     def fteam(words):
         return run("lib/bin/fteam", *words.split(), env=environment)
 
-    fteam(f"reproduce --out out {QUICK}")
+    fteam("reproduce --out out --paper --set iterations=5 --set seeds=1")
     for number in range(1, 8):
         assert {path.suffix for path in tmp_path.glob(f"out/figures/fig{number}_*")} >= {".png", ".pdf"}
-    before, checked = contents(tmp_path / "out"), fteam("reproduce --check --only figure6 --only index")
-    assert "ok      fig6_learned_policy" in checked and "ok      claims of the index" in checked
+    drawn = {path.stem for path in tmp_path.glob("out/figures/*")}
+    assert drawn == {name for names in records.PAPER_FIGURES.values() for name in names}
+    assert not list(tmp_path.glob("out/notebooks/*")) and not list(tmp_path.glob("out/data/records/*"))
+    before, checked = contents(tmp_path / "out"), fteam("reproduce --check --only first_policy --only index")
+    assert "ok      offline_first_policies" in checked and "ok      claims of the index" in checked
     assert contents(tmp_path / "out") == before and (lib / "fteam_lab" / "experiments" / "optima.json").exists()
     fteam("run crossing --out run")
     shutil.copytree(ROOT / "examples" / "four_way", tmp_path / "own")

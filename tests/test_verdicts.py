@@ -9,7 +9,8 @@ from conftest import ROOT
 
 import fteam_lite as ft
 from fteam_lab.experiments import opponents, paper, records, scaling
-from fteam_lab.experiments.notebook import FAILS, HOLDS
+from fteam_lab.experiments.draw.seeds import Study
+from fteam_lab.experiments.records import FAILS, HOLDS, NOT_JUDGED
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these runs are meant to be bad
 
@@ -23,6 +24,14 @@ def online(near=False, cost=1.0, **more):
     )
 
 
+def study_of(ways, **measures):
+    """With the same measures for every way and seed."""
+    study = Study()
+    for way in ways:
+        study.add(way, {}, measures)
+    return study
+
+
 def rates_that_are_all_small_and_a_step_that_is_not_implicit():
     run = paper.descent(CROSSING, opponents.explicit_step, initial="zero", learning_rate=1e-3, iterations=2, seed=0)
     assert (np.diff(run.costs) < 0).all()
@@ -30,34 +39,39 @@ def rates_that_are_all_small_and_a_step_that_is_not_implicit():
     return {"rates": (1e-3,), "runs": runs, "limit_errors": np.zeros((3, 2))}
 
 
-def more_is_worse_and_all_is_quartic():
-    sizes = ((8, 16), (128, 16), (64, 2), (64, 32))
-    rows = [{"initial": i, "samples": k, "centres": m, "unseen_cost": k * m} for i in STARTS for k, m in sizes]
+def more_is_no_better_and_all_is_quartic():
+    choices = ("8 samples", "128 samples", "2 centres", "32 centres")
+    study = study_of([("250 iterations", name) for name in choices], gap_percent=5.0)
     timings = [
         {"varied": name, "size": size} | dict.fromkeys(("seconds", "simulated_states", "kernel_seconds"), size**4.0)
         for name, own in scaling.SIZES.items()
         for size in own
     ]
-    return {"rows": rows, "timings": timings}
+    return {"study": study, "choices": choices, "timings": timings}
 
 
 def each_rate_ends_elsewhere():
-    runs = {(start, "secant", rate): Fake(costs=[1 + rate]) for start in STARTS for rate in (0.01, 0.1, 1, 10, 100)}
-    return {"runs": runs, "ratios": {(name, start): 1.0 for name in paper.WEIGHTS for start in STARTS}}
+    rates = 0.01, 0.1, 1, 10, 100
+    ends = dict.fromkeys(STARTS, 1 + np.array(rates)[:, None] ** 0.5)
+    return {"rates": rates, "ends": ends, "ratios": dict.fromkeys(paper.WEIGHTS, np.ones(1))}
 
 
 def kernels_gain_nothing():
     series = (*STARTS, "zero, fast sweep")
     rows = [{"varied": "both", "series": name, "gap_percent": 5.0} for name in series for _ in range(3)]
     keys = [(name, "Algorithm 1, planned", kind) for name in ("junction", 1) for kind in ("affine", "kernels")]
-    return {"rows": rows, "tried": dict.fromkeys(keys, (None, 5.0, 0.0))}
+    policies = "planned, affine", "zero, affine", "zero, kernels", "zero, rich"
+    study = study_of([("even", name) for name in policies[1:]], gap_percent=5.0, near_percent=0.0)
+    study.add(("even", policies[0]), {}, {"gap_percent": 9.0, "near_percent": 0.0})
+    junction = {"study": study, "policies": policies, "junctions": ["even"]}
+    return {"rows": rows, "tried": dict.fromkeys(keys, (None, 5.0, 0.0))} | junction
 
 
-def learning_is_cut_short():
-    learned = ft.learn_offline(CROSSING, method="paper", iterations=2, samples=8, centres=4)
-    idle, left = ft.simulate(CROSSING, None, [[-31, 10, -31, 10]]), paper.left_to_gain(CROSSING, learned, 8)
-    case = {"learned": learned, "left": left, "runs": idle}
-    return {name: dict.fromkeys(STARTS, value) for name, value in case.items()} | {"idle": idle, "iterations": 2}
+def learning_goes_nowhere():
+    learned = Fake(costs=np.linspace(50, 60, 251), step_norms=np.ones(250))
+    idle = ft.simulate(CROSSING, None, [[-31, 10, -31, 10]])
+    case = {"learned": learned, "left": 0.2, "runs": idle}
+    return {name: dict.fromkeys(STARTS, value) for name, value in case.items()} | {"idle": idle}
 
 
 def nobody_acts():
@@ -68,7 +82,7 @@ def nobody_acts():
 
 
 def every_start_ends_alike():
-    return {"rows": [{"initial": name, "gap_percent": 3.0} for name in (*STARTS, "bad push")]}
+    return {"study": study_of([("full", name) for name in (*STARTS, "bad push")], gap_percent=3.0)}
 
 
 def hardly_any_excitation():
@@ -93,34 +107,41 @@ def a_longer_window_is_no_better():
 
 def the_controller_spoils_a_safe_seed():
     near = {"penalty": {0: True}, "coast": {0: True}, "no controller": {0: False}}
-    return {"near": near, "saved": {name: [] for name in near}, "spoiled": {name: [near[name][0]] for name in near}}
+    counts = {"near": near, "saved": {name: [] for name in near}, "spoiled": {name: [near[name][0]] for name in near}}
+    restless = Fake(controls=np.random.default_rng(0).normal(size=(120, 2)))
+    return counts | {"scenario": MIXED, "own": range(30), "study": {name: {0: restless} for name in near}}
 
 
 def every_seed_keeps_its_distance():
     study = {name: {0: online()} for name in ("no controller", "penalty", "coast")}
     printed = {("online", q): (np.array([False]), 10.0) for q in (1e-4, 1e-3, 1e-2)}
-    return {"scenario": MIXED, "studies": dict.fromkeys(paper.WEIGHTS, study), "printed": printed, "weight_seeds": 1}
+    return {"scenario": MIXED, "studies": dict.fromkeys(paper.WEIGHTS, study), "printed": printed}
 
 
 def the_opponents_lose_and_win():
     learned, solved = (dict.fromkeys(paper.WEIGHTS, (online(cost=cost),)) for cost in (1.0, 2.0))
-    return {"learned": learned, "solved": solved, "savings": {driver: [-1.0, 1.0] for driver in "abcd"}}
+    savings = {driver: [-1.0, 1.0] for driver in "abcd"}
+    return {"learned": learned, "solved": solved, "savings": savings, "medians": {"our choices": -50.0}}
+
+
+def no_law_is_better_than_a_constant():
+    return {"window": Fake(error=lambda _: 1.0), "sound": None, "laws": {"one state, as (34) is printed": [None]}}
 
 
 def it_saves_one_by_stopping_and_makes_two_collide():
     without = {seed: online(collisions=int(seed == 0)) for seed in range(3)}
     with_control = {seed: online(collisions=int(seed > 0), states=np.zeros((121, 6))) for seed in range(3)}
     hits = {"with control": [False, True, True], "without control": [True, False, False]}
-    runs = {"without": without, "with_control": with_control, "hits": hits, "saved": [0], "own": range(3)}
+    runs = {"without": without, "with_control": with_control, "hits": hits, "saved": [0], "own": [0, 1, 2] * 3}
     return runs | {"scenario": MIXED, "terminal": "coast", "fails": 1}
 
 
 CASES = {
     "01b_implicit_update": rates_that_are_all_small_and_a_step_that_is_not_implicit,
-    "01c_algorithm1": more_is_worse_and_all_is_quartic,
+    "01c_algorithm1": more_is_no_better_and_all_is_quartic,
     "01d_learning_rate": each_rate_ends_elsewhere,
     "01e_when_kernels_matter": kernels_gain_nothing,
-    "02_figure1_offline_cost": learning_is_cut_short,
+    "02_figure1_offline_cost": learning_goes_nowhere,
     "03_figure2_offline_speeds": nobody_acts,
     "03a_the_first_policy": every_start_ends_alike,
     "04_figure3_identification": hardly_any_excitation,
@@ -129,34 +150,31 @@ CASES = {
     "06_figures4_5_online": the_controller_spoils_a_safe_seed,
     "06a_other_weights": every_seed_keeps_its_distance,
     "06b_opponents": the_opponents_lose_and_win,
+    "07_figure6_policy": no_law_is_better_than_a_constant,
     "08_figure7_sumo": it_saves_one_by_stopping_and_makes_two_collide,
 }
 
 
-@pytest.fixture
-def judge(tmp_path, monkeypatch):
-    """Runs a notebook's imports, and then its last folded cell on the names of a case."""
-    monkeypatch.setenv("FTEAM_OUT", str(tmp_path))
-
-    def run(name, case):
-        code = [c for c in nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells if c.cell_type == "code"]
-        names = {}
-        exec(code[1].source, names)
-        names |= case
-        exec([cell for cell in code if "folded" in cell.metadata.get("tags", ())][-1].source, names)
-        return names
-
-    return run
+def judge(name, case):
+    """Runs a notebook's parameters and imports, and then its last folded cell on the names of a case."""
+    code = [c for c in nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells if c.cell_type == "code"]
+    names = {}
+    exec(code[0].source + "\n" + code[1].source, names)
+    names |= case
+    exec([cell for cell in code if "folded" in cell.metadata.get("tags", ())][-1].source, names)
+    return names
 
 
-@pytest.mark.parametrize("name", [path.stem for path in records.notebooks(ROOT) if records.claim_cells(path)])
-def test_each_verdict_can_come_out_the_other_way(judge, name):
-    verdicts = {claim.claim: claim.verdict for claim in judge(name, CASES[name]())["page"].record.claims}
-    shipped = records.read(ROOT, name).claims
-    assert verdicts == {claim.claim: FAILS if claim.verdict.startswith(HOLDS) else HOLDS for claim in shipped}
+@pytest.mark.parametrize("name", [path.stem for path in records.notebooks(ROOT) if records.tagged(path, "verdicts")])
+def test_each_verdict_can_come_out_the_other_way(name):
+    verdicts = {claim.claim: claim.verdict for claim in judge(name, CASES[name]())["verdicts"].claims}
+    expected = {c.claim: FAILS if c.verdict.startswith(HOLDS) else HOLDS for c in records.read(ROOT, name).claims}
+    if name == "02_figure1_offline_cost":  # no run of finite length refutes a limit
+        expected["The policies converge to a local team optimum"] = f"{NOT_JUDGED}: the descent has not ended"
+    assert verdicts == expected
 
 
-def test_each_finding_on_traffic_can_come_out_the_other_way(judge):
+def test_each_finding_on_traffic_can_come_out_the_other_way():
     from fteam_lab.experiments import junctions
 
     bad = {"delay_s": 10.0, "cav_collisions": 1, "teleports": 1}

@@ -59,6 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("out"), metavar="DIR", help="default: out")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a notebook parameter")
     add("--only", action="append", default=[], metavar="TEXT", help="only notebooks with this in their name")
+    add("--paper", action="store_true", help="draw the paper's seven figures, and nothing else")
     add("--check", action="store_true", help="compare with the shipped numbers, and write nothing")
     add(
         "--jobs",
@@ -102,8 +103,8 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     from fteam_lab.commands.reproduce import check, reproduce
 
     if arguments.check:
-        return check(_settings(arguments), arguments.only, arguments.jobs)
-    return reproduce(arguments.out, _settings(arguments), arguments.only, arguments.jobs)
+        return check(_settings(arguments), arguments.only, arguments.jobs, arguments.paper)
+    return reproduce(arguments.out, _settings(arguments), arguments.only, arguments.jobs, arguments.paper)
 
 
 def _run(arguments: argparse.Namespace) -> int:

@@ -1,9 +1,9 @@
 """What the notebooks call. Like all that is not in docs/api.md, it may change between releases.
 
-notebook    showing and saving a notebook's figures, claims and answers
-records     what a notebook records of its run, and whether that is stale
-usage       which code a notebook uses, as a fingerprint
+notebook    showing a notebook's figures, tables and verdicts
+records     the notebooks, and what `fteam reproduce` records of each
 index       the first page, gathered from the records
+studies     the paper's algorithms over many seeds, stored with the project
 comparison  new numbers against the shipped ones, for `fteam reproduce --check`
 draw/       every figure, with its caption and its tables
 paper       measurements on the paper's method

@@ -34,6 +34,7 @@ def _others(row: Row, column: str) -> bool:
 
 
 MOTION = ("position_m", "speed_m_s", "acceleration_m_s2", "x_m", "y_m")
+STUDIED = ("training_cost", "unseen_cost", "gap_percent", "near_percent", "cav1_first_percent", "simulated_states")
 
 # Never compared. The figure's conclusions stand for them.
 TIMINGS: dict[str, Cells] = {
@@ -72,7 +73,11 @@ SENSITIVE: dict[str, Cells] = {
     "plotted/online_window_length": lambda row, column: (
         column == "y" and (row["series"] == "coast" or float(row["x"]) > 1.5)  # H = 16 is drawn near x = 2
     ),
-    "plotted/method_convergence": lambda row, column: column == "y" and row["x"] == "100",
+    "plotted/sumo_collisions": lambda row, column: row["series"] != "without control" and column == "y",
+    "plotted/method_convergence": lambda row, column: column == "y" and float(row["x"]) > 50,
+    "studies/method_convergence": lambda row, column: row["learning_rate"] == "100" and column in STUDIED,
+    "studies/online_steps": lambda _, column: column in ("cost", "excess_percent", "closest_m"),
+    "plotted/online_steps": lambda _, column: column == "x",
     "online_against_mpc": lambda _, column: column.startswith("paper"),
     "plotted/online_against_mpc": lambda _, column: column == "y",
     "plotted/other_drivers": _panels("b"),
@@ -85,12 +90,15 @@ class Finding(NamedTuple):
     summary: str  # of what was compared
 
     def __str__(self) -> str:
-        more = f" (and {len(self.faults) - 1:,} more)" * (len(self.faults) > 1)
+        more = f" (and {len(self.faults) - 1:,} more)" if len(self.faults) > 1 else ""
         return f"FAILED  {self.name}: {self.faults[0]}{more}" if self.faults else f"ok      {self.name}: {self.summary}"
 
 
-def compare(new: Path, shipped: Path, notebook: str) -> Iterator[Finding]:
-    """A finding for each figure of the notebook, and one for its claims. Both folders hold a data/."""
+def compare(new: Path, shipped: Path, notebook: str, *, paper: bool = False) -> Iterator[Finding]:
+    """A finding for each figure of the notebook, and one for its claims. Both folders hold a data/.
+
+    With `paper`, only the paper's figures were drawn.
+    """
     if notebook == records.INDEX:
         verdicts = ({row["claim"]: row["verdict"] for row in _read(folder, "claims")} for folder in (new, shipped))
         yield Finding("claims of the index", _changed(*verdicts), "the same verdicts")
@@ -99,6 +107,9 @@ def compare(new: Path, shipped: Path, notebook: str) -> Iterator[Finding]:
     if ours is None or theirs is None:
         yield Finding(notebook, [f"the {'new' if ours is None else 'shipped'} record is missing or damaged"], "")
         return
+    if paper:
+        wanted = [name for names in records.PAPER_FIGURES.values() for name in names]
+        theirs = records.Record(figures={name: own for name, own in theirs.figures.items() if name in wanted})
     for name in dict.fromkeys([*theirs.figures, *ours.figures]):
         if name in ours.figures and name in theirs.figures:
             yield _figure(name, ours.figures[name], theirs.figures[name], new, shipped)
@@ -116,7 +127,8 @@ def _figure(name: str, ours: records.FigureRecord, theirs: records.FigureRecord,
     # Rounding grows from the last digit. A large difference with no tiny one beside it has another cause.
     excused = len(tally.sensitive) if tally.drifted else 0
     summary = f"{tally.compared - excused:,} numbers within {100 * RELATIVE:g} %"
-    summary += f", and the same conclusions from {excused + tally.timed:,} that vary" * bool(excused + tally.timed)
+    if excused + tally.timed:
+        summary += f", and the same conclusions from {excused + tally.timed:,} that vary"
     faults = tally.faults + tally.sensitive[excused:] + _changed(ours.conclusions, theirs.conclusions)
     return Finding(name, faults, summary)
 

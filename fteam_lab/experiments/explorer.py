@@ -4,13 +4,14 @@ import functools
 import html
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import ipywidgets as widgets
 
 from fteam_lab.experiments.draw.beyond import encounter
 from fteam_lab.plots import style
-from fteam_lite.errors import InputError, SafetyWarning
+from fteam_lite.errors import SafetyWarning
 from fteam_lite.offline import learn_offline
 from fteam_lite.policy import Policy
 from fteam_lite.scenario.loading import load_scenario
@@ -18,6 +19,7 @@ from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import simulate
 
 PAPER_ITERATIONS = 60
+PAUSE = 0.3  # s for which the sliders must rest before anything is computed
 STARTS = {  # label: value, least, most
     "CAV-1 position (m)": (-28.0, -50.0, -15.0),
     "CAV-1 speed (m/s)": (10.5, 4.0, 15.0),
@@ -51,27 +53,37 @@ class Explorer(widgets.VBox):
         self.status.add_class("fteam-status")
         columns = widgets.VBox(self.starts), widgets.VBox([*self.weights.values(), self.method])
         super().__init__([widgets.HBox(columns, layout={"flex_flow": "row wrap"}), self.status, self.picture])
-        self.seed = seed
+        self.seed, self.changes, self.worker = seed, 0, ThreadPoolExecutor(1)
         for control in (*self.starts, *self.weights.values(), self.method):
-            control.observe(self.refresh, "value")
+            control.observe(self._changed, "value")
         self.refresh()
 
     def __repr__(self) -> str:
         return "The explorer appears here when this cell is run in JupyterLab."
 
-    def refresh(self, _: Any = None) -> None:
-        began, method = time.perf_counter(), self.method.value
-        self.status.value = (
-            "Working…" if method == "fast" else "Working… New weights take the paper's method some seconds."
-        )
+    def _changed(self, _: Any) -> None:
+        """The work is done aside, so that the kernel hears of every change at once, and only the last is computed."""
+        self.changes += 1
+        self.status.value = "Working… New weights take the paper's method some seconds."
+        self.worker.submit(self._refresh_if_last, self.changes, time.monotonic() + PAUSE)
+
+    def _refresh_if_last(self, change: int, due: float) -> None:
+        time.sleep(max(due - time.monotonic(), 0))
+        if change == self.changes:
+            self.refresh()
+
+    def refresh(self) -> None:
+        began, method, change = time.perf_counter(), self.method.value, self.changes
         try:
             scenario, policy = _learned(
                 tuple((f"cost.{k}", s.value) for k, s in self.weights.items()), method, self.seed
             )
             with warnings.catch_warnings(action="ignore", category=SafetyWarning):  # the status line says it
                 runs = simulate(scenario, policy, [[slider.value for slider in self.starts]])
-        except InputError as error:
+        except Exception as error:  # nobody else would hear of it
             self.status.value = html.escape(str(error))
+            return
+        if change != self.changes:
             return
         fig, axes = style.figure(3, size=(3.3, 3.2))
         fig.set_layout_engine(None)  # finding a layout would take longer than all the rest

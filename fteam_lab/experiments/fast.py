@@ -3,7 +3,7 @@
 import json
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from fteam_lite.offline import learn_offline
 from fteam_lite.online import OnlineRun, learn_online
 from fteam_lite.policy import Policy
 from fteam_lite.safe.controllers import PolicyBank
+from fteam_lite.safe.layer import JointPlan, SafetyLayer
+from fteam_lite.safe.training import MAX_ORDERS
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import as_table, load_scenario
@@ -59,6 +61,20 @@ def timed(scenario: Scenario, seed: int, starts: int) -> tuple[Policy, float, fl
     return policy, learned - began, time.process_time() - learned
 
 
+def search_alone(layer: SafetyLayer, starts: Array) -> Iterator[JointPlan]:
+    """The best of as many orders as the fast method learns. Each of those begins at its plan from the last start."""
+    last: list[JointPlan] = []
+    for start in starts:
+        plans: list[JointPlan] = []
+        for plan in last:
+            bound = min((other.bound for other in plans), default=np.inf)
+            plans.append(layer.refine(layer.task, start, plan.order, plan.controls, bound))
+        last = sorted(plans, key=lambda plan: plan.rank)
+        if len(last) < 2 ** len(layer.orders.pairs) or last[0].breach:  # or else there is no other order to find
+            last = layer.search(layer.task, start, last, layer.scenario.horizon, at_least=MAX_ORDERS)[:MAX_ORDERS]
+        yield last[0]
+
+
 @BLAS.wrap(limits=1)
 def ablation(scenario: Scenario, policy: Policy, starts: Array) -> dict[str, tuple[Runs, float]]:
     """The fast method without its policies, without its safety layer, and whole: the runs, and seconds for each."""
@@ -66,7 +82,7 @@ def ablation(scenario: Scenario, policy: Policy, starts: Array) -> dict[str, tup
     assert isinstance(bank, PolicyBank), "the policy is not the fast method's"
 
     def search() -> list[Any]:
-        return [bank.layer.search(bank.layer.task, start, [], scenario.horizon)[0].controls for start in starts]
+        return [plan.controls for plan in search_alone(bank.layer, starts)]
 
     def bare() -> Array:
         controls, costs = bank.proposals(starts)

@@ -1,12 +1,14 @@
-"""What every notebook needs: showing and saving its figures, claims and answers.
+"""What every notebook needs: showing its figures, tables and verdicts.
 
-Only `fteam reproduce` rewrites figures/ and data/. Run in any other way, a notebook writes into the
-project's out/, which git ignores.
+A notebook that a reader runs writes nothing. `fteam reproduce` names a folder in FTEAM_OUT, and what is shown is then
+saved there too.
 """
 
 import base64
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,65 +18,62 @@ from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 from tqdm import tqdm
 
-from fteam_lab.experiments import records, usage
+from fteam_lab.experiments import records
 from fteam_lab.experiments.draw.exhibit import Exhibit
+from fteam_lab.experiments.records import DEPENDS, FAILS, HOLDS, NOT_JUDGED
 from fteam_lab.plots import numbers, style
 from fteam_lab.plots.intervals import mean_interval, rate_interval
 from fteam_lab.tables import write_csv
 from fteam_lite.results import atomic, write_json
+from fteam_lite.scenario.schema import Scenario
 
-HOLDS, FAILS, DEPENDS = "holds", "does not hold", "depends on our weights"
 DPI = 180
+OUT = Path(os.environ["FTEAM_OUT"]) if os.environ.get("FTEAM_OUT") else None
+SHARED = os.environ.get("FTEAM_SHARED")  # a temporary folder, which is gone before the code can change
 
 Item = TypeVar("Item")
 
-# `fteam reproduce` names a temporary folder, so results are shared by argument within that one run
-# and are gone before the code can change. Without it nothing is stored.
-shared = joblib.Memory(os.environ.get("FTEAM_SHARED"), verbose=0).cache
+
+def show(exhibit: Exhibit) -> None:
+    """Display a figure with its caption."""
+    style.letter(exhibit.figure)
+    picture = save(exhibit) or style.png(exhibit.figure, DPI)
+    width = round(120 * exhibit.figure.get_figwidth())
+    image = Image(picture, width=width, alt=exhibit.caption, metadata={"figure": exhibit.name})
+    display(image, Markdown(f"*{exhibit.text}*"))
 
 
-class Page:
-    """The results of the notebook called `name`. Open it in the cell after the parameters."""
+def save(exhibit: Exhibit) -> bytes | None:
+    """For `fteam reproduce`, save a figure with the numbers behind it, and return the picture."""
+    if not OUT:
+        return None
+    picture = style.save(exhibit.figure, OUT / "figures" / exhibit.name, DPI)
+    tables = exhibit.tables | {f"plotted/{exhibit.name}": numbers.plotted(exhibit.figure)}
+    for name, rows in tables.items():
+        write_csv(OUT / "data" / f"{name}.csv", rows)
+    conclusions = {text: bool(holds) for text, holds in exhibit.conclusions.items()}
+    with _record(OUT) as record:
+        details = records.FigureRecord(caption=exhibit.text, tables=list(tables), conclusions=conclusions)
+        record.figures[exhibit.name] = details
+    return picture
 
-    def __init__(self, name: str) -> None:
-        here = Path.cwd()
-        around = [folder for folder in (here, here.parent) if (folder / "notebooks" / f"{name}.ipynb").is_file()]
-        self.name, self.project = name, [*around, records.SOURCE][0]
-        self.out: Path | None = Path(os.environ.get("FTEAM_OUT", self.project / "out"))
-        if self.project == records.PACKAGE:  # an installed copy is no place for results
-            self.out = None
-        code = usage.code_digest(records.claim_cells(self.notebook(name)))
-        self.record, self.cells = records.Record(code=code), []
-        self.shell: Any = get_ipython()
-        if hasattr(self.shell, "get_parent"):
-            self.cells.append(self.shell.get_parent()["content"]["code"])
-            self.shell.events.register("pre_run_cell", lambda cell: self.cells.append(cell.raw_cell))
 
-    def notebook(self, name: str) -> Path:
-        own = self.project / "notebooks" / f"{name}.ipynb"
-        return own if own.is_file() else records.SOURCE / "notebooks" / own.name
+def show_animation(name: str, gif: bytes, description: str) -> None:
+    data = {"image/gif": base64.b64encode(gif).decode(), "text/plain": f"{name}.gif"}
+    display(data, metadata={"image/gif": {"alt": description}}, raw=True)
+    if OUT:
+        with atomic(OUT / "figures" / f"{name}.gif") as scratch:
+            scratch.write_bytes(gif)
 
-    def show(self, exhibit: Exhibit) -> None:
-        """Display a figure with its caption, and save it with the numbers behind it."""
-        fig, name = exhibit.figure, exhibit.name
-        style.letter(fig)
-        picture = style.save(fig, self.out / "figures" / name, DPI) if self.out else style.png(fig, DPI)
-        display(Image(picture, width=round(120 * fig.get_figwidth())), Markdown(f"*{exhibit.caption}*"))
-        tables = exhibit.tables | {f"plotted/{name}": numbers.plotted(fig)}
-        conclusions = {text: bool(holds) for text, holds in exhibit.conclusions.items()}
-        self.record.figures[name] = records.FigureRecord(
-            caption=exhibit.caption, tables=list(tables), conclusions=conclusions
-        )
-        if self.out:
-            for table_name, rows in tables.items():
-                write_csv(self.out / "data" / f"{table_name}.csv", rows)
-        self._save()
 
-    def show_animation(self, name: str, gif: bytes) -> None:
-        display({"image/gif": base64.b64encode(gif).decode(), "text/plain": f"{name}.gif"}, raw=True)
-        if self.out:
-            with atomic(self.out / "figures" / f"{name}.gif") as scratch:
-                scratch.write_bytes(gif)
+class Verdicts:
+    """The verdicts of one run. Each keyword is what the run has of something, and the least that they need of it."""
+
+    def __init__(self, **sizes: tuple[int, int]) -> None:
+        self.claims: list[records.Claim] = []
+        self.lacking = [
+            f"{name} = {has}, and {least} are needed" for name, (has, least) in sizes.items() if has < least
+        ]
 
     def claim(self, where: str | None, claim: str, measured: str, holds: Any) -> None:
         """Judge a statement at that place in the paper.
@@ -83,27 +82,50 @@ class Page:
         """
         flags = np.atleast_1d(holds)
         verdict = holds if isinstance(holds, str) else HOLDS if flags.all() else DEPENDS if flags.any() else FAILS
-        others = [other for other in self.record.claims if other.claim != claim]
+        if self.lacking:
+            measured, verdict = f"The run is too short: it has {'; '.join(self.lacking)}", NOT_JUDGED
         judged = records.Claim(where=where, claim=claim, measured=measured, verdict=verdict, weights=len(flags))
-        self.record.claims = [*others, judged]
+        self.claims.append(judged)
 
     def stress_test(self, question: str, measured: str, holds: Any) -> None:
         """Judge a statement that the paper does not make."""
         self.claim(None, question, measured, holds)
 
-    def verdicts(self) -> None:
-        """Display the claims, and record them for the index."""
-        rows = [(c.where or "Our stress test", c.claim, c.measured, emphasis(c.verdict)) for c in self.record.claims]
-        table(["Where", "Statement", "We measured", "Verdict"], rows)
-        self.record.cells = usage.cells_digest(self.cells)
-        self._save()
+    def show(self) -> None:
+        rows = [(c.where or "Our stress test", c.claim, c.measured, emphasis(c.verdict)) for c in self.claims]
+        table(["Where", "Statement", "This run", "Verdict"], rows)
+        if OUT:
+            with _record(OUT) as record:
+                record.claims = self.claims
 
-    def _save(self) -> None:
-        known = self.shell.user_ns if self.shell else {}
-        names = records.default_parameters(self.notebook(self.name))
-        self.record.parameters = {name: np.asarray(known.get(name)).tolist() for name in names}
-        if self.out:
-            write_json(records.path_of(self.out, self.name), self.record.model_dump())
+
+@contextmanager
+def _record(out: Path) -> Iterator[records.Record]:
+    record = records.read(out, records.RUNNING) or records.Record()
+    yield record
+    write_json(records.path_of(out, records.RUNNING), record.model_dump())
+
+
+def shared(learn: Callable[..., Item]) -> Callable[..., Item]:
+    """`learn` itself, but within one `fteam reproduce`, no two notebooks learn the same thing."""
+    return partial(_once, learn) if SHARED else learn
+
+
+def _once(learn: Callable[..., Item], scenario: Any, **options: Any) -> Item:
+    if not isinstance(scenario, Scenario):
+        return learn(scenario, **options)
+    remembered = joblib.Memory(SHARED, verbose=0).cache(_learn, ignore=["scenario"])
+    return remembered(learn, scenario, scenario.model_dump_json(), options)
+
+
+def _learn(learn: Callable[..., Item], scenario: Scenario, key: str, options: dict[str, Any]) -> Item:
+    """Equal scenarios need not pickle alike, so their JSON is the `key`."""
+    return learn(scenario, **options)
+
+
+def check(statement: str, holds: Any) -> None:
+    """In place of an assertion, which would stop a reader who has changed the cell."""
+    print(f"✓ {statement}" if holds else f"✗ Not so in this run: {statement}")
 
 
 def progress(items: Iterable[Item], label: str) -> Iterable[Item]:
@@ -116,11 +138,6 @@ def progress(items: Iterable[Item], label: str) -> Iterable[Item]:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     lines = [header, ["---"] * len(header), *rows]
     display(Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)))
-
-
-def answer(text: str) -> None:
-    """The answer to an exercise, folded until the reader opens it."""
-    display(Markdown(f"<details><summary>Answer</summary>\n\n{text}\n\n</details>"))
 
 
 def listed(values: Iterable[float], form: str) -> str:

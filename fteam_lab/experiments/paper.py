@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fteam_lite.extensions import gauss_newton
 from fteam_lite.offline import Learned, learn_offline
 from fteam_lite.online import OnlineRun, learn_online
 from fteam_lite.policy import Policy
@@ -13,11 +14,10 @@ from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS
-from fteam_lite.extensions import gauss_newton
-from fteam_lite.solver.frechet import Stage
 from fteam_lite.solver.algorithm1 import descend, stagewise
-from fteam_lite.solver.rkhs import KernelPolicy, orthonormal_basis
+from fteam_lite.solver.frechet import Stage
 from fteam_lite.solver.problem import Array, Problem, draw_starts
+from fteam_lite.solver.rkhs import KernelPolicy, orthonormal_basis
 from fteam_lite.solver.rls import RecursiveLeastSquares, excitation_level
 from fteam_lite.sumo import launch
 
@@ -65,15 +65,16 @@ def descent(
     scenario: Scenario,
     step: Step,
     *,
-    initial: str,
+    initial: str | Array,
     iterations: int,
     seed: int,
     learning_rate: float = 1.0,
     samples: int = 16,
     centres: int = 8,
+    kernel: str = "gaussian+affine",
 ) -> Trial:
     """Algorithm 1 with any rule for the step of a stage. It may overflow."""
-    problem, starts, law = _beginning(scenario, initial, seed, samples, centres)
+    problem, starts, law = _beginning(scenario, initial, seed, samples=samples, centres=centres, kernel=kernel)
     counting, counts = counted(problem)
     law, costs, norms = descend(counting, law, starts, stagewise(step), iterations, learning_rate)
     return Trial(Policy(scenario, "paper", seed, law), costs, norms, sum(counts))
@@ -107,7 +108,7 @@ def identity_error(costs: Array, step_norms: Array, rate: float) -> float:
 
 def secant_limit_error(scenario: Scenario, initial: str, seed: int) -> float:
     """How far derivative (30) of a tiny, random step at stage 0 is from the gradient, relative to the gradient."""
-    problem, starts, policy = _beginning(scenario, initial, seed, 16, 8)
+    problem, starts, policy = _beginning(scenario, initial, seed, samples=16, centres=8)
     stage = Stage(problem, policy, 0, starts, orthonormal_basis(policy, 0, 1.0))
     step = 1e-6 * np.random.default_rng(seed).normal(size=stage.gradient.shape)
     printed = stage.F @ step * stage.change(step) / np.sum((stage.F @ step) ** 2)
@@ -163,7 +164,7 @@ def printed_cost(scenario: Scenario, weight: float) -> Problem:
 
 
 def first_vehicle(scenario: Scenario, states: Array) -> Array:
-    """For (k, T + 1, 4) runs of `crossing`: which vehicle, 0 or 1, leads at the point where the two paths cross."""
+    """For (N, T + 1, 4) runs of `crossing`: which vehicle, 0 or 1, leads at the point where the two paths cross."""
     ahead = states[..., ::2] + np.array([-0.5, 0.5]) * scenario.intersection.lane_width
     return np.array([int(np.interp(0, one + other, other - one) > 0) for one, other in ahead.swapaxes(1, 2)])
 
@@ -174,11 +175,9 @@ def _regressors(scenario: Scenario, run: OnlineRun) -> Array:
 
 
 def _beginning(
-    scenario: Scenario, initial: str, seed: int, samples: int, centres: int
+    scenario: Scenario, initial: str | Array, seed: int, **sizes: Any
 ) -> tuple[Problem, Array, KernelPolicy]:
     """What `learn_offline` begins with."""
     problem = team_problem(scenario)
-    first = learn_offline(
-        scenario, method="paper", initial=initial, iterations=0, samples=samples, centres=centres, seed=seed
-    )
-    return problem, draw_starts(problem, np.random.default_rng(seed), samples), first.policy.kernel_policies[0]
+    first = learn_offline(scenario, method="paper", initial=initial, iterations=0, seed=seed, **sizes)
+    return problem, draw_starts(problem, np.random.default_rng(seed), sizes["samples"]), first.policy.kernel_policies[0]

@@ -1,20 +1,30 @@
-"""What a notebook records of its run, in data/records/NAME.json, and whether that is stale.
-
-A record is fresh if the notebook's cells, and the code that they use, are still the ones that made it.
-"""
+"""The notebooks, and what `fteam reproduce` records of each in data/records/NAME.json."""
 
 import ast
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from fteam_lab.experiments.usage import cells_digest, code_digest
+from fteam_lite.results import write_json
 
 PACKAGE = Path(__file__).parents[1]
 SOURCE = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent  # a wheel, or a checkout
 INDEX = "00_index"
+RUNNING = "running"  # a notebook does not know its own name, so its record has this one at first
+HOLDS, FAILS, DEPENDS, NOT_JUDGED = "holds", "does not hold", "depends on our weights", "not judged"
+PAPER_TAG = "paper-figure"  # on every cell that one of these needs
+PAPER_FIGURES = {
+    1: ["fig1_offline_cost_and_positions"],
+    2: ["fig2_offline_speeds_and_accelerations"],
+    3: ["fig3_identification_error", "fig3_window_cost"],
+    4: ["fig4_online_inputs_and_speeds"],
+    5: ["fig5_online_distances_and_trajectories"],
+    6: ["fig6_learned_policy"],
+    7: ["fig7_sumo"],
+}
 
 
 class Claim(BaseModel):
@@ -31,17 +41,18 @@ class FigureRecord(BaseModel):
     conclusions: dict[str, bool]  # what must still be so where its numbers vary from run to run
 
 
-class Record(BaseModel):
-    parameters: dict[str, Any] = {}
-    code: str = ""
-    cells: str = ""  # empty until the notebook has reached its verdicts
+class Record(BaseModel, extra="forbid"):
+    overrides: dict[str, Any] = {}  # of its parameters
     claims: list[Claim] = []
     figures: dict[str, FigureRecord] = {}
 
 
 def notebooks(folder: Path) -> list[Path]:
-    """The numbered ones, in their order. Others are a reader's own."""
-    return sorted(folder.glob("notebooks/[0-9][0-9]*.ipynb"), key=lambda path: path.name)
+    """The numbered ones, in their order. Others are a reader's own, and so are copies."""
+    paths = [
+        path for path in folder.glob("notebooks/*.ipynb") if re.fullmatch(r"\d\d(?!.*(-Copy\d|\.new$)).*", path.stem)
+    ]
+    return sorted(paths, key=lambda path: path.name)
 
 
 def path_of(folder: Path, notebook: str) -> Path:
@@ -49,42 +60,35 @@ def path_of(folder: Path, notebook: str) -> Path:
 
 
 def read(folder: Path, notebook: str) -> Record | None:
-    """None if it is missing or damaged."""
+    """None if it is missing or damaged, or has the layout of another release."""
     try:
         return Record.model_validate_json(path_of(folder, notebook).read_bytes())
     except (OSError, ValidationError):
         return None
 
 
-def staleness(record: Record, notebook: Path) -> str | None:
-    """Why the record's claims cannot be trusted, or None if they can."""
-    cells = claim_cells(notebook)
-    if record.cells != cells_digest(cells):
-        return "it was not made by the notebook as it is now"
-    if record.code != code_digest(cells):
-        return "code that it uses has changed"
-    return None
+def finish(folder: Path, notebook: str, overrides: dict[str, Any]) -> None:
+    """Give the record of a notebook that has run into `folder` its name."""
+    record = read(folder, RUNNING) or Record()
+    record.overrides = overrides
+    write_json(path_of(folder, notebook), record.model_dump())
+    path_of(folder, RUNNING).unlink(missing_ok=True)
 
 
-def claim_cells(notebook: Path) -> list[str]:
-    """The code from the opening of the page to its verdicts. Empty if the notebook makes no claims."""
-    sources = [source for source, _ in _code_cells(notebook)]
-    marks = f'Page("{notebook.stem}")', "page.verdicts("
-    first, last = (next((k for k, source in enumerate(sources) if mark in source), -1) for mark in marks)
-    return sources[first : last + 1] if first >= 0 else []
-
-
-def needs_sumo(notebook: Path) -> bool:
-    return any("needs-sumo" in tags for _, tags in _code_cells(notebook))
+def tagged(notebook: Path, tag: str) -> list[str]:
+    """The source of each cell with that tag."""
+    cells = json.loads(notebook.read_bytes())["cells"]
+    return ["".join(cell["source"]) for cell in cells if tag in cell["metadata"].get("tags", ())]
 
 
 def default_parameters(notebook: Path) -> dict[str, Any]:
-    source = next(source for source, tags in _code_cells(notebook) if "parameters" in tags)
-    lines = [line for line in ast.parse(source).body if isinstance(line, ast.Assign)]
-    return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
+    """The names that its parameters' cell sets. A value that is no literal, such as 1 / 10, is None."""
+    found = re.findall(r"^(\w+) *(?::[^=\n]*)?=(?!=) *(.*)", "\n".join(tagged(notebook, "parameters")), re.MULTILINE)
+    return {name: _literal(text) for name, text in found}
 
 
-def _code_cells(notebook: Path) -> list[tuple[str, list[str]]]:
-    """Each with its tags. Importing nbformat would add two seconds to every notebook."""
-    cells = [cell for cell in json.loads(notebook.read_bytes())["cells"] if cell["cell_type"] == "code"]
-    return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in cells]
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (SyntaxError, ValueError, TypeError):
+        return None

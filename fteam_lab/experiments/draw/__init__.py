@@ -1,6 +1,7 @@
-"""Every figure of the notebooks. Each function returns an `Exhibit`, for `Page.show`.
+"""Every figure of the notebooks. Each function returns an `Exhibit`, for `notebook.show`.
 
 exhibit    a figure with its caption and its tables
+seeds      a study over seeds
 toys       the picture that opens each lesson
 method     what the implicit update buys and costs
 kernels    where kernels matter

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import TwoSlopeNorm
+from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from fteam_lab.experiments.draw.exhibit import Exhibit
@@ -44,9 +45,9 @@ def seam(scenario: Scenario, starts: Array, runs: Mapping[str, Runs]) -> Exhibit
     style.colour_bar(fig, mesh, axes, "closest approach (m)", shrink=0.85)
     caption = (
         "The closest approach from a grid of starts, with (a) no control, the paper's one policy learned from (b) zero "
-        f"and (c) a planned start, and (d) the fast method's choice among several. Orange is nearer than {least:g} m. "
-        "The band in (b) is the seam between the two crossing orders. In (c) one vehicle always goes first."
+        f"and (c) a planned start, and (d) the fast method's choice among several. Orange is nearer than {least:g} m."
     )
+    finding = "the band in (b) is the seam between the two crossing orders, and in (c) one vehicle always goes first."
     rows = (
         {"cav1_start_m": start[0], "cav2_start_m": start[2]}
         | {
@@ -55,7 +56,7 @@ def seam(scenario: Scenario, starts: Array, runs: Mapping[str, Runs]) -> Exhibit
         }
         for k, start in enumerate(starts)
     )
-    return Exhibit("closest_approach_map", fig, caption, {"closest_approach_map": rows})
+    return Exhibit("closest_approach_map", fig, caption, {"closest_approach_map": rows}, finding=finding)
 
 
 def against_the_optimum(
@@ -142,10 +143,10 @@ def other_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhi
     axes[0].set_ylabel("closest approach (m)")
     style.shared_legend(fig, axes[0])
     caption = (
-        f"Every run with five kinds of driver. The strong marks are the {len(shared)} seeds that all three controllers "
+        f"Every run, by the kind of driver. The strong marks are the {len(shared)} seeds that all three controllers "
         "ran, and the pale ones are further seeds. A cross above the line kept its distance, but broke a speed limit "
-        f"or did not get through. Distances above {top} m are drawn there. The paper's method has the `coast` terminal "
-        "cost."
+        f"or did not get through. Distances above {top} m are drawn there. The paper's method has the "
+        f"`{scenario.online.terminal}` terminal cost."
     )
     conclusions = {
         f"{method} succeeds with every driver and seed": all(
@@ -178,27 +179,24 @@ def recorded_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> E
     return Exhibit("recorded_drivers", fig, caption, {"recorded_drivers": rows})
 
 
-def own_problem(run: Runs, rooms: Sequence[str]) -> Exhibit:
-    fig, (left, right) = style.page_figure(2)
-    for i, (room, dashes) in enumerate(zip(rooms, style.DASHES * 9, strict=False)):
-        left.plot(run.states[0, :, i], dashes, label=room)
-        right.plot(run.controls[0, :, i], dashes, drawstyle="steps-post")
-    left.axhline(-1, color=style.RED, linestyle=":", label="samples spoil")
-    left.set(xlabel="step", ylabel="temperature from the target (K)")
-    right.set(xlabel="step", ylabel="heating (kW)")
-    style.shared_legend(fig, left)
-    caption = "Three heaters as a team, from one start: (a) the rooms' temperatures and (b) the heating."
+def own_problem(figure: Figure, run: Runs, state_names: Sequence[str] | None) -> Exhibit:
+    """A figure of `plot_runs`. Only the notebook's own example, with a heater in each room, has a table."""
+    caption = "The states and inputs of notebook 13's problem, from the costliest of its unseen starts."
+    rooms = [name.partition(" room")[0] for name in state_names or () if name and " room" in name]
+    if not len(rooms) == run.states.shape[2] == run.controls.shape[2]:
+        return Exhibit("own_problem", figure, caption)
     rows = (
         {"step": t, "room": rooms[i], "temperature_k": run.states[0, t, i], "heating_kw": u}
         for (t, i), u in np.ndenumerate(run.controls[0])
     )
-    return Exhibit("own_problem", fig, caption, {"own_problem": rows})
+    return Exhibit("own_problem", figure, caption, {"own_problem": rows})
 
 
 def encounter(axes: Sequence[Axes], scenario: Scenario, states: Array) -> None:
     """Three panels of one run: its closest approach from above, the distance and the speeds."""
     step = scene.closest_step(scenario, states)
-    scene.Scene(axes[0], scenario, reach=20).show(geometry.poses(scenario, states[step]), step, "closest")
+    poses = geometry.poses(scenario, states[step])
+    scene.Scene(axes[0], scenario, reach=max(np.abs(poses[:, :2]).max() + 10, 20)).show(poses, step, "closest")
     panels.distances(axes[1], scenario, states)
     panels.speeds(axes[2], scenario, states)
 

@@ -13,9 +13,14 @@ Rows = Iterable[Mapping[str, Any]]
 class Exhibit:
     name: str  # of its files in figures/
     figure: Figure
-    caption: str
+    caption: str  # what is drawn, which is true of any run
     tables: dict[str, Rows] = field(default_factory=dict)  # for data/, beside the plotted numbers
     conclusions: dict[str, Any] = field(default_factory=dict)  # truths that stand for numbers which vary between runs
+    finding: str = ""  # what there is to see in the default run
+
+    @property
+    def text(self) -> str:
+        return f"{self.caption} In the default run, {self.finding}" if self.finding else self.caption
 
 
 def by_start(name: str, rows: Rows) -> dict[str, Rows]:

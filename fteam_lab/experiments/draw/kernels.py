@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from fteam_lab.experiments.draw.exhibit import Exhibit
 from fteam_lab.plots import style
-from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.problem import Array
+from fteam_lite.solver.rkhs import KernelPolicy
 
 # By what a panel varies: its title, and the label of its axis.
 PANELS = {
@@ -26,8 +26,8 @@ LOOKS: dict[str, dict[str, Any]] = {
 class Cut(NamedTuple):
     """Starts on a line, along which the first state moves."""
 
-    states: Array  # (k, n)
-    best: Array  # (k,) the first member's first input, when each start is solved afresh
+    states: Array  # (N, n)
+    best: Array  # (N,) the first member's first input, when each start is solved afresh
     laws: Mapping[str, KernelPolicy]
 
 
@@ -41,13 +41,13 @@ def laws(junction: Cut, wall: Cut) -> Exhibit:
         style.legend(ax)
     axes[0].set(title="the junction", xlabel="CAV-1 start (m)", ylabel="CAV-1's first input (m/s²)")
     axes[1].set(title="the soft wall", xlabel="error of the gap (m)", ylabel="first input (m/s²)")
-    caption = (
-        "The first stage's law over the optimal one. (a) At the junction the optimum jumps where the other order "
-        "becomes cheaper, and is nearly straight on each side. From a planned start both policies follow one side, and "
-        "from zero the kernels smear the jump. (b) At the soft wall the optimum bends. Algorithm 1's kernels have "
-        "begun to bend with it, and those of the fast method follow it."
+    caption = "The first stage's law over the optimal one, (a) at our junction and (b) at the soft wall."
+    finding = (
+        "the optimum of (a) jumps where the other order becomes cheaper, and is nearly straight on each side. From a "
+        "planned start both policies follow one side, and from zero the kernels smear the jump. In (b) the optimum "
+        "bends. Algorithm 1's kernels have begun to bend with it, and those of the fast method follow it."
     )
-    return Exhibit("kernels_laws", fig, caption)
+    return Exhibit("kernels_laws", fig, caption, finding=finding)
 
 
 def gaps(rows: Sequence[Mapping[str, Any]]) -> Exhibit:
@@ -67,7 +67,8 @@ def gaps(rows: Sequence[Mapping[str, Any]]) -> Exhibit:
         ax.set_ylabel("cost above the optimum (%)")
     caption = (
         "The gap on unseen starts of the soft wall. (a) Algorithm 1 from both starts, beside the fast method's sweep "
-        "on the same dictionaries as the run from zero. With that sweep and a planned start, the gap falls with "
-        "(b) samples and (c) centres, and at a fixed size it grows with (d) the number of states."
+        "on the same dictionaries as the run from zero. The other panels have that sweep and a planned start, and "
+        "vary (b) the samples, (c) the centres and (d) the number of states."
     )
-    return Exhibit("kernels_gaps", fig, caption, {"kernels_gaps": rows})
+    finding = "the gap falls with samples and centres, and at a fixed size it grows with the states."
+    return Exhibit("kernels_gaps", fig, caption, {"kernels_gaps": rows}, finding=finding)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from fteam_lab.experiments import scaling
 from fteam_lab.experiments.draw.exhibit import Exhibit, by_start
+from fteam_lab.experiments.draw.seeds import Study
 from fteam_lab.experiments.paper import Trial
 from fteam_lab.plots import style
 from fteam_lite.offline import Learned
@@ -27,16 +28,14 @@ def kernels(learned: Mapping[tuple[str, str], Learned]) -> Exhibit:
     fig, axes = style.page_figure(len(starts))
     for ax, start in zip(axes, starts, strict=True):
         own = {kernel: run for (initial, kernel), run in learned.items() if initial == start}
-        for (kernel, run), dashes in zip(own.items(), style.DASHES, strict=True):
+        for (kernel, run), dashes in zip(own.items(), style.DASHES * 2, strict=False):
             ax.plot(run.costs, dashes, label=kernel)
         ax.set(title=f"{start} start", xlabel="iteration", ylabel="mean cost of the sample")
     axes[0].set_ylim(0, None)
     style.shared_legend(fig, axes[0])
-    caption = (
-        "Three kernels, with all else the same. (a) From π = 0, the affine policy stays far above the others. "
-        "(b) From a planned start all three end together, and lower: mind the scale."
-    )
-    return Exhibit("method_kernels", fig, caption)
+    caption = "Kernels compared with all else the same, from each start: mind the scales."
+    finding = "the affine policy stays far above the others in (a). In (b) all three end together, and lower."
+    return Exhibit("method_kernels", fig, caption, finding=finding)
 
 
 def learning_rates(runs: Mapping[tuple[str, str, float], Learned | Trial]) -> Exhibit:
@@ -49,12 +48,12 @@ def learning_rates(runs: Mapping[tuple[str, str, float], Learned | Trial]) -> Ex
         _against_rate(ax, ends)
         ax.axhline(first, color=style.GREY, linestyle=":", label="before learning")
         lost, top = [rate for (_, rate), end in ends.items() if np.isnan(end)], ax.get_ylim()[1]
-        ax.plot(lost, [top] * len(lost), "^", color=style.RED, clip_on=False, label="explicit, diverged")
+        ax.plot(lost, [top] * len(lost), "^", color=style.RED, clip_on=False, label="rose or overflowed")
         ax.set(title=f"{start} start", ylabel=f"cost after {len(later)} iterations", ylim=(None, top))
     style.shared_legend(fig, axes[0], columns=3)
     caption = (
-        "Four updates at five learning rates δ, on the same samples, from (a) zero and (b) a planned start: mind the "
-        "scales. A triangle is a run whose cost rose or overflowed. Only explicit runs do."
+        "Each update at several learning rates δ, on the same samples, from (a) zero and (b) a planned start: mind the "
+        "scales. A triangle is a run whose cost rose or overflowed."
     )
     rows = (
         {"update": update, "learning_rate": rate, "iteration": k, "cost": cost, "step_norm": norm, "initial": start}
@@ -62,27 +61,42 @@ def learning_rates(runs: Mapping[tuple[str, str, float], Learned | Trial]) -> Ex
         for k, (cost, norm) in enumerate(zip(run.costs, [None, *run.step_norms], strict=True))
     )
     conclusions = {f"{' '.join(map(str, key))} descends": run.costs[-1] < run.costs[0] for key, run in runs.items()}
-    return Exhibit("method_learning_rates", fig, caption, by_start("method_learning_rates", rows), conclusions)
+    tables = by_start("method_learning_rates", rows)
+    return Exhibit("method_learning_rates", fig, caption, tables, conclusions, "only explicit runs do.")
 
 
-def convergence(runs: Mapping[tuple[str, str, float], Trial]) -> Exhibit:
-    """`runs` are by start, update and rate."""
-    fig, axes = style.page_figure(3, height=2.9)
+def convergence(study: Study, rates: Sequence[float]) -> Exhibit:
+    """The study's ways are such as ("zero", "secant at 0.1")."""
+    fig, axes = style.page_figure(2, 2, height=2.4)
+    panels = [
+        ("zero", "training_cost", "cost of the sample"),
+        ("zero", "unseen_cost", "cost of unseen starts"),
+        ("planned", "training_cost", "cost of the sample"),
+        ("zero", "simulated_states", "states simulated (millions)"),
+    ]
     conclusions: dict[str, Any] = {}
-    for ax, start in zip(axes, STARTS, strict=False):
-        own = {key[1:]: run for key, run in runs.items() if key[0] == start}
-        _against_rate(ax, {key: run.costs[-1] for key, run in own.items()})
-        iterations, lowest = len(next(iter(own.values())).step_norms), min(run.costs[-1] for run in own.values())
-        ax.set(title=f"{start} start", ylabel=f"cost after {iterations} iterations")
-        conclusions |= {f"{start} {key} is within half of the best": own[key].costs[-1] < 1.5 * lowest for key in own}
-    _against_rate(axes[2], {key[1:]: run.simulated_states / 1e6 for key, run in runs.items() if key[0] == "zero"})
-    axes[2].set(title="work, from zero", ylabel="states simulated (millions)", ylim=(0, None))
+    for ax, (start, measure, label) in zip(axes, panels, strict=True):
+        ends = {(u, rate): study[start, f"{u} at {rate:g}"][measure] for u in ("secant", "Armijo") for rate in rates}
+        medians = {key: float(np.median(values)) for key, values in ends.items()}
+        _against_rate(ax, medians)
+        for (update, rate), values in ends.items():
+            place = rate * (0.8 if update == "secant" else 1.25)
+            ax.plot([place] * len(values), values, ".", color=UPDATES[update]["color"], markersize=3, alpha=0.6)
+        ax.set(title=f"{start} start", ylabel=label)
+        if measure == "unseen_cost":
+            ax.set_ylim(0, min(ax.get_ylim()[1], 6 * min(medians.values())))
+        if measure == "simulated_states":
+            ax.yaxis.set_major_formatter(lambda states, _: f"{states / 1e6:g}")
+        if measure == "training_cost":
+            lowest = min(medians.values())
+            conclusions |= {f"{start} {key} is within half of the best": x < 1.5 * lowest for key, x in medians.items()}
     style.shared_legend(fig, axes[0])
     caption = (
-        "The paper's update against Armijo's rule. (a, b) The cost of the sample at the end, from both starts: mind "
-        "the scales. (c) The work that the runs of (a) took."
+        f"The paper's update against Armijo's rule. Each dot is one of {len(values)} training seeds, and the lines are "
+        "medians. From zero: (a) the cost of the sample at the end, (b) that of unseen starts, up to six times the "
+        "lowest median, and (d) the work. (c) From a planned start: mind the scale."
     )
-    return Exhibit("method_convergence", fig, caption, conclusions=conclusions)
+    return Exhibit("method_convergence", fig, caption, {"studies/method_convergence": study.rows}, conclusions)
 
 
 def _against_rate(ax: Axes, values: Mapping[tuple[str, float], float]) -> None:

@@ -1,6 +1,6 @@
 """The paper's figures 1 and 2, and the same policy from starts that it has not seen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ def figure1(scenario: Scenario, learned: Mapping[str, Learned], runs: Mapping[st
     axes[0].set_ylim(0, None)
     caption = (
         "Offline learning, as in the paper's figure 1: above from π = 0, and below from a planned start. (a, c) The "
-        "cost at each iteration of Algorithm 1. Mind the scales: (c) begins about where (a) ends. (b, d) The two "
+        "cost at each iteration of Algorithm 1: mind the scales. (b, d) The two "
         "vehicles under the learned policy, from a start outside the sample."
     )
     costs = (
@@ -32,7 +32,7 @@ def figure1(scenario: Scenario, learned: Mapping[str, Learned], runs: Mapping[st
         for k, (cost, norm) in enumerate(zip(own.costs, [None, *own.step_norms], strict=True))
     )
     tables = by_start("fig1_cost", costs) | by_start("fig1_trajectories", _paths(scenario, runs))
-    return Exhibit("fig1_offline_cost_and_positions", fig, caption, tables)
+    return Exhibit("fig1_offline_cost_and_positions", fig, caption, tables, finding="(c) begins about where (a) ends.")
 
 
 def figure2(scenario: Scenario, runs: Mapping[str, Runs]) -> Exhibit:
@@ -80,23 +80,3 @@ def unseen_starts(scenario: Scenario, runs: Mapping[str, Mapping[str, Runs]], id
         "control, on a log scale. (b, d) The hardest input of each run, up to 12 m/s²."
     )
     return Exhibit("offline_closest_approach", fig, caption, by_start("offline_closest_approach", rows))
-
-
-def first_policies(rows: Sequence[Mapping[str, Any]]) -> Exhibit:
-    """Each row is one training run."""
-    fig, axes = style.page_figure(2)
-    names = list(dict.fromkeys(row["initial"] for row in rows))
-    for ax, key, label in zip(
-        axes, ("gap_percent", "near_percent"), ("cost above the optimum (%)", "starts within 5 m (%)"), strict=True
-    ):
-        for place, name in enumerate(names):
-            values = [row[key] for row in rows if row["initial"] == name]
-            aside = 0.1 * (np.arange(len(values)) - (len(values) - 1) / 2)
-            ax.plot(place + aside, values, "o", color=style.BLUE, markersize=4, clip_on=False, label=name)
-        ax.set_xticks(range(len(names)), [name.replace(" ", "\n") for name in names])
-        ax.set(ylabel=label, ylim=(0, None), xlim=(-0.5, len(names) - 0.5))
-    caption = (
-        "Algorithm 1 from four first policies, and from zero with Armijo's rule. Each dot is one training seed, on "
-        "unseen starts of its own. (a) Cost. (b) Close calls."
-    )
-    return Exhibit("offline_first_policies", fig, caption, {"offline_first_policies": rows})

@@ -42,7 +42,7 @@ def look_ahead(scenario: Scenario, runs: Mapping[tuple[str, int], Runs], idle: R
     style.shared_legend(fig, left)
     caption = (
         f"Two ways of looking further ahead, over {len(idle)} seeds, with each window solved directly. "
-        "(a) Close calls and (b) cost. Both lines begin at the paper's window of 0.4 s."
+        "(a) Close calls and (b) cost. The paper's window is 0.4 s."
     )
     rows = [
         {"way": way, "steps": steps, "run": k, "cost": run.cost, "closest_m": run.closest}
@@ -63,8 +63,8 @@ def against_predictive_control(learned: Runs, solved: Runs) -> Exhibit:
     right.plot([run.closest for run in solved], [run.closest for run in learned], "o", markersize=3.5, clip_on=False)
     right.set(xlabel="closest approach with MPC (m)", ylabel="with Algorithm 2 (m)", xlim=(0, None), ylim=(0, None))
     caption = (
-        "Algorithm 2 against model predictive control (MPC) with the same model and the same window, both with "
-        f"`coast`. Each dot is one of {len(pairs)} seeds, and on a grey line the two are equal. (a) Cost. (b) Distance."
+        "Algorithm 2 against model predictive control (MPC) with the same model and the same window. "
+        f"Each dot is one of {len(pairs)} seeds, and on a grey line the two are equal. (a) Cost. (b) Distance."
     )
     rows = [
         {"run": k, "paper_cost": one.cost, "mpc_cost": other.cost}
@@ -88,10 +88,11 @@ def forgetting(errors: Mapping[str, Mapping[float, Array]], change: int, frozen:
     style.shared_legend(fig, axes[0], columns=3)
     caption = (
         f"RLS with forgetting, on a driver whose response changes sign at step {change}, if the excitation went on. "
-        "Errors below 1e-6 are drawn there. (a) A smaller λ recovers sooner. (b) With a little noise, none does."
+        "Errors below 1e-6 are drawn there."
     )
+    finding = "a smaller λ recovers sooner in (a). With a little noise, in (b), none does."
     conclusions = {
         f"{title}: the least λ ends best": min(own) == min(own, key=lambda f: own[f][-1])
         for title, own in errors.items()
     }
-    return Exhibit("online_forgetting", fig, caption, conclusions=conclusions)
+    return Exhibit("online_forgetting", fig, caption, conclusions=conclusions, finding=finding)

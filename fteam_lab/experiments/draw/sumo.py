@@ -24,12 +24,7 @@ def figure7(scenario: Scenario, study: Study, shown: Sequence[int]) -> Exhibit:
     caption = (
         "The same start and the same excitation in SUMO, without the controller and with it, as in the paper's "
         f"figure 7 (H = {scenario.online.window}, terminal cost `{scenario.online.terminal}`). The middle column is "
-        "the moment of the uncontrolled collision. CAVs are yellow, and the human is red."
-    )
-    collisions = (
-        {"seed": seed, "run": label, "collided": bool(run.collisions)}
-        for label, runs in study.items()
-        for seed, run in runs.items()
+        "the uncontrolled collision, or else its closest approach. CAVs are yellow, and the human is red."
     )
     poses = (
         {"run": label, "time_s": step * scenario.dt, "vehicle": vehicle.name}
@@ -39,10 +34,27 @@ def figure7(scenario: Scenario, study: Study, shown: Sequence[int]) -> Exhibit:
         for step, poses in enumerate(record.poses)
         for vehicle, pose in zip(scenario.vehicles, poses, strict=True)
     )
-    without, with_control = (sum(bool(run.collisions) for run in runs.values()) for runs in study.values())
     conclusions = {f"seed {seed} collides {label}": bool(own.collisions) for label, seed, own in _records(study, shown)}
-    conclusions["fewer seeds collide with control"] = with_control < without
-    return Exhibit("fig7_sumo", fig, caption, {"fig7_collisions": collisions, "fig7_poses": poses}, conclusions)
+    return Exhibit("fig7_sumo", fig, caption, {"fig7_poses": poses}, conclusions)
+
+
+def collisions(study: Study) -> Exhibit:
+    fig, ax = style.page_figure(1, height=2.9)
+    for (label, runs), colour, marker in zip(study.items(), (style.GREY, style.BLUE), "so", strict=True):
+        ax.plot(list(runs), [run.closest for run in runs.values()], marker, color=colour, markersize=3, label=label)
+    hits = [(seed, run.closest if run.collisions else np.nan) for own in study.values() for seed, run in own.items()]
+    ax.plot(*np.transpose(hits), "o", color=style.RED, markersize=7, fillstyle="none", label="collision")
+    ax.set(xlabel="seed", ylabel="closest approach (m)", ylim=(0, None))
+    style.legend(ax)
+    caption = f"The closest approach in SUMO over {len(runs)} seeds. A ring marks a collision that SUMO reported."
+    rows = (
+        {"seed": seed, "run": label, "collided": bool(run.collisions)}
+        for label, runs in study.items()
+        for seed, run in runs.items()
+    )
+    without, with_control = (sum(bool(run.collisions) for run in runs.values()) for runs in study.values())
+    conclusions = {"fewer seeds collide with control": with_control < without}
+    return Exhibit("sumo_collisions", fig, caption, {"fig7_collisions": rows}, conclusions)
 
 
 def animation(scenario: Scenario, study: Study, shown: Sequence[int]) -> bytes:

@@ -47,10 +47,13 @@ def team_choices(scenario: Scenario, start: Array, seconds: float) -> Exhibit:
         style.legend(ax)
     caption = (
         f"A team decision with two numbers. (a) Two CAVs approach a junction. (b) The team's cost if each holds one "
-        f"acceleration for {seconds:g} s and then coasts. The bright ridge is a collision. It parts two valleys: "
-        "CAV-2 goes first at the upper left, and CAV-1 at the lower right."
+        f"acceleration for {seconds:g} s and then coasts."
     )
-    return Exhibit("lesson_team_problem", fig, caption)
+    finding = (
+        "the bright ridge is a collision. It parts two valleys: CAV-2 goes first at the upper left, and CAV-1 at the "
+        "lower right."
+    )
+    return Exhibit("lesson_team_problem", fig, caption, finding=finding)
 
 
 def kernel_bumps(centres: Array, coefficients: Array) -> Exhibit:
@@ -96,6 +99,8 @@ def step_and_parabola(cost: Callable[[Array], Array], rate: float) -> Exhibit:
 
     def implicit(u: float) -> float:
         bounds = sorted(-np.sign(slope(u)) * np.array([1e-7, 1e3]))
+        if abs(slope(u)) < 1e-6:  # it is at the minimum
+            return 0.0
         return float(brentq(lambda step: (cost(u + step) - cost(np.array(u))) / step + step / rate, *bounds))
 
     fig, (left, right) = style.page_figure(2, height=3.0)
@@ -116,10 +121,11 @@ def step_and_parabola(cost: Callable[[Array], Array], rate: float) -> Exhibit:
     right.set(xlabel="iteration", ylabel="cost", xticks=range(4), ylim=(0, None))
     for ax in (left, right):
         style.legend(ax)
+    outcome = "raises" if cost(np.array(steps["explicit"])) > base else "does not raise"
     caption = (
         f"One input, and the learning rate δ = {rate:g}. (a) The explicit step is −δ times the slope at Δ = 0, "
-        "and overshoots. The implicit step ends where the cost meets the parabola −Δ²/δ, which is never above 0. "
-        "(b) The cost over three iterations of each."
+        f"and {outcome} the cost. The implicit step ends where the cost meets the parabola −Δ²/δ, which is never "
+        "above 0. (b) The cost over three iterations of each."
     )
     return Exhibit("lesson_implicit_step", fig, caption)
 
@@ -203,9 +209,9 @@ def estimate_closing_in(problem: Problem, run: OnlineRun, steps: int) -> Exhibit
     for ax in (left, right):
         style.legend(ax)
     caption = (
-        "The estimate closes in on a scalar system. (a) With two unknowns, each observation allows one line of pairs "
-        "(a, b). The first estimate is the nearest point on the first line, and the second is where the lines meet: "
-        "the truth. (b) The library also fits a constant drift, so it needs three exact observations."
+        "The estimate of a scalar system. (a) With two unknowns, each observation allows one line of pairs "
+        "(a, b). The first estimate is the nearest point on the first line, and the second is where the lines meet. "
+        "(b) The library also fits a constant drift, so it needs three exact observations."
     )
     return Exhibit("lesson_rls", fig, caption)
 
@@ -227,10 +233,13 @@ def windows(run: OnlineRun) -> Exhibit:
     right.set(xlabel="step s", ylabel="input u")
     caption = (
         f"A receding window of {len(run.windows[0].prediction) - 1} steps on a scalar system: (a) the state and "
-        "(b) the input. Each plan eases off towards its end, because it sees no cost beyond. Only its first input is "
-        "applied, so the path taken differs from the plans until they reach the horizon."
+        "(b) the input. Only the first input of each plan is applied."
     )
-    return Exhibit("lesson_windows", fig, caption)
+    finding = (
+        "each plan eases off towards its end, because it sees no cost beyond. So the path taken differs from the plans "
+        "until they reach the horizon."
+    )
+    return Exhibit("lesson_windows", fig, caption, finding=finding)
 
 
 def two_orders(scenario: Scenario, descents: Mapping[str, Sequence[tuple[Array, float]]]) -> Exhibit:
@@ -247,7 +256,7 @@ def two_orders(scenario: Scenario, descents: Mapping[str, Sequence[tuple[Array, 
     style.shared_legend(fig, left)
     caption = (
         "Gauss-Newton from two first guesses. (a) A run is a curve in the plane of the two positions, and must pass "
-        "the red disc on one side or the other. Each guess (dotted) ends at the best run on its own side. (b) That "
-        "takes a few iterations."
+        "the red disc on one side or the other. The guesses are dotted. (b) The cost at each iteration."
     )
-    return Exhibit("lesson_two_orders", fig, caption)
+    finding = "each guess ends at the best run on its own side, within a few iterations."
+    return Exhibit("lesson_two_orders", fig, caption, finding=finding)
