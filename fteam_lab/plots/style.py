@@ -17,7 +17,7 @@ from fteam_lite.plotting import DASHES as DASHES
 from fteam_lite.plotting import literal as literal
 from fteam_lite.results import atomic
 
-BLUE, ORANGE, GREEN, PURPLE, SKY = COLOURS[:5]
+BLUE, ORANGE, GREEN, PURPLE = COLOURS[:4]
 RED, YELLOW, GREY = "#D55E00", "#F0E442", "#666666"  # red is kept for humans and limits
 SHADE, SAND = "#E4E4E4", "#F6F0DC"
 PAGE = 7.16  # inches across both columns of a journal's page
