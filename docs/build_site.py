@@ -104,10 +104,8 @@ def main(site: Path) -> None:
         for name in ("docs", "notebooks"):
             (source / name).mkdir()
         notebooks = records.notebooks(ROOT)
-        docs = [
-            ROOT / name
-            for name in dict.fromkeys(re.findall(r"\| \[.*?]\((docs/.*?)\)", (ROOT / "README.md").read_text("utf-8")))
-        ]
+        manual = re.findall(r"(?m)^\| \[.*?]\((docs/\w+\.md)\)", (ROOT / "README.md").read_text("utf-8"))
+        docs = [ROOT / name for name in manual]
         for path in [ROOT / "README.md", ROOT / "figures" / "README.md", *docs, *notebooks]:
             text = notebook_page(path, source / "notebooks") if path in notebooks else path.read_text("utf-8")
             (source / path.relative_to(ROOT)).with_suffix(".md").write_text(for_the_site(text, source), "utf-8")

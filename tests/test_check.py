@@ -1,6 +1,7 @@
 """`fteam reproduce --check`. That the shipped numbers pass is tested with the notebooks, which then run only once."""
 
 import csv
+import re
 import shutil
 
 import numpy as np
@@ -37,7 +38,7 @@ def numbers(table):
         (k, column)
         for k, row in enumerate(read(ROOT, table))
         for column, text in row.items()
-        if text[:1] in "-0123456789" and text and not timing(row, column) and abs(float(text)) > 1e-9
+        if re.fullmatch(r"-?\d[\d.e+-]*", text) and not timing(row, column) and abs(float(text)) > 1e-9
     ]
 
 

@@ -273,7 +273,7 @@ def test_refusals(fteam, small, words, spoil, message):
 def test_no_process_is_left(launch, tmp_path, blow):
     sumocfg = write_scenario(tmp_path / "in", 600, seconds=20_000)
     process = launch([*FTEAM, "traffic", sumocfg, "--junction", "centre", "--out", tmp_path / "out"])
-    wait_for(lambda: len(list(tmp_path.glob("out/*/*/progress"))) == 3)
+    wait_for(lambda: len(list(tmp_path.glob("out/**/progress"))) == 3)
     workers = psutil.Process(process.pid).children(recursive=True)
     if blow == "Ctrl-C":
         os.killpg(process.pid, signal.SIGINT)

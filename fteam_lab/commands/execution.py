@@ -48,10 +48,8 @@ def execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: str
     notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in _tags(cell)]
     if paper:
         notebook.cells = [cell for cell in notebook.cells if {"parameters", records.PAPER_TAG} & _tags(cell)]
-    try:  # papermill gets no path, because it would read braces in one as fields to fill in
-        notebook = papermill.execute_notebook(
-            notebook, None, parameters, kernel_name=KERNEL, language="python", cwd=target.parent, progress_bar=False
-        )
+    try:
+        notebook = _run(notebook, parameters, target.parent)
     except papermill.PapermillExecutionError as error:
         kind = InputError if error.ename in ("InputError", "SumoError") else RuntimeError
         place = f"cell [{error.exec_count}] ({error.source.splitlines()[0]})"
@@ -60,6 +58,18 @@ def execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: str
     if not paper:
         nbformat.write(_portable(notebook), target)
     return time.perf_counter() - began
+
+
+def _run(notebook: Any, parameters: dict[str, Any], folder: Path, tries: int = 3) -> Any:
+    """Jupyter chooses a kernel's ports before the kernel opens them, so a notebook beside this one may take one."""
+    try:  # papermill gets no path, because it would read braces in one as fields to fill in
+        return papermill.execute_notebook(
+            notebook, None, parameters, kernel_name=KERNEL, language="python", cwd=folder, progress_bar=False
+        )
+    except RuntimeError as error:
+        if tries == 1 or "before replying to kernel_info" not in str(error):
+            raise
+    return _run(notebook, parameters, folder, tries - 1)
 
 
 def _tags(cell: Any) -> set[str]:
