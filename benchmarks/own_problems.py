@@ -43,12 +43,20 @@ class Optimiser:
         self.problem, (n, m) = problem, problem.B.shape
         start, x = ca.SX.sym("start", n), [ca.SX.sym(f"x{t}", n) for t in range(problem.horizon + 1)]
         A, B, Q, Q_F, R = (ca.sparsify(ca.DM(getattr(problem, name))) for name in ("A", "B", "Q", "Q_F", "R"))
-        variables, rows, cost = [], [], ca.bilin(Q_F, x[-1] - problem.target) + penalty(x[-1])
+        targets, self.drifts = np.resize(problem.target, (len(x), n)), np.resize(problem.drift, (len(x) - 1, n))
+        variables, rows, cost = [], [], ca.bilin(Q_F, x[-1] - targets[-1]) + penalty(x[-1])
         for t in range(problem.horizon):
             u = ca.SX.sym(f"u{t}", m)
             variables += [x[t], u]
-            rows += [x[t + 1] - A @ x[t] - B @ u - problem.drift, *([] if t else [x[0] - start])]
-            cost += ca.bilin(Q, x[t] - problem.target) + ca.bilin(R, u) + penalty(x[t])
+            rows += [x[t + 1] - A @ x[t] - B @ u - self.drifts[t], *([] if t else [x[0] - start])]
+            cost += ca.bilin(Q, x[t] - targets[t]) + ca.bilin(R, u) + penalty(x[t])
+        self.bounds = {"lbg": np.zeros(len(x) * n), "ubg": np.zeros(len(x) * n)}
+        for own, values in ((problem.input_limits, variables[1::2]), (problem.state_limits, x[1:])):
+            for row, low, high in zip(*own, strict=True):
+                if np.isfinite([low, high]).any():
+                    rows += [ca.dot(ca.sparsify(ca.DM(row)), value) for value in values]
+                    self.bounds["lbg"] = np.append(self.bounds["lbg"], [low] * len(values))
+                    self.bounds["ubg"] = np.append(self.bounds["ubg"], [high] * len(values))
         nlp = {"x": ca.vertcat(*variables, x[-1]), "p": start, "f": cost, "g": ca.vertcat(*rows)}
         options = {"print_time": False, solver: {"print_level": 0, "tol": tolerance, "max_iter": 300}}
         if solver == "fatrop":
@@ -59,14 +67,18 @@ class Optimiser:
 
     def guess(self, start, controls):
         parts, x = [], start
-        for u in controls:
+        for u, drift in zip(controls, self.drifts, strict=True):
             parts += [x, u]
-            x = self.problem.A @ x + self.problem.B @ u + self.problem.drift
+            x = self.problem.A @ x + self.problem.B @ u + drift
         return np.concatenate([*parts, x])
 
     def solve(self, start, guess):
-        found = self.solver(x0=guess, p=start, lbg=0, ubg=0)
+        found = self.solver(x0=guess, p=start, **self.bounds)
         return (float(found["f"]) if self.solver.stats()["success"] else np.inf), found["x"]
+
+    def near(self, states, controls):
+        """The cost of the optimum that it finds from a run. It is infinite if it finds none."""
+        return self.solve(states[0], np.append(np.hstack([states[:-1], controls]), states[-1]))[0]
 
     def best(self, start, tries, rng):
         """From no input, and from random constant ones."""

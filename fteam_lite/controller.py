@@ -21,6 +21,7 @@ from fteam_lite.errors import (
     check_positive,
 )
 from fteam_lite.extensions.coasting import with_coasting
+from fteam_lite.extensions.differences import check_gradients, with_derivatives
 from fteam_lite.offline import MAX_ITERATIONS, choose_sweep
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.mixed import MixedController
@@ -29,7 +30,7 @@ from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Online, Scenario
 from fteam_lite.simulation import BLAS, as_problem
 from fteam_lite.solver.algorithm2 import PaperController, WindowController, WindowSettings
-from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_starts, input_matrix
+from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_many, input_matrix
 
 ALARM = 1000  # times the starts' distance from the target
 
@@ -96,7 +97,7 @@ class OnlineController:
 
     def _watch(self, law: WindowController, state: Array, moved: bool) -> None:
         """Warn, once, when the state has run away."""
-        now = float(distance(law.cost, state))
+        now = float(distance(law.cost, state - law.cost.target))
         if moved or not law.time:
             self._usual = max(self._usual, now, usual_distance(law))
         if self._watching and now > ALARM * self._usual:
@@ -154,7 +155,11 @@ def set_up(
         _compile()
         layer = SafetyLayer(scenario.model_copy(update={"online": online}))
         return Setup(problem, method, online, MixedController(layer, rng))
-    draw_starts(problem, start_rng, 1)  # checks the user's sampler and penalties
+    if isinstance(scenario, Problem):
+        _refuse_limits(problem)
+        starts = draw_many(problem, start_rng, 16, 1)
+        problem = with_derivatives(problem, starts)
+        check_gradients(problem, np.array([starts, starts]))
     settings = WindowSettings(online.forgetting, online.window, terminal_cost(online), iterations, float(learning_rate))
     law: WindowController
     if method == "paper":
@@ -167,13 +172,19 @@ def set_up(
     return Setup(problem, method, online, law)
 
 
+def _refuse_limits(problem: Problem) -> None:
+    if problem.input_limits.given or problem.state_limits.given or max(problem.target.ndim, problem.drift.ndim) > 1:
+        raise InputError("Online control takes no limits, and no moving target or drift. Use learn_offline.")
+
+
 def terminal_cost(online: Online) -> Callable[[Problem], Problem]:
     return partial(with_coasting, steps=online.coast_steps if online.terminal == "coast" else 0)
 
 
 def usual_distance(law: WindowController) -> float:
     """The starts' mean distance from the target. If they all lie on it, the distance of one unit in each state."""
-    return float(distance(law.cost, law.starts).mean() or distance(law.cost, law.cost.target + 1))
+    errors = law.starts - law.cost.target
+    return float(distance(law.cost, errors).mean() or distance(law.cost, np.ones(errors.shape[1])))
 
 
 def _prior(problem: Problem, prior: tuple[ArrayLike, ArrayLike] | None) -> Array | None:

@@ -56,21 +56,26 @@ def check_horizon(time: int, horizon: int | None) -> None:
         raise InputError(f"The horizon of {horizon} steps is over. Take a new controller for a new run.")
 
 
-def as_array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[Any]:
-    """A finite float copy of `value` in the given shape, where None stands for any length."""
+def as_array(name: str, value: Any, *shapes: tuple[int | None, ...], infinite: bool = False) -> NDArray[Any]:
+    """A dense float copy of `value` in one of the given shapes, where None stands for any length."""
     try:
-        array = np.array(value, dtype=float, order="C")
+        array = np.array(value.toarray() if hasattr(value, "toarray") else value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {_uneven_row(value) or error}") from None
-    fits = array.ndim == len(shape) and all(
-        size > 0 and wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
-    )
-    if not fits:
-        wanted = ", ".join("any" if size is None else str(size) for size in shape)
-        raise InputError(f"{name} must have shape ({wanted}{',' * (len(shape) == 1)}), not {array.shape}.")
-    if not np.isfinite(array).all():
+    if array.shape not in shapes and not any(_fits(array.shape, shape) for shape in shapes):
+        wanted = " or ".join(str(shape).replace("None", "any") for shape in shapes)
+        raise InputError(f"{name} must have shape {wanted}, not {array.shape}.")
+    if infinite and np.isnan(array).any():
+        raise InputError(f"{name} holds NaN or None. For no limit, give -np.inf or np.inf.")
+    if not infinite and not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
     return array
+
+
+def _fits(own: tuple[int, ...], shape: tuple[int | None, ...]) -> bool:
+    return len(own) == len(shape) and all(
+        size > 0 and wanted in (None, size) for wanted, size in zip(shape, own, strict=True)
+    )
 
 
 def _uneven_row(value: Any, place: str = "") -> str | None:

@@ -2,12 +2,11 @@
 
 import warnings
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fteam_lite.convergence import LEVEL, levelled_off, problem_fault, scenario_fault, without_constant
+from fteam_lite.convergence import LEVEL, levelled_off, scenario_fault
 from fteam_lite.errors import (
     MAX_SEED,
     ConvergenceWarning,
@@ -18,29 +17,27 @@ from fteam_lite.errors import (
     check_positive,
 )
 from fteam_lite.extensions import gauss_newton
-from fteam_lite.extensions.held_out import GOAL, exceeds, grow, hold_out, ladder, mean_cost
+from fteam_lite.extensions.held_out import mean_cost
 from fteam_lite.extensions.ilqr import AffineLaws, affordable_starts
 from fteam_lite.extensions.midpoint import midpoint_step
-from fteam_lite.extensions.start import initial_policy, open_loop, planned_laws
+from fteam_lite.extensions.start import open_loop
+from fteam_lite.learning import CENTRES, SAMPLES, Options, learn_problem
 from fteam_lite.policy import Policy
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import train
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS, check_size, known_problem
-from fteam_lite.solver.algorithm1 import Descent, Sweep, descend, stagewise
+from fteam_lite.solver.algorithm1 import Sweep, stagewise
 from fteam_lite.solver.frechet import secant_step
-from fteam_lite.solver.problem import Array, Problem, draw_many
+from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KERNELS
 
 METHODS = ("fast", "paper")
 DERIVATIVES = {"secant": secant_step, "midpoint": midpoint_step}
 INITIALS = ("zero", "planned")
 
-SAMPLES, CENTRES = 64, 16  # wherever held-out starts do not choose them
-PLANNING_STARTS = 128
 SCENARIO_HELD_OUT = 100  # starts for the fast method on a scenario, each of which the safety layer has to solve
-WIDTH = 2.0  # of the fast method's kernels from a planned start, where what is left to learn is smooth
 
 MAX_SAMPLES = 100_000
 MAX_CENTRES = 512
@@ -54,44 +51,6 @@ class Learned:
     step_norms: Array = field(repr=False)  # (iterations,) Σ_t ‖π_t' - π_t‖², in the method's norm
     converged: bool
     held_out_cost: float  # the mean over starts that it was not trained on
-
-
-@dataclass(frozen=True)
-class _Options:
-    """The checked arguments of `learn_offline`."""
-
-    method: str
-    sweep: Sweep
-    iterations: int
-    rate: float
-    kernel: str
-    samples: int | None
-    centres: int | None
-    initial: AffineLaws | None  # None for the planned start
-    seed: int
-    progress: bool
-    enough: float  # see `descend`
-
-    def starts(self, problem: Problem, count: int, stream: int | None = None) -> Array:
-        """The training starts, or those of an independent stream."""
-        rng = np.random.default_rng(self.seed if stream is None else [self.seed, stream])
-        return draw_many(problem, rng, count, max(self.samples or SAMPLES, self.centres or CENTRES))
-
-    def held_out(self, problem: Problem, count: int) -> Array:
-        """The last of twice as many, in case the sampler always begins with the same ones."""
-        return self.starts(problem, 2 * count, stream=1)[count:]
-
-    def plan(self, problem: Problem) -> AffineLaws:
-        return planned_laws(problem, self.starts(problem, PLANNING_STARTS, 2), np.random.default_rng([self.seed, 3]))
-
-    def learn(self, problem: Problem, law: AffineLaws, samples: int, centres: int) -> Descent:
-        check_size("samples", max(samples, centres), problem.horizon * problem.A.size)
-        near = self.method == "fast" and self.initial is None
-        starts = self.starts(problem, max(samples, centres))
-        policy = initial_policy(problem, starts, centres, self.kernel, law, WIDTH if near else 1.0)
-        sweep = partial(gauss_newton.sweep, near=True) if near else self.sweep
-        how = self.iterations, self.rate
-        return descend(problem, policy, starts[:samples], sweep, *how, enough=self.enough, progress=self.progress)
 
 
 @BLAS.wrap(limits=1)
@@ -117,7 +76,7 @@ def learn_offline(
     problem, sweep = known_problem(scenario), choose_sweep(method, derivative)
     ordered = method == "fast" and isinstance(scenario, Scenario)
     check_positive("learning_rate", learning_rate)
-    chosen = method == "fast" and iterations is None and None in (samples, centres) and not problem._quadratic
+    chosen = method == "fast" and iterations is None and None in (samples, centres) and not problem._affine
     enough = LEVEL * min(learning_rate, 1) if chosen else 0.0  # the sizes are tried in turn, so none may take long
     if iterations is None:
         iterations = 250 if method == "paper" else 20 if ordered else 40
@@ -129,16 +88,23 @@ def learn_offline(
     law = _initial_law(problem, {"fast": "planned", "paper": "zero"}[method] if initial is None else initial)
     if ordered and law is not None:
         raise InputError('On a scenario, the fast method plans its own start. Drop initial, or give method="paper".')
+    if method == "fast" and law is None and problem._affine:  # Riccati's law needs no descent
+        check_size("samples", max(samples or SAMPLES, centres or 0), problem.horizon * len(problem.A))
+    else:
+        check_size("samples", max(samples or 1, centres or 1), problem.horizon * problem.A.size)
     rate = float(learning_rate)
-    options = _Options(method, sweep, iterations, rate, kernel, samples, centres, law, seed, progress, enough)
+    options = Options(method, sweep, iterations, rate, kernel, samples, centres, law, seed, progress, enough)
 
-    with np.errstate(all="ignore"):  # an overflow shows in the costs, and is reported from there
-        if isinstance(scenario, Problem):
-            learned, fault = _learn_problem(problem, options)
-        elif ordered:
-            learned, fault = _learn_orders(scenario, problem, options), None
-        else:
-            learned, fault = _learn_scenario(scenario, problem, options)
+    try:
+        with np.errstate(all="ignore"):  # an overflow shows in the costs, and is reported from there
+            if isinstance(scenario, Problem):
+                learned, fault = _learn_problem(problem, options)
+            elif ordered:
+                learned, fault = _learn_orders(scenario, problem, options), None
+            else:
+                learned, fault = _learn_scenario(scenario, problem, options)
+    except MemoryError:
+        raise InputError("Learning ran out of memory. Lower samples or centres, or shorten the horizon.") from None
     if fault:
         warnings.warn(fault, ConvergenceWarning, stacklevel=3)
     return learned
@@ -151,43 +117,22 @@ def _initial_law(problem: Problem, initial: str | ArrayLike) -> AffineLaws | Non
     return open_loop(problem) if initial == "zero" else None
 
 
-def _learn_problem(problem: Problem, options: _Options) -> tuple[Learned, str | None]:
-    problem, constant = without_constant(problem, options.starts(problem, SAMPLES, stream=2))
-    laws, planned = options.plan(problem), options.initial is None
-    law, samples, centres = options.initial or laws.take([0]), options.samples, options.centres
-    held_out = hold_out(problem, laws, options.held_out(problem, affordable_starts(problem)))
-    if options.method == "paper":
-        sizes = [(samples or SAMPLES, centres or CENTRES)]
-    elif planned and not exceeds(held_out.planned, held_out.nearby, GOAL) and (problem._quadratic or not centres):
-        sizes = []  # there is nothing left to learn
-    else:
-        sizes = ladder(problem, samples, 0 if options.kernel == "affine" else centres)
-    if sizes:
-        descent, samples = grow(problem, held_out, sizes, partial(options.learn, problem, law))
-    else:
-        samples = samples or SAMPLES
-        starts = options.starts(problem, max(samples, centres or 0))
-        check_size("samples", len(starts), problem.horizon * len(problem.A))
-        first = initial_policy(problem, starts, centres or 0, options.kernel, law)
-        costs = np.full(options.iterations + 1, mean_cost(problem, first, starts[:samples]))
-        descent = Descent(first, costs, np.zeros(options.iterations))
-    cost, trained_on = mean_cost(problem, descent.policy, held_out.starts), options.starts(problem, samples)
-    fault = problem_fault(problem, descent, trained_on, cost, held_out, planned=planned)
-    policy = Policy(None, options.method, options.seed, descent.policy)
-    return Learned(policy, descent.costs + constant, descent.step_norms, not fault, cost + constant), fault
+def _learn_problem(problem: Problem, options: Options) -> tuple[Learned, str | None]:
+    law, descent, cost, fault = learn_problem(problem, options)
+    policy = Policy(None, options.method, options.seed, law)
+    return Learned(policy, descent.costs, descent.step_norms, not fault, cost), fault
 
 
-def _learn_scenario(scenario: Scenario, problem: Problem, options: _Options) -> tuple[Learned, str | None]:
+def _learn_scenario(scenario: Scenario, problem: Problem, options: Options) -> tuple[Learned, str | None]:
     start = options.initial or options.plan(problem).take([0])
-    law, costs, norms = options.learn(problem, start, options.samples or SAMPLES, options.centres or CENTRES)
+    law, costs, norms = options.learn(problem, start, options.samples or SAMPLES, options.centres or CENTRES)[0]
     cost = mean_cost(problem, law, options.held_out(problem, affordable_starts(problem)))
     policy, fault = Policy(scenario, options.method, options.seed, law), scenario_fault(costs[-1], cost)
     return Learned(policy, costs, norms, not fault and levelled_off(costs), cost), fault
 
 
-def _learn_orders(scenario: Scenario, problem: Problem, options: _Options) -> Learned:
+def _learn_orders(scenario: Scenario, problem: Problem, options: Options) -> Learned:
     layer, samples, centres = SafetyLayer(scenario), options.samples or SAMPLES, options.centres or CENTRES
-    check_size("samples", max(samples, centres), problem.horizon * problem.A.size)
     starts = options.starts(problem, samples)
     descents, shares = train(layer, starts, options.iterations, options.rate, centres, options.kernel, options.progress)
     bank = PolicyBank(layer, {order: descent.policy for order, descent in descents.items()})

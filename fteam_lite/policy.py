@@ -1,16 +1,24 @@
 """A learned policy as users hold it, and stepping it from their own loop."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from fteam_lite import policy_file
-from fteam_lite.errors import InputError, as_array, check_horizon
+from fteam_lite import policy_export, policy_file
+from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array, check_horizon
+from fteam_lite.extensions.state_layer import LayerController, StateLayer
 from fteam_lite.safe.controllers import BankController, PolicyBank
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy, features
+
+PENALTY_LOST = (
+    "A file cannot hold the Problem's penalty. Without it, this policy keeps the limits but may cost far more. "
+    "Open it with load_policy(path, problem)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +28,14 @@ class Policy:
     scenario: Scenario | None = field(repr=False)
     method: str
     seed: int
-    _law: KernelPolicy | PolicyBank = field(repr=False)
+    _law: policy_file.Law = field(repr=False)
 
     @property
     def kernel_policies(self) -> list[KernelPolicy]:
         """The bare feedback laws: one, or one for each crossing order of the fast method on a scenario."""
-        return list(self._law.policies.values()) if isinstance(self._law, PolicyBank) else [self._law]
+        if isinstance(self._law, PolicyBank):
+            return list(self._law.policies.values())
+        return [self._law.law if isinstance(self._law, StateLayer) else self._law]
 
     def controller(self) -> "Controller":
         """A controller for one run."""
@@ -35,13 +45,21 @@ class Policy:
         """Write the policy, with its scenario, seed and the package's version, as a NumPy .npz archive."""
         policy_file.write(Path(path), self.scenario, self.method, self.seed, self._law)
 
+    def export(self, path: str | Path) -> None:
+        """Write the law as one C99 file, which defines `policy_step(t, state, input)`."""
+        if not isinstance(self._law, KernelPolicy):
+            raise InputError(
+                "This policy plans each run in a safety layer, which cannot be exported, and its bare law is not safe. "
+                "Use policy.controller(). For a law that needs no layer and promises no safety, learn with "
+                + ('method="paper".' if self.scenario else "centres given, and a penalty in place of any state_limits.")
+            )
+        policy_export.write(Path(path), self._law)
+
 
 def load_policy(path: str | Path, scenario: Scenario | Problem | None = None) -> Policy:
     """Read a file that `Policy.save` wrote. With `scenario`, refuse a policy for any other."""
     policy = Policy(*policy_file.read(Path(path)))
-    if scenario is not None:
-        check_fit(policy, scenario)
-    return policy
+    return policy if scenario is None else fitted(policy, scenario)
 
 
 def check_scenario(scenario: object) -> None:
@@ -49,8 +67,8 @@ def check_scenario(scenario: object) -> None:
         raise InputError(f"Expected a scenario or a Problem, not {scenario!r:.60}. Call load_scenario first.")
 
 
-def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
-    """Refuse a policy that was learned for something else."""
+def fitted(policy: Policy, scenario: Scenario | Problem) -> Policy:
+    """Refuse a policy that was learned for something else. One whose file could not hold its penalties gets them."""
     if not isinstance(policy, Policy):
         raise InputError(
             f"Expected a policy, not a {type(policy).__name__}. Pass learned.policy, or load_policy(path)."
@@ -68,6 +86,11 @@ def check_fit(policy: Policy, scenario: Scenario | Problem) -> None:
         fault = f"they differ in {', '.join(keys)}" if keys else ""
     if fault:
         raise InputError(f"The policy is for another scenario: {fault}. Learn one for this scenario.")
+    layer = policy._law
+    if isinstance(layer, StateLayer) and layer.penalty_lost and isinstance(scenario, Problem):
+        problem = layer.problem._with(penalty=scenario.penalty, terminal_penalty=scenario.terminal_penalty)
+        return replace(policy, _law=StateLayer(problem, layer.law))
+    return policy
 
 
 class Controller:
@@ -79,7 +102,15 @@ class Controller:
 
     def __init__(self, policy: Policy) -> None:
         law = policy._law
-        self._law = BankController(law) if isinstance(law, PolicyBank) else law
+        self._law: BankController | LayerController | KernelPolicy
+        if isinstance(law, StateLayer):
+            self._law = LayerController(law)
+            if law.penalty_lost:
+                warnings.warn(PENALTY_LOST, ConvergenceWarning, stacklevel=3)
+        else:
+            self._law = BankController(law) if isinstance(law, PolicyBank) else law
+        self._clips = np.isfinite(policy.kernel_policies[0].limits).any()
+        self._warns = isinstance(law, StateLayer)
         self._horizon, self._size = policy.kernel_policies[0].mean.shape
         self._time = 0
         self.safe: bool | None = None
@@ -88,9 +119,15 @@ class Controller:
         """The (m,) input for the (n,) state."""
         check_horizon(self._time, self._horizon)
         x = as_array("state", state, (self._size,))
-        if isinstance(self._law, BankController):
-            control, self.safe = self._law.step(x), self._law.safe
+        law = self._law
+        if isinstance(law, KernelPolicy):
+            control = features(law, self._time, x[None])[0].dot(law.coefficients[self._time])
+            if self._clips:
+                control = np.minimum(np.maximum(control, law.limits[0]), law.limits[1])
         else:
-            control = features(self._law, self._time, x[None])[0].dot(self._law.coefficients[self._time])
+            control, self.safe = law.step(x), law.safe
+        if self._warns and not self.safe:
+            self._warns = False
+            warnings.warn(f"At step {self._time}, no input keeps the state limits.", SafetyWarning, stacklevel=2)
         self._time += 1
         return control

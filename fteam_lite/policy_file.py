@@ -11,22 +11,28 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from fteam_lite.errors import InputError
+from fteam_lite.extensions.state_layer import StateLayer
+from fteam_lite.limits import read_input_limits
 from fteam_lite.results import atomic
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.scenario.loading import as_table, validate
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.problem import Problem
 from fteam_lite.solver.rkhs import KernelPolicy
 
-FORMAT = 1
+FORMAT = 2  # which adds limits. A policy without them is written as 1, so that older releases read it too.
 ARRAYS = ("mean", "scale", "centres", "coefficients")  # each with a first axis over the orders
+MODEL = ("A", "B", "Q", "Q_F", "R", "target", "drift")  # what a Problem's safety layer plans with
+STATE_LIMITS = ("state_C", "state_low", "state_high")
 MAX_BYTES = 2**31
 
-Contents = tuple[Scenario | None, str, int, KernelPolicy | PolicyBank]
+Law = KernelPolicy | PolicyBank | StateLayer
+Contents = tuple[Scenario | None, str, int, Law]
 
 
 class Header(BaseModel):
-    format: Literal[1]
+    format: Literal[1, 2]
     package_version: str
     method: Literal["fast", "paper"]
     seed: int
@@ -34,15 +40,20 @@ class Header(BaseModel):
     matern: bool
     affine: bool
     orders: list[list[tuple[int, int]]] | None  # for each order, its pairs as (first, second)
+    layer: Literal["quadratic", "penalty"] | None = None  # a Problem's safety layer, by its cost
 
 
-def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: KernelPolicy | PolicyBank) -> None:
+def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: Law) -> None:
     if isinstance(law, PolicyBank):
         laws, orders = list(law.policies.values()), [law.layer.orders.yields(o)[:, :2].tolist() for o in law.policies]
     else:
-        laws, orders = [law], None
+        laws, orders = [law.law if isinstance(law, StateLayer) else law], None
+    arrays: dict[str, Any] = {name: np.stack([getattr(one, name) for one in laws]) for name in ARRAYS}
+    limited = isinstance(law, StateLayer) or np.isfinite(laws[0].limits).any()
+    if limited:
+        arrays["input_limits"] = laws[0].limits
     header = Header(
-        format=1,
+        format=2 if limited else 1,
         package_version=version("fteam_lite"),
         method=method,
         seed=int(seed),
@@ -51,7 +62,10 @@ def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: Ke
         affine=laws[0].affine,
         orders=orders,
     )
-    arrays: dict[str, Any] = {name: np.stack([getattr(one, name) for one in laws]) for name in ARRAYS}
+    if isinstance(law, StateLayer):
+        header.layer = "quadratic" if law.exact else "penalty"
+        arrays |= {name: getattr(law.problem, name) for name in MODEL}
+        arrays |= zip(STATE_LIMITS, law.problem.state_limits, strict=True)
     with atomic(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, header=np.array(header.model_dump_json()), **arrays)
 
@@ -70,7 +84,7 @@ def read(path: Path) -> Contents:
                 raise InputError(
                     f"policy format {fields['format']} is newer than this fteam_lite reads ({FORMAT}). Upgrade it."
                 )
-            return _assemble(Header.model_validate(fields), [np.ascontiguousarray(archive[n], float) for n in ARRAYS])
+            return _assemble(Header.model_validate(fields), archive)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (
@@ -88,7 +102,8 @@ def read(path: Path) -> Contents:
         raise InputError(f"{path}: is truncated, damaged or not a policy ({cause}). Copy or save it again.") from None
 
 
-def _assemble(header: Header, arrays: list[Any]) -> Contents:
+def _assemble(header: Header, archive: Any) -> Contents:
+    arrays = [np.ascontiguousarray(archive[name], float) for name in ARRAYS]
     scenario = validate(header.scenario) if header.scenario else None
     _, stages, centres, n = arrays[2].shape
     m = arrays[3].shape[-1]
@@ -99,7 +114,16 @@ def _assemble(header: Header, arrays: list[Any]) -> Contents:
     shapes = (stages, n), (stages, n), (stages, centres, n), (stages, 1 + n + centres, m)
     if any(a.shape != (count, *shape) or not np.isfinite(a).all() for a, shape in zip(arrays, shapes, strict=True)):
         raise ValueError("its arrays do not fit together")
-    laws = [KernelPolicy(a, b, c, d, header.matern, header.affine) for a, b, c, d in zip(*arrays, strict=True)]
+    limits = np.array(read_input_limits(archive["input_limits"] if header.format > 1 else None, m)[1:])
+    kinds = header.matern, header.affine
+    laws = [KernelPolicy(a, b, c, d, *kinds, limits) for a, b, c, d in zip(*arrays, strict=True)]
+    if header.layer:
+        model = {name: archive[name] for name in MODEL} | {"state_limits": [archive[name] for name in STATE_LIMITS]}
+        problem = Problem(**model, horizon=stages, input_limits=list(limits), sample_starts=None)  # type: ignore[arg-type]
+        if problem.B.shape != (n, m):
+            raise ValueError("its arrays do not fit together")
+        lost = header.layer == "penalty"
+        return None, header.method, header.seed, StateLayer(problem, laws[0], penalty_lost=lost)
     if header.orders is None or scenario is None:
         return scenario, header.method, header.seed, laws[0]
     layer = SafetyLayer(scenario)

@@ -91,7 +91,11 @@ def test_with_a_penalty_it_is_near_ipopt(problem, penalty, starts, tries, gap):
         (problems.swap(2), {"initial": "zero", "samples": 32, "centres": 4}, 'initial="planned"'),
         (problems.soft_wall(2), {"samples": 12, "centres": 12}, "overfitted"),
         (problems.soft_wall(2), {"kernel": "affine"}, "stalled short of the optimum, with 0 centres"),
-        (problems.soft_wall(2), {"iterations": 0}, "Raise iterations"),
+        (
+            problems.soft_wall(2),
+            {"iterations": 1, "centres": 1, "learning_rate": 0.1},
+            "Raise iterations",
+        ),
         (problems.linear([[2, 0], [0, 0.5]], [[0], [1]], 45), {}, "diverge under the best policy"),
         (ft.load_scenario("crossing"), {"method": "paper", "samples": 2, "iterations": 20}, "overfitted"),
     ],
@@ -215,7 +219,7 @@ def test_a_constant_in_the_penalty_changes_only_the_costs():
     [
         ({"sample_starts": np.ones((5, 1))}, "sample_starts.*must be a function"),
         ({"sample_starts": lambda k: np.ones((k, 1))}, "sample_starts.*must be a function"),
-        ({"penalty": ft.Penalty(QUARTIC.value, None)}, "gradient.*must be a function"),
+        ({"penalty": ft.Penalty(QUARTIC.value, 4)}, "gradient.*must be a function"),
         ({"penalty": ft.Penalty(QUARTIC.value, QUARTIC.gradient, lambda x: 12 * x**2)}, "curvature.*must have shape"),
     ],
 )

@@ -59,7 +59,7 @@ def test_any_truncation_is_refused(tmp_path_factory, share):
     [
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated"),
         (lambda path: path.unlink(), "cannot be read"),
-        (lambda path: rewritten(path, path, {"format": 2}), "format 2 is newer"),
+        (lambda path: rewritten(path, path, {"format": 3}), "format 3 is newer"),
         (lambda path: rewritten(path, path, mean=np.zeros((2, 3, 4))), "do not fit"),
         (lambda path: rewritten(path, path, mean=np.array([{}])), "not a policy"),
         (lambda path: rewritten(FIXTURES / "policy_v1_fast.npz", path), "another scenario: they differ in dt"),

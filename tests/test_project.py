@@ -17,8 +17,8 @@ from packaging.utils import canonicalize_name
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # Each may import only those before it.
 METHOD = (
-    "errors files results compiled solver extensions adaptive convergence scenario safe sumo policy_file policy "
-    "simulation offline controller online figure plotting __init__ __main__ traffic"
+    "errors limits files results compiled solver extensions adaptive convergence learning scenario safe sumo "
+    "policy_file policy_export policy simulation offline controller online figure plotting __init__ __main__ traffic"
 )
 LAYERS = [
     *(f"fteam_lite.{name}" for name in METHOD.split()),

@@ -12,7 +12,7 @@ import numpy as np
 from fteam_lite.adaptive.belief import Belief
 from fteam_lite.adaptive.survey import PLANTS, Survey, survey
 from fteam_lite.errors import ExcitationWarning
-from fteam_lite.extensions.gauss_newton import curvature
+from fteam_lite.extensions.differences import curvature
 from fteam_lite.extensions.riccati import append_one, riccati_values
 from fteam_lite.extensions.start import initial_policy, riccati_law
 from fteam_lite.solver.algorithm1 import Sweep

@@ -4,8 +4,13 @@ midpoint      the implicit update with a discrete Fréchet derivative that also 
 coasting      a terminal cost that looks beyond the window
 riccati       the optimum without a penalty
 gauss_newton  the fast method's sweep, linear in the horizon
-ilqr          affine laws with a penalty, and each start solved alone
+differences   a penalty's derivatives by finite differences, and the check of a gradient
+ilqr          affine laws with a penalty
 start         first policies other than zero: given inputs, or a planned law
+qp            a quadratic model within limits; `sparse_qp` where hundreds of them bind
+optimum       each start solved alone, with a bound on what is left to gain
+imitation     a first policy fitted to those optima
 held_out      how many samples and centres unseen starts ask for
+state_layer   the safety layer for limits on states
 posterior     the estimate of RLS, weighed against a prior
 """

@@ -13,12 +13,15 @@ its length α solves the paper's implicit rule in the metric ‖Δπ‖² = Σ_t
 On the quadratic model δ = 1 gives α = 1, the full step.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg.lapack import dposv
 
 from fteam_lite.compiled import njit
+from fteam_lite.extensions.differences import curvature
 from fteam_lite.solver.frechet import ROUNDING, step_length
-from fteam_lite.solver.problem import Array, Penalty, Problem
+from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy, features
 from fteam_lite.solver.rollout import Rollout, roll, state_gradients
 
@@ -26,6 +29,10 @@ from fteam_lite.solver.rollout import Rollout, roll, state_gradients
 # part has more while much of the cost remains to be gained: early wiggles would take long to undo.
 # From a start that is near the optimum, that would only hold the kernels back.
 RIDGE = 1e-2
+# An input at its limit has no gradient, and does not respond to a small step. A large one would free it, so it keeps
+# this share of its weight in the metric.
+CLIPPED = 0.01
+BATCH = 2_000_000  # numbers in the curvatures that are taken together
 
 
 def sweep(
@@ -59,20 +66,29 @@ def descent_direction(
     problem: Problem, policy: KernelPolicy, run: Rollout, bases: list[Array], share: Array, near: bool
 ) -> tuple[Array, float]:
     """The step of the coefficients, (T, 1 + n + M, m), and its squared norm in the metric."""
-    A, B, R, (stages, N, _, n) = problem.A, problem.B, problem.R, run.gains.shape
+    A, B, R, (stages, _, _, n) = problem.A, problem.B, problem.R, run.gains.shape
     costates = state_gradients(problem, run.states)
-    P = np.empty((stages + 1, N, n, n))  # each stage's own part, until the pass reaches it
-    P[:-1] = problem.Q + curvature(problem.penalty, run.states[:-1].reshape(-1, n)).reshape(stages, N, n, n) / 2
-    P[-1] = problem.Q_F + curvature(problem.terminal_penalty, run.states[-1]) / 2
+    later = problem.Q_F + curvature(problem.terminal_penalty, run.states[-1]) / 2
     unit = np.trace(R) * (share @ np.abs(run.costs)) / stages + 1e-300  # |g|² that promises a stage's cost
     direction, norm = np.empty_like(policy.coefficients), 0.0
-    for t in reversed(range(stages)):
+    free = policy.free(run.controls)
+    for t, P in _stage_hessians(problem, run.states):
         F = features(policy, t, run.states[t]) @ bases[t]
-        g, G = _stage_model(B, R, run.controls[t], costates[t + 1], P[t + 1])
+        g, G = _stage_model(B, R, run.controls[t], free[t], costates[t + 1], later)
         step, fall = _fit(F, share, g, G, F.shape[1] if near else (1 + n) * policy.affine, unit)
         direction[t], norm = bases[t] @ step, norm + fall
-        _carry_back(A, B, R, run.controls[t], F @ step, run.gains[t], costates[t : t + 2], P[t : t + 2])
+        _carry_back(A, B, R, run.controls[t], F @ step * free[t], run.gains[t], costates[t : t + 2], P, later)
+        later = P
     return direction, norm
+
+
+def _stage_hessians(problem: Problem, states: Array) -> Iterator[tuple[int, Array]]:
+    """Each stage from the last to the first, and its own part of P, (N, n, n)."""
+    N, n = states.shape[1:]
+    size = max(BATCH // (N * n * n), 1)
+    for first in reversed(range(0, len(states) - 1, size)):
+        bends = curvature(problem.penalty, states[:-1][first : first + size].reshape(-1, n))
+        yield from reversed(list(enumerate(problem.Q + bends.reshape(-1, N, n, n) / 2, first)))
 
 
 def outer_sum(left: Array, blocks: Array, right: Array) -> Array:
@@ -94,7 +110,7 @@ def _fit(F: Array, share: Array, g: Array, G: Array, free: int, unit: float) -> 
 
 
 @njit(fastmath={"reassoc", "contract"})
-def _stage_model(B: Array, R: Array, controls: Array, costates: Array, P: Array) -> tuple[Array, Array]:
+def _stage_model(B: Array, R: Array, controls: Array, free: Array, costates: Array, P: Array) -> tuple[Array, Array]:
     """g (N, m) and G (N, m, m) of each sample."""
     (n, m), N = B.shape, len(controls)
     g, G = np.zeros((N, m)), np.empty((N, m, m))
@@ -108,11 +124,19 @@ def _stage_model(B: Array, R: Array, controls: Array, costates: Array, P: Array)
             g[s, a] += left * costates[s, i]
             for j, b, right in entries:
                 G[s, a, b] += left * P[s, i, j] * right
+        for a in range(m):
+            if not free[s, a]:
+                own = CLIPPED * G[s, a, a]
+                for b in range(m):
+                    G[s, a, b] = G[s, b, a] = 0.0
+                g[s, a], G[s, a, a] = 0.0, own
     return g, G
 
 
 @njit(fastmath={"reassoc", "contract"})
-def _carry_back(A: Array, B: Array, R: Array, u: Array, shift: Array, K: Array, costates: Array, P: Array) -> None:
+def _carry_back(
+    A: Array, B: Array, R: Array, u: Array, shift: Array, K: Array, costates: Array, P: Array, later: Array
+) -> None:
     """Add stage t + 1's costate and P to stage t's, through the closed loop with the step `shift` taken:
 
     λ += (A + BK)ᵀ (λ' + 2 P' B shift) + 2 Kᵀ R (u + shift),      P += (A + BK)ᵀ P' (A + BK) + Kᵀ R K.
@@ -131,33 +155,16 @@ def _carry_back(A: Array, B: Array, R: Array, u: Array, shift: Array, K: Array, 
         for i in range(n):
             costate, product[:] = costates[1, s, i], 0.0
             for j in range(n):
-                costate += 2 * P[1, s, i, j] * moved[j]
+                costate += 2 * later[s, i, j] * moved[j]
                 for c in range(n):
-                    product[c] += P[1, s, i, j] * closed[j, c]
+                    product[c] += later[s, i, j] * closed[j, c]
             for j in range(n):
                 costates[0, s, j] += closed[i, j] * costate
                 for c in range(n):
-                    P[0, s, j, c] += closed[i, j] * product[c]
+                    P[s, j, c] += closed[i, j] * product[c]
         for a in range(m):
             for b in range(m):
                 for j in range(n if R[a, b] != 0.0 else 0):
                     costates[0, s, j] += 2 * K[s, a, j] * R[a, b] * (u[s, b] + shift[s, b])
                     for c in range(n):
-                        P[0, s, j, c] += K[s, a, j] * R[a, b] * K[s, b, c]
-
-
-def curvature(penalty: Penalty, states: Array, group: int = 1) -> Array:
-    """The penalty's own curvature, or the positive part of its Hessian by differences, at (N, n) states.
-
-    It is the mean over each `group` states in a row, so (N / group, n, n).
-    """
-    N, n = states.shape
-    if penalty.curvature is not None:
-        own = penalty.curvature(states)
-        return own if group == 1 else np.reshape(own, (-1, group, n, n)).mean(axis=1)
-    h = 1e-6 * (1 + np.abs(states))[:, :, None]
-    moved = penalty.gradient((states[:, None] + h * np.eye(n)).reshape(N * n, n)).reshape(N, n, n)
-    hessian = ((moved - penalty.gradient(states)[:, None]) / h).reshape(-1, group, n, n).mean(axis=1)
-    hessian[~np.isfinite(hessian)] = 0.0
-    values, vectors = np.linalg.eigh((hessian + hessian.mT) / 2)
-    return (vectors * np.maximum(values, 0)[:, None]) @ vectors.mT
+                        P[s, j, c] += K[s, a, j] * R[a, b] * K[s, b, c]

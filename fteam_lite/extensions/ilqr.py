@@ -1,14 +1,15 @@
 """Iterative LQR: affine feedback laws for a problem with a penalty.
 
 Each iteration replaces the cost by a quadratic around the present runs, and solves that by Riccati's recursion.
-G laws are improved side by side, each on the mean cost of its own N starts. With N = 1, that solves each start alone.
+G laws are improved side by side, each on the mean cost of its own N starts. They only propose a first policy: their
+steps ignore limits and may stall, and `optimum` judges them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fteam_lite.extensions.gauss_newton import curvature
+from fteam_lite.extensions.differences import curvature
 from fteam_lite.extensions.riccati import padded, riccati_step, transition
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rollout import state_gradients, trajectory_costs
@@ -36,10 +37,11 @@ def closed_loop(problem: Problem, laws: AffineLaws, starts: Array) -> tuple[Arra
     (groups, N, n), stages, m = starts.shape, problem.horizon, len(problem.R)
     states, controls = np.empty((stages + 1, groups, N, n)), np.empty((stages, groups, N, m))
     states[0] = starts
-    for t, (reference, K) in enumerate(zip(*laws, strict=True)):
+    for t, (reference, K, drift) in enumerate(zip(*laws, problem._drifts, strict=True)):
         controls[t] = (states[t] - reference[:, None]) @ K[..., :-1].mT + K[:, None, :, -1]
+        np.clip(controls[t], *problem.input_limits[1:], out=controls[t])
         x, u = states[t].reshape(-1, n), controls[t].reshape(-1, m)
-        states[t + 1] = (x @ problem.A.T + u @ problem.B.T + problem.drift).reshape(starts.shape)
+        states[t + 1] = (x @ problem.A.T + u @ problem.B.T + drift).reshape(starts.shape)
     return states, controls
 
 
@@ -75,17 +77,10 @@ def improve(problem: Problem, laws: AffineLaws, starts: Array) -> tuple[AffineLa
     return AffineLaws(states[:-1].mean(axis=2), gains), costs
 
 
-def solve_each(problem: Problem, laws: AffineLaws, starts: Array) -> Array:
-    """The cost of each of (N, n) starts at its own local optimum, (N,), beginning at the first of the planned laws."""
-    if problem._quadratic:
-        return follow(problem, laws, starts[None])[2][0]
-    return improve(problem, laws.take([0] * len(starts)), starts[:, None])[1]
-
-
 def affordable_starts(problem: Problem) -> int:
     """How many can be solved each alone in a few seconds, from 32 to 512."""
-    n = len(problem.A)
-    return int(np.clip(1.5e8 / problem.horizon / (16 * n if problem._quadratic else (n + 8) ** 3), 32, 512))
+    n, plain = len(problem.A), problem._affine and not problem.state_limits.given
+    return int(np.clip(1.5e8 / problem.horizon / (16 * n if plain else (n + 8) ** 3), 32, 512))
 
 
 def _quadratic_optimum(problem: Problem, states: Array, controls: Array) -> Array:

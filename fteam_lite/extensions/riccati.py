@@ -34,15 +34,19 @@ def transition(A: Array, shift: Array) -> Array:
 
 
 def about_target(problem: Problem) -> tuple[Array, Array]:
-    """F and B with the target as the reference."""
-    shift = problem.A @ problem.target + problem.drift - problem.target
-    return transition(problem.A, shift), padded(problem.B, 0)
+    """F and B with a target that stands still as the reference."""
+    return transition(problem.A, target_shifts(problem)[0]), padded(problem.B, 0)
+
+
+def target_shifts(problem: Problem) -> Array:
+    """How far from the next target the plant gets with no input from each target, (T, n)."""
+    return problem._targets[:-1] @ problem.A.T + problem._drifts - problem._targets[1:]
 
 
 def riccati_step(F: Array, B: Array, R: Array, S: Array, P: Array) -> tuple[Array, Array]:
     """K_t and P_t from P_{t+1}. Leading axes are separate problems."""
     PB = P @ B
-    G = (R + B.mT @ PB) * (1 + 1e-14 * np.eye(len(R)))  # rounding could lose R, and leave it singular
+    G = (R + B.mT @ PB) * (1 + 1e-14 * np.eye(R.shape[-1]))  # rounding could lose R, and leave it singular
     K = -np.linalg.solve(G, PB.mT @ F)
     return K, cost_to_go(F, B, R, S, P, K)
 
@@ -56,9 +60,10 @@ def cost_to_go(F: Array, B: Array, R: Array, S: Array, P: Array, K: Array) -> Ar
 
 def riccati_gains(problem: Problem, final: Array) -> Array:
     """K, (T, m, n + 1), about the target, for a run that ends with the cost-to-go P = `final`."""
-    (F, B), S, P = about_target(problem), padded(problem.Q), final
+    (F, B), S, P, shifts = about_target(problem), padded(problem.Q), final, target_shifts(problem)
     gains = np.empty((problem.horizon, len(problem.R), len(F)))
     for t in reversed(range(problem.horizon)):
+        F[:-1, -1] = shifts[t]
         gains[t], P = riccati_step(F, B, problem.R, S, P)
     return gains
 

@@ -12,6 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from fteam_lite.extensions import gauss_newton
+from fteam_lite.limits import unlimited
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.orders import Order
 from fteam_lite.safe.planner import add_order
@@ -41,7 +42,7 @@ def train(
     ):
         # The dictionary goes where this order's runs go; the policy starts as their mean manoeuvre.
         states = np.stack([row[s].states[:-1] for s in np.argsort(own < 1, kind="stable")], axis=1)
-        policy = zero_policy(states, len(layer.task.driven), centres, kernel)
+        policy = zero_policy(states, unlimited(len(layer.task.driven)), centres, kernel)
         if policy.affine:
             policy.coefficients[:, 0] = np.average([plan.controls for plan in row], axis=0, weights=own)
         sweep = partial(gauss_newton.sweep, weights=own)

@@ -23,10 +23,11 @@ class Plant(Protocol):
 
 class LinearPlant:
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.time = problem, 0
 
     def advance(self, state: Array, control: Array) -> Array:
-        return self.problem.A @ state + self.problem.B @ control + self.problem.drift
+        self.time += 1
+        return self.problem.A @ state + self.problem.B @ control + self.problem._drifts[self.time - 1]
 
 
 class RoadPlant:

@@ -29,11 +29,11 @@ def idle_policy(problem: Problem, starts: Array, centres: int, kernel: str) -> K
     """π = 0, with its dictionaries where the (N, n) starts go with no input."""
     states = [starts]
     with np.errstate(over="ignore", invalid="ignore"):
-        while len(states) < problem.horizon:
-            states.append(states[-1] @ problem.A.T + problem.drift)
+        for drift in problem._drifts[:-1]:
+            states.append(states[-1] @ problem.A.T + drift)
     if not np.abs(states).max() < OVERFLOW:
         raise InputError(NO_FEEDBACK)
-    return zero_policy(np.array(states), len(problem.R), centres, kernel)
+    return zero_policy(np.array(states), problem.input_limits, centres, kernel)
 
 
 def amplitude(problem: Problem) -> float:

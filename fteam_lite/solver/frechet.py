@@ -32,7 +32,7 @@ class Stage:
         run = roll(problem, policy, states, t, gains=True)
         self.costs = run.costs
         self.noise = ROUNDING * float(np.abs(run.costs).mean())
-        self.slopes = input_gradient(problem, run.states, run.controls, run.gains) / len(states)
+        self.slopes = input_gradient(problem, policy, run.states, run.controls, run.gains) / len(states)
         self.gradient = self.F.T @ self.slopes
 
     def change(self, step: Array) -> float:
@@ -43,7 +43,7 @@ class Stage:
     def sample_gradients(self, shift: Array) -> Array:
         """∂Ĵ/∂π at each sample, (N, m), after the inputs have moved by `shift`."""
         run = advance(self.problem, self.policy, self.states, self.t, shift, True)
-        return input_gradient(self.problem, *run) / len(shift)
+        return input_gradient(self.problem, self.policy, *run) / len(shift)
 
     def half_curvature(self) -> float:
         """Half the curvature of Ĵ in the inputs, along the gradient. It is at least R's, and only guides guesses."""
@@ -79,7 +79,9 @@ def step_length(change: Callable[[float], float], slope: float, weight: float, g
         low, high = high, min(high - excess(high) / rise, 4 * high) if rise > 0 else 4 * high
         high = max(high, low * (1 + 1e-12))
     alpha = brentq(excess, low, high, xtol=1e-15 * high, disp=False)
-    return alpha if weight * alpha**2 > noise else 0.0
+    fall = weight * alpha**2
+    # Where a limited input loses an unstable plant, the cost has a cliff. The search may end there, at no root.
+    return alpha if fall > noise and abs(excess(alpha) * alpha) <= 0.01 * fall + noise else 0.0
 
 
 def secant_step(stage: Stage, rate: float) -> Array:

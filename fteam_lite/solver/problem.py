@@ -1,7 +1,7 @@
-"""The team problem, equations (1), (3) and (8). The target and the drift are 0 in the paper.
+"""The team problem, equations (1), (3) and (8). In the paper, the target and the drift are 0 and nothing is limited.
 
     minimise    E[ Σ_t  e_tᵀ Q e_t + u_tᵀ R u_t + ψ(x_t)   +   e_Tᵀ Q_F e_T + ψ_F(x_T) ]
-    subject to  x_{t+1} = A x_t + Σ_i B_i u_{i,t} + drift,    e_t = x_t - target
+    subject to  x_{t+1} = A x_t + Σ_i B_i u_{i,t} + drift_t,    e_t = x_t - target_t,    and the limits
 
 over feedback laws u_t = π_t(x_t), with x_0 drawn by `sample_starts`.
 """
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fteam_lite.errors import InputError, as_array, check_count
+from fteam_lite.limits import read_input_limits, read_state_limits
 
 Array = NDArray[Any]
 
@@ -26,12 +27,12 @@ class Penalty:
     """A smooth function ψ, bounded below, evaluated on many states at once.
 
     `value` maps (N, n) to (N,) and `gradient` maps (N, n) to (N, n). `curvature`, (N, n) to
-    (N, n, n), is a positive semidefinite stand-in for the Hessian. Only the fast method uses it,
-    and takes it from differences of the gradient when it is left out.
+    (N, n, n), is a positive semidefinite stand-in for the Hessian. Only the fast method uses it.
+    Either may be left out, and is then taken from differences.
     """
 
     value: Callable[[Array], Array]
-    gradient: Callable[[Array], Array]
+    gradient: Callable[[Array], Array] = None  # type: ignore[assignment]  # a solver is never given None
     curvature: Callable[[Array], Array] | None = None
 
 
@@ -43,7 +44,8 @@ class Problem:
 
     `B` is one (n, m) matrix, or a list with one (n, m_i) block per member. `sample_starts(rng, N)`
     returns (N, n) starts. A number as a weight is that times the identity. `Q_F` defaults to `Q`,
-    and `terminal_penalty` to `penalty`.
+    and `terminal_penalty` to `penalty`. `target` is (n,) or (T + 1, n), and `drift` (n,) or (T, n).
+    `input_limits` is (low, high), and `state_limits` is (low, high) or (C, low, high).
     """
 
     def __init__(
@@ -60,17 +62,20 @@ class Problem:
         terminal_penalty: Penalty | None = None,
         target: ArrayLike | None = None,
         drift: ArrayLike | None = None,
+        input_limits: Sequence[ArrayLike] | None = None,
+        state_limits: Sequence[ArrayLike] | None = None,
     ) -> None:
         check_count("horizon", horizon, 1, MAX_HORIZON)
-        n = len(as_array("A", A, (None, None)))
+        self.horizon, n = int(horizon), len(as_array("A", A, (None, None)))
         self.A = as_array("A", A, (n, n))
         self.B = input_matrix("B", B, n)
         self.Q = _weight("Q", Q, n, definite=False)
         self.Q_F = self.Q if Q_F is None else _weight("Q_F", Q_F, n, definite=False)
         self.R = _weight("R", R, self.B.shape[1], definite=True)
-        self.target = np.zeros(n) if target is None else as_array("target", target, (n,))
-        self.drift = np.zeros(n) if drift is None else as_array("drift", drift, (n,))
-        self.horizon = int(horizon)
+        self.target = np.zeros(n) if target is None else as_array("target", target, (n,), (self.horizon + 1, n))
+        self.drift = np.zeros(n) if drift is None else as_array("drift", drift, (n,), (self.horizon, n))
+        self.input_limits = read_input_limits(input_limits, len(self.R))
+        self.state_limits = read_state_limits(state_limits, n)
         self.sample_starts = sample_starts
         for name, given in (("penalty", penalty), ("terminal_penalty", terminal_penalty)):
             if given is not None and not isinstance(given, Penalty):
@@ -80,8 +85,22 @@ class Problem:
 
     @property
     def _quadratic(self) -> bool:
-        """Whether it has no penalty, so that Riccati's law is the optimum."""
+        """Whether it has no penalty."""
         return self.penalty is NO_PENALTY and self.terminal_penalty is NO_PENALTY
+
+    @property
+    def _affine(self) -> bool:
+        """Whether Riccati's law is the best bare law."""
+        return self._quadratic and not self.input_limits.given
+
+    @property
+    def _targets(self) -> Array:
+        """(T + 1, n), also if it stands still."""
+        return np.broadcast_to(self.target, (self.horizon + 1, len(self.Q)))
+
+    @property
+    def _drifts(self) -> Array:
+        return np.broadcast_to(self.drift, (self.horizon, len(self.Q)))
 
     def _with(self, **changes: object) -> Self:
         """A copy with some attributes replaced, unchecked."""
@@ -91,15 +110,11 @@ class Problem:
 
 
 def draw_starts(problem: Problem, rng: np.random.Generator, count: int) -> Array:
-    """(count, n) starts, with the sampler and the penalties checked on them."""
+    """(count, n) starts, with the sampler and the penalties' values checked on them."""
     n = len(problem.A)
-    starts = _call("sample_starts(rng, N)", problem.sample_starts, (rng, count), (count, n))
+    starts = checked_call("sample_starts(rng, N)", problem.sample_starts, (rng, count), (count, n))
     for name, penalty in (("penalty", problem.penalty), ("terminal_penalty", problem.terminal_penalty)):
-        _call(f"{name}.value(states)", penalty.value, (starts,), (count,))
-        gradients = _call(f"{name}.gradient(states)", penalty.gradient, (starts,), (count, n))
-        if penalty.curvature is not None:
-            _call(f"{name}.curvature(states)", penalty.curvature, (starts[:2],), (len(starts[:2]), n, n))
-        _check_gradient(name, penalty, starts[:8], gradients[:8])
+        checked_call(f"{name}.value(states)", penalty.value, (starts,), (count,))
     return starts
 
 
@@ -111,21 +126,11 @@ def draw_many(problem: Problem, rng: np.random.Generator, count: int, batch: int
         return np.concatenate([draw_starts(problem, rng, batch) for _ in range(0, count, batch)])[:count]
 
 
-def _call(name: str, function: Callable[..., Any], arguments: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
+def checked_call(name: str, function: Callable[..., Any], arguments: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
     try:
         return as_array(name, function(*arguments), shape)
     except TypeError as error:
         raise InputError(f"{name} must be a function that can be called like this: {error}") from error
-
-
-def _check_gradient(name: str, penalty: Penalty, states: Array, gradients: Array) -> None:
-    """A wrong gradient would not fail: learning would only stall, far from the optimum."""
-    N, n = states.shape
-    h = 1e-6 * (1 + np.abs(states))
-    up, down = (penalty.value((states[:, None] + s * h[:, None] * np.eye(n)).reshape(-1, n)) for s in (1, -1))
-    slopes, rounding = np.reshape(up - down, (N, n)) / (2 * h), 1e-8 * np.abs(up).max()
-    if np.abs(slopes - gradients).max() > 0.01 * np.abs([slopes, gradients]).max() + rounding + 1e-9:
-        raise InputError(f"{name}.gradient is not the gradient of {name}.value: finite differences disagree with it.")
 
 
 def input_matrix(name: str, B: Any, n: int) -> Array:
@@ -143,18 +148,14 @@ def _depth(value: Any) -> int:
 def _weight(name: str, value: ArrayLike, size: int, *, definite: bool) -> Array:
     number = np.isscalar(value) or getattr(value, "ndim", None) == 0
     matrix = as_array(name, value, ()) * np.eye(size) if number else as_array(name, value, (size, size))
-    if not np.allclose(matrix, matrix.T):
+    # It is judged with a diagonal of ones, so that units do not matter. A product of singles is rounded to about 1e-7.
+    root = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 0 if definite else 1e-6 * np.abs(matrix).max()))
+    scales = np.outer(root, root) + 1e-300
+    if not np.allclose(matrix, matrix.T) and np.abs((matrix - matrix.T) / scales).max() > 1e-6:
         raise InputError(f"{name} must be symmetric.")
-    least = np.linalg.eigvalsh(matrix)[0]
-    if not (_is_definite(matrix) if definite else least >= -1e-12 * np.abs(matrix).max()):
-        kind = "definite" if definite else "semidefinite"
+    matrix = (matrix + matrix.T) / 2
+    values, vectors = np.linalg.eigh(matrix / scales)
+    if not values[0] > (1e-12 if definite else -1e-6):
+        kind, least = "definite" if definite else "semidefinite", np.linalg.eigvalsh(matrix)[0]
         raise InputError(f"{name} must be positive {kind}, but its least eigenvalue is {least:.3g}.")
-    return (matrix + matrix.T) / 2
-
-
-def _is_definite(matrix: Array) -> bool:
-    """Judged with a diagonal of ones, so that the units of the inputs do not matter."""
-    if matrix.diagonal().min() <= 0:
-        return False
-    root = np.sqrt(matrix.diagonal())
-    return bool(np.linalg.eigvalsh(matrix / np.outer(root, root))[0] > 1e-12)
+    return matrix if values[0] > -1e-12 else (vectors * np.maximum(values, 0)) @ vectors.T * scales

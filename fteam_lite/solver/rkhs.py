@@ -4,6 +4,7 @@
 
 The first two terms span the RKHS of the affine kernel 1 + zᵀz', and the last is equation (28).
 A kernel named "a+b" is the sum of the two, so its Gram matrix is block diagonal.
+If the inputs have limits, which they do not in the paper, the policy is that expansion clipped to them.
 """
 
 import math
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from fteam_lite.compiled import njit
 from fteam_lite.errors import as_array, check_count
+from fteam_lite.limits import Limits
 from fteam_lite.solver.problem import Array
 
 KERNELS = ("gaussian+affine", "matern+affine", "gaussian", "matern", "affine")
@@ -30,28 +32,37 @@ class KernelPolicy(NamedTuple):
     coefficients: Array  # (T, 1 + n + M, m)
     matern: bool  # Matérn 5/2 in place of the Gaussian
     affine: bool
+    limits: Array  # (2, m): the lowest and the highest input
 
     def __call__(self, t: int, states: ArrayLike) -> Array:
         """π_t at (N, n) states, as (N, m)."""
         stages, n = self.mean.shape
         check_count("t", t, 0, stages - 1)
-        return features(self, int(t), as_array("states", states, (None, n))) @ self.coefficients[t]
+        return (features(self, int(t), as_array("states", states, (None, n))) @ self.coefficients[t]).clip(*self.limits)
+
+    def free(self, controls: Array) -> Array:
+        """Which of (..., m) inputs are not at a limit, and so respond to the coefficients."""
+        return (controls != self.limits[0]) & (controls != self.limits[1])
 
 
-def zero_policy(states: Array, inputs: int, centres: int, kernel: str, width: float = 1.0) -> KernelPolicy:
+def zero_policy(states: Array, inputs: Limits, centres: int, kernel: str, width: float = 1.0) -> KernelPolicy:
     """π = 0, with each stage's dictionary on the first `centres` of its (T, N, n) `states`.
 
-    The scale is `width` times their standard deviation.
+    The scale is `width` times their standard deviation. If the limits rule 0 out, it is the nearest input.
     """
     mean, spread = states.mean(axis=1), states.std(axis=1)
     # A tiny scale would turn small coefficients into enormous feedback gains.
-    scale = np.maximum(spread, np.maximum(0.1 * spread[0], 2e-3 * np.abs(mean).max(axis=0)))
+    size = np.abs(mean).max(axis=0)
+    varied = spread[0] > 0.01 * np.ptp(mean, axis=0) + 1e-12 * size  # whether the starts differ in that state
+    scale = np.maximum(spread, np.where(varied, 0.1 * spread[0], np.maximum(0.1 * spread[0], 2e-3 * size)))
     scale[scale <= 1e-9] = 1.0  # a state that stays at 0
     scale *= width
     points = (states[:, : 0 if kernel == "affine" else centres] - mean[:, None]) / scale[:, None]
     stages, count, n = points.shape
-    coefficients = np.zeros((stages, 1 + n + count, inputs))
-    return KernelPolicy(mean, scale, np.ascontiguousarray(points), coefficients, "matern" in kernel, "affine" in kernel)
+    coefficients, limits = np.zeros((stages, 1 + n + count, len(inputs.low))), np.array([inputs.low, inputs.high])
+    coefficients[:, 0] = inputs.inside(0.0)
+    kinds = "matern" in kernel, "affine" in kernel
+    return KernelPolicy(mean, scale, np.ascontiguousarray(points), coefficients, *kinds, limits)
 
 
 def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:

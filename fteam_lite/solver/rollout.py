@@ -27,13 +27,14 @@ def advance(
     problem: Problem, policy: KernelPolicy, starts: Array, first: int, shift: Array, gains: bool
 ) -> tuple[Array, Array, Array]:
     """The states, controls and gains of a `Rollout`, with (N, m) `shift` added to its first input."""
-    return _advance(problem.A, problem.B, problem.drift, policy, starts, first, shift, gains)
+    return _advance(problem.A, problem.B, _rows(problem.drift), policy, starts, first, shift, gains)
 
 
 def trajectory_costs(problem: Problem, states: Array, controls: Array) -> Array:
     """Equation (3) for each of N trajectories, from (L + 1, N, n) states and (L, N, m) controls."""
     running = np.asarray(problem.penalty.value(states[:-1].reshape(-1, states.shape[2])), dtype=float)
-    costs = _stage_costs(problem.Q, problem.Q_F, problem.R, problem.target, states, controls, running)
+    costs = running.reshape(controls.shape[:2]).sum(axis=0)
+    _add_stage_costs(problem.Q, problem.Q_F, problem.R, _rows(problem.target), states, controls, costs)
     return costs + problem.terminal_penalty.value(states[-1])
 
 
@@ -42,13 +43,25 @@ def state_gradients(problem: Problem, states: Array) -> Array:
     gradients, n = np.empty(states.shape), states.shape[2]
     gradients[:-1].reshape(-1, n)[:] = problem.penalty.gradient(states[:-1].reshape(-1, n))
     gradients[-1] = problem.terminal_penalty.gradient(states[-1])
-    _add_quadratic_gradients(problem.Q, problem.Q_F, problem.target, states, gradients)
+    _add_quadratic_gradients(problem.Q, problem.Q_F, _rows(problem.target), states, gradients)
     return gradients
 
 
-def input_gradient(problem: Problem, states: Array, controls: Array, gains: Array) -> Array:
-    """∂V/∂u of the first stage for each sample, (N, m), with later stages following the policy."""
-    return _costates(problem.A, problem.B, problem.R, controls, gains, state_gradients(problem, states))
+def input_gradient(problem: Problem, policy: KernelPolicy, states: Array, controls: Array, gains: Array) -> Array:
+    """∂V/∂π of the first stage for each sample, (N, m), with later stages following the policy."""
+    gradients = _costates(problem.A, problem.B, problem.R, controls, gains, state_gradients(problem, states))
+    return gradients * policy.free(controls[0])
+
+
+def _rows(values: Array) -> Array:
+    """A target or a drift with a row for each step, or with one row for all."""
+    return values.reshape(-1, values.shape[-1])
+
+
+@njit(inline="always")
+def _row(rows: Array, left: int) -> int:
+    """The index of the row that has so many `left` after it. Runs that begin late still end at the horizon."""
+    return max(len(rows) - 1 - left, 0)
 
 
 @njit(fastmath={"reassoc", "contract"}, error_model="numpy")
@@ -97,11 +110,13 @@ def _advance(
                         slopes[a, i, s] += 2 * weight * slope[s] * (z[i, s] - centre)
         for s in range(N):
             for a in range(m):
-                controls[step, s, a] = u[a, s]
+                low, high = policy.limits[0, a], policy.limits[1, a]
+                clipped = u[a, s] <= low or u[a, s] >= high
+                controls[step, s, a] = u[a, s] = low if u[a, s] < low else high if u[a, s] > high else u[a, s]
                 for i in range(n if gains else 0):
-                    jacobians[step, s, a, i] = slopes[a, i, s] / policy.scale[t, i]
+                    jacobians[step, s, a, i] = 0.0 if clipped else slopes[a, i, s] / policy.scale[t, i]
         for i in range(n):
-            value[:] = drift[i]
+            value[:] = drift[_row(drift, stages - 1 - step), i]
             for j in range(n + m):
                 weight, source = (A[i, j], x[j]) if j < n else (B[i, j - n], u[j - n])
                 if weight != 0.0:
@@ -114,25 +129,24 @@ def _advance(
 
 
 @njit()
-def _stage_costs(
-    Q: Array, Q_F: Array, R: Array, target: Array, states: Array, controls: Array, running: Array
-) -> Array:
-    """The quadratic terms of each trajectory, plus its part of the (L N,) `running` penalties."""
-    stages, N, m = controls.shape
-    costs = running.copy().reshape(stages, N).sum(axis=0)
-    _add_quadratic(Q, target, states[:-1], costs)
+def _add_stage_costs(
+    Q: Array, Q_F: Array, R: Array, target: Array, states: Array, controls: Array, costs: Array
+) -> None:
+    """Add the quadratic terms of each trajectory to its cost."""
+    _add_quadratic(Q, target[: _row(target, 1) + 1], states[:-1], costs)
     _add_quadratic(Q_F, target, states[-1:], costs)
-    _add_quadratic(R, np.zeros(m), controls, costs)
-    return costs
+    _add_quadratic(R, np.zeros((1, len(R))), controls, costs)
 
 
 @njit()
 def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) -> None:
     """Add Σ_t (v - target)ᵀ weight (v - target) for each sample of (L, N, n) values."""
-    for i in range(len(target)):
-        for j in range(len(target)):
-            factor, first, second = weight[i, j], target[i], target[j]
+    for i in range(len(weight)):
+        for j in range(len(weight)):
+            factor = weight[i, j]
             for t in range(len(values) if factor else 0):
+                row = _row(target, len(values) - 1 - t)
+                first, second = target[row, i], target[row, j]
                 for s in range(len(costs)):
                     costs[s] += factor * (values[t, s, i] - first) * (values[t, s, j] - second)
 
@@ -141,9 +155,9 @@ def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) ->
 def _add_quadratic_gradients(Q: Array, Q_F: Array, target: Array, states: Array, gradients: Array) -> None:
     for t in range(len(states)):
         weight = Q if t < len(states) - 1 else Q_F
-        for i in range(len(target)):
-            for j in range(len(target)):
-                factor, centre = 2 * weight[i, j], target[j]
+        for i in range(len(Q)):
+            for j in range(len(Q)):
+                factor, centre = 2 * weight[i, j], target[_row(target, len(states) - 1 - t), j]
                 for s in range(states.shape[1] if factor else 0):
                     gradients[t, s, i] += factor * (states[t, s, j] - centre)
 

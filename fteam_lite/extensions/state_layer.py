@@ -1,0 +1,80 @@
+"""The safety layer of a `Problem` with state limits, which no bare law can keep.
+
+It plans the rest of the run, follows that plan, and plans again whenever the state has left it.
+"""
+
+import numpy as np
+
+from fteam_lite.compiled import njit
+from fteam_lite.extensions.differences import with_derivatives
+from fteam_lite.extensions.ilqr import AffineLaws
+from fteam_lite.extensions.optimum import Optima, solve_each
+from fteam_lite.extensions.qp import QP, Bounds, feedback
+from fteam_lite.extensions.start import free_runs, riccati_law
+from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy
+from fteam_lite.solver.rollout import roll, trajectory_costs
+
+ASTRAY = 100  # a learned law's run that costs so many times as much as Riccati's is no guess to begin with
+ROUNDING = 1e-11  # of a state's size
+
+
+class StateLayer:
+    """Without a penalty, its plans are the optima of one QP. With one, they are the optima near the law's runs."""
+
+    def __init__(self, problem: Problem, law: KernelPolicy, *, penalty_lost: bool = False) -> None:
+        """A file holds no functions. With the `penalty_lost`, it only moves the law's runs within the limits."""
+        usual = np.concatenate([law.mean[:10] + side * law.scale[:10] for side in (-1, 0, 1)])
+        self.problem, self.law, self.penalty_lost = with_derivatives(problem, usual), law, penalty_lost
+        self.riccati, self.exact = riccati_law(problem), problem._quadratic and not penalty_lost
+        states, controls = free_runs(problem, self.riccati, law.mean[:1])
+        self.model = Bounds.of(problem), feedback(problem), states[:, 0], controls[:, 0]
+        self.rounding = ROUNDING * np.minimum(law.scale[0], 1) + 1e-14 * np.abs(law.mean).max(axis=0)
+        QP(problem, *self.model).solve(np.zeros(controls[:, 0].shape), law.mean[0])  # so that no step has to compile it
+        _same(self.rounding, self.rounding, self.rounding)
+
+    def plans(self, starts: Array, first: int = 0) -> Optima:
+        """From (N, n) states at the step `first`."""
+        whole = self.problem
+        rest = whole._with(horizon=whole.horizon - first, target=whole._targets[first:].copy())
+        rest.drift = whole._drifts[first:].copy()
+        states, controls = free_runs(rest, AffineLaws(*(part[first:] for part in self.riccati)), starts)
+        if not self.exact:
+            run = roll(whole, self.law, starts, first)
+            sane = run.costs <= ASTRAY * np.abs(trajectory_costs(rest, states, controls))
+            states[:, sane], controls[:, sane] = run.states[:, sane], run.controls[:, sane]
+        return solve_each(rest, states, controls)
+
+
+class LayerController:
+    def __init__(self, layer: StateLayer) -> None:
+        self.layer, self.qp = layer, QP(layer.problem, *layer.model)
+        self.wish = np.zeros(self.qp.controls.shape)  # as Riccati's run is the optimum without limits
+        self.states = self.controls = np.empty(0)  # of the plan
+        self.time, self.followed, self.safe = 0, 0, False  # the second counts the steps of that plan
+
+    def step(self, state: Array) -> Array:
+        if not (self.time and _same(state, self.states[self.followed], self.layer.rounding)):
+            self._plan(state)
+        elif not self.safe:  # the plan's breaches may be over by now
+            self.safe = not self.layer.problem.state_limits.broken(self.states[self.followed + 1 :]).any()
+        self.time, self.followed = self.time + 1, self.followed + 1
+        return self.controls[self.followed - 1].copy()
+
+    def _plan(self, state: Array) -> None:
+        layer, self.followed = self.layer, 0
+        if layer.exact:
+            self.states, self.controls, _, self.safe = self.qp.solve(self.wish[self.time :], state)
+            return
+        with np.errstate(all="ignore"):
+            plan = layer.plans(state[None], self.time)
+        self.states, self.controls = plan.states[:, 0].copy(), plan.controls[:, 0].clip(*layer.law.limits)
+        self.safe = not layer.problem.state_limits.broken(self.states[1:]).any()
+
+
+@njit()
+def _same(state: Array, expected: Array, rounding: Array) -> bool:
+    for i in range(len(state)):  # noqa: SIM110, as Numba compiles no generator
+        if not abs(state[i] - expected[i]) <= rounding[i]:
+            return False
+    return True
