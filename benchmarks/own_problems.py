@@ -7,6 +7,7 @@ import warnings
 import casadi as ca
 import numpy as np
 import problems
+from adaptive import rough
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft
@@ -138,12 +139,6 @@ def with_penalty():
         own, peer = step_times(problem, penalty, policy, starts[:5])
         steps = f"a step {1e6 * own:.0f} µs, Fatrop {1e6 * peer:.0f} µs, × {peer / own:.0f}"
         print(f"  {name}({size}): {'; '.join(found)}; {steps}", flush=True)
-
-
-def rough(problem, rng):
-    """A prior in which each entry of A - I and of B is 20 % too large or too small."""
-    A, B = (part * rng.choice([0.8, 1.2], part.shape) for part in (problem.A - np.eye(len(problem.A)), problem.B))
-    return A + np.eye(len(A)), B
 
 
 def drive(problem, seed, *, prior=False, noise=0.0):

@@ -3,18 +3,20 @@
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from fteam_lite.adaptive.controller import AdaptiveController
+from fteam_lite.adaptive.controller import AdaptiveController, Settings
+from fteam_lite.adaptive.prior import Knowledge, read_knowledge
 from fteam_lite.convergence import distance, divergence
 from fteam_lite.errors import (
     MAX_SEED,
     ConvergenceWarning,
     InputError,
+    SafetyWarning,
     as_array,
     check_count,
     check_horizon,
@@ -29,8 +31,8 @@ from fteam_lite.scenario.cost import start_ranges
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Online, Scenario
 from fteam_lite.simulation import BLAS, as_problem
-from fteam_lite.solver.algorithm2 import PaperController, WindowController, WindowSettings
-from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_many, input_matrix
+from fteam_lite.solver.algorithm2 import PaperController, WindowSettings
+from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_many
 
 ALARM = 1000  # times the starts' distance from the target
 
@@ -41,24 +43,26 @@ class Setup(NamedTuple):
     problem: Problem
     method: str
     online: Online
-    law: MixedController | WindowController
+    law: MixedController | PaperController | AdaptiveController
+    known: Knowledge
 
 
 class OnlineController:
     """Call `step` once per time step. It sees the measured states, and nothing else of the plant."""
 
     def __init__(self, scenario: Scenario | Problem, setup: Setup, *, watching: bool = True) -> None:
-        """While it is `watching`, it warns of a state that runs away."""
+        """While it is `watching`, it warns of a state that runs away, and of a Problem's limits that cannot be kept."""
         self._law, self._method, self._general = setup.law, setup.method, isinstance(scenario, Problem)
         self._horizon = scenario.horizon if setup.method == "paper" else None
         self._states, columns = setup.law.model.shape
-        self._inputs = columns - self._states - 1
+        self._inputs, self._C = columns - self._states - 1, setup.known.C
         self._usual, self._watching = 0.0, watching  # the first is a distance from the target
+        self._warns_of_limits = watching and self._general
 
     @property
     def safe(self) -> bool | None:
         """Whether the last input begins a plan that keeps every limit. None if no safety layer has made one."""
-        return self._law.safe if isinstance(self._law, MixedController) and self._law.plan else None
+        return None if isinstance(self._law, PaperController) or not self._law.plan else self._law.safe
 
     @property
     def model(self) -> Array:
@@ -66,14 +70,15 @@ class OnlineController:
         return self._law.model.copy()
 
     def step(self, state: ArrayLike, *, applied: ArrayLike | None = None, target: ArrayLike | None = None) -> Array:
-        """The (m,) input for the measured (n,) state. Arguments that are refused change nothing.
+        """The (m,) input for the measured (n,) state, or for its (p,) outputs. Refused arguments change nothing.
 
         For a `Problem`, `applied` is the input that really acted since the last step, and `target` is the set point
         from now on.
         """
         law = self._law
         check_horizon(law.time, self._horizon)
-        measured = as_array("state", state, (self._states,))
+        name, size = ("state", self._states) if self._C is None else ("the outputs C x", len(self._C))
+        measured = as_array(name, state, (size,))
         if not self._general and not (applied is None and target is None):
             raise InputError("applied and target are for a Problem. On a scenario, give the state alone.")
         if isinstance(law, MixedController):
@@ -86,19 +91,23 @@ class OnlineController:
         if moved:
             law.cost = law.cost._with(target=aim)
         with BLAS.limit(limits=1), np.errstate(all="ignore"):
-            self._watch(law, measured, moved)
             try:
                 control = law.step(measured, acted)
             except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:  # an overflow, as a rule
                 raise InputError(divergence(self._method, overflow=True)) from error
+            self._watch(law, law.state if isinstance(law, AdaptiveController) else measured, moved)
         if not np.isfinite(control).all():
             raise InputError(divergence(self._method, overflow=True))
+        if self._warns_of_limits and self.safe is False:
+            self._warns_of_limits = False
+            message = f"At step {law.time - 1}, no input keeps the state limits on the estimated model."
+            warnings.warn(message, SafetyWarning, stacklevel=2)
         return control
 
-    def _watch(self, law: WindowController, state: Array, moved: bool) -> None:
+    def _watch(self, law: PaperController | AdaptiveController, state: Array, moved: bool) -> None:
         """Warn, once, when the state has run away."""
-        now = float(distance(law.cost, state - law.cost.target))
-        if moved or not law.time:
+        now = float(distance(law.cost, state - law.cost._targets[min(law.time - 1, law.cost.horizon)]))
+        if moved or law.time == 1:
             self._usual = max(self._usual, now, usual_distance(law))
         if self._watching and now > ALARM * self._usual:
             self._watching = False
@@ -118,13 +127,18 @@ def online_controller(
     learning_rate: float = 1.0,
     derivative: str = "secant",
     prior: tuple[ArrayLike, ArrayLike] | None = None,
+    exact: tuple[ArrayLike, ArrayLike] | None = None,
+    C: ArrayLike | None = None,
+    sensor_noise: ArrayLike | None = None,
 ) -> OnlineController:
     """The controller of `learn_online`, with the same arguments, for a plant of your own.
 
     The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
     """
-    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative, prior
-    return OnlineController(scenario, set_up(scenario, method, seed, *how))
+    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
+    return OnlineController(
+        scenario, set_up(scenario, method, seed, *how, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise)
+    )
 
 
 def set_up(
@@ -138,7 +152,7 @@ def set_up(
     iterations: int,
     learning_rate: float,
     derivative: str,
-    prior: tuple[ArrayLike, ArrayLike] | None,
+    **knowledge: Any,
 ) -> Setup:
     problem, sweep = as_problem(scenario), choose_sweep(method, derivative)
     check_count("seed", seed, 0, MAX_SEED)
@@ -149,52 +163,41 @@ def set_up(
         scenario, window=window, identification_steps=identification_steps, excitation=excitation, forgetting=forgetting
     )
     start_rng, rng, _ = streams(seed)
-    if prior is not None and not (method == "fast" and isinstance(scenario, Problem)):
-        raise InputError('prior is for method="fast" on a Problem. Leave it out.')
+    for name, value in knowledge.items():
+        if value is not None and not (method == "fast" and isinstance(scenario, Problem)):
+            raise InputError(f'{name} is for method="fast" on a Problem. Leave it out.')
+    known = read_knowledge(problem, **knowledge)
     if method == "fast" and isinstance(scenario, Scenario):
         _compile()
         layer = SafetyLayer(scenario.model_copy(update={"online": online}))
-        return Setup(problem, method, online, MixedController(layer, rng))
+        return Setup(problem, method, online, MixedController(layer, rng), known)
     if isinstance(scenario, Problem):
-        _refuse_limits(problem)
         starts = draw_many(problem, start_rng, 16, 1)
         problem = with_derivatives(problem, starts)
         check_gradients(problem, np.array([starts, starts]))
-    settings = WindowSettings(online.forgetting, online.window, terminal_cost(online), iterations, float(learning_rate))
-    law: WindowController
-    if method == "paper":
-        check_time_for_control(online, problem)
-        law = PaperController(problem, settings, sweep, rng, online.identification_steps, online.excitation)
-    else:
-        steps = None if identification_steps is None else online.identification_steps
-        noise = None if excitation is None else online.excitation
-        law = AdaptiveController(problem, settings, sweep, rng, steps, noise, _prior(problem, prior))
-    return Setup(problem, method, online, law)
-
-
-def _refuse_limits(problem: Problem) -> None:
+    if method == "fast":
+        given = {"window": window, "identification_steps": identification_steps, "excitation": excitation}
+        chosen = {key: None if value is None else getattr(online, key) for key, value in given.items()}
+        law = AdaptiveController(
+            problem, Settings(**chosen, forgetting=online.forgetting, iterations=iterations), known, rng
+        )
+        return Setup(problem, method, online, law, known)
     if problem.input_limits.given or problem.state_limits.given or max(problem.target.ndim, problem.drift.ndim) > 1:
-        raise InputError("Online control takes no limits, and no moving target or drift. Use learn_offline.")
+        raise InputError('Algorithm 2 takes no limits, and no moving target or drift. Use method="fast".')
+    check_time_for_control(online, problem)
+    settings = WindowSettings(online.forgetting, online.window, terminal_cost(online), iterations, float(learning_rate))
+    paper = PaperController(problem, settings, sweep, rng, online.identification_steps, online.excitation)
+    return Setup(problem, method, online, paper, known)
 
 
 def terminal_cost(online: Online) -> Callable[[Problem], Problem]:
     return partial(with_coasting, steps=online.coast_steps if online.terminal == "coast" else 0)
 
 
-def usual_distance(law: WindowController) -> float:
+def usual_distance(law: PaperController | AdaptiveController) -> float:
     """The starts' mean distance from the target. If they all lie on it, the distance of one unit in each state."""
-    errors = law.starts - law.cost.target
+    errors = (law.starts[:, None] - law.cost._targets[:: -(-law.cost.horizon // 16)]).reshape(-1, len(law.cost.Q))
     return float(distance(law.cost, errors).mean() or distance(law.cost, np.ones(errors.shape[1])))
-
-
-def _prior(problem: Problem, prior: tuple[ArrayLike, ArrayLike] | None) -> Array | None:
-    """As [A B]."""
-    if prior is None:
-        return None
-    if not isinstance(prior, tuple | list) or len(prior) != 2:
-        raise InputError("prior must be a pair of matrices, (A, B).")
-    A, B = as_array("prior's A", prior[0], problem.A.shape), input_matrix("prior's B", prior[1], len(problem.A))
-    return np.hstack([A, as_array("prior's B", B, problem.B.shape)])
 
 
 def streams(seed: int) -> list[np.random.Generator]:

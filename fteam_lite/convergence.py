@@ -1,19 +1,25 @@
 """Whether a result can be trusted. Each function names the cause and what to try, or returns None if all is well."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fteam_lite.extensions.held_out import HeldOut, exceeds, mean_cost, rare_losses, solved
-from fteam_lite.extensions.optimum import Optima
+from fteam_lite.extensions.ilqr import AffineLaws
+from fteam_lite.extensions.optimum import Optima, without_constant
+from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.riccati import target_shifts
 from fteam_lite.extensions.start import riccati_law, unsteerable
 from fteam_lite.solver.algorithm1 import Descent
 from fteam_lite.solver.problem import Array, Problem
 
 TOLERATED, TOLERATED_WITH_LIMITS, TOLERATED_IF_AFFINE = 0.02, 0.015, 0.001  # shares of the optimum's cost
+RIVALLED = 64  # starts
 UNCERTAIN = 0.005  # the share that the optimum itself may be off
 OVERFITTED = 1.5  # on a scenario, which has no optimum at hand: held-out starts' cost over that of the training starts
 LEVEL = 1e-3  # a descent has levelled off when an iteration gains less than this share of the cost
 COSTLY = 30  # an online run's cost over that of an optimum that knows the plant
+LOSING = 5  # and over that of not learning
 EARLY = 10  # steps at the beginning of a run, which show what distance from the target is usual
 GROWN, RUNAWAY = 100, 1e5  # times that distance: at the end of a run that is still moving away, and at any time
 MORE_SAMPLES = "Raise samples, or lower centres."
@@ -43,6 +49,27 @@ def optimum_fault(problem: Problem, optima: Optima) -> str | None:
     return None
 
 
+def layer_fault(problem: Problem, laws: AffineLaws, optima: Optima) -> str | None:
+    """For a safety layer's plans from held-out starts. Some are solved again, from each of the planned laws."""
+    if (fault := optimum_fault(problem, optima)) or laws.number == 1:
+        return fault
+    costs, constant = optima.costs[:RIVALLED], without_constant(problem, optima.states)[1]
+    rivals = [solved(problem, laws.take([law]), optima.states[0, :RIVALLED]).costs for law in range(laws.number)]
+    cost, best = costs.mean() - constant, np.min([costs, *rivals], axis=0).mean() - constant
+    return _manoeuvres(_gap(cost, best)) if exceeds(cost, best, TOLERATED_WITH_LIMITS) else None
+
+
+def _gap(cost: float, best: float) -> str:
+    return f"held-out starts cost {_excess(cost, best)} more than when each is solved alone"
+
+
+def _manoeuvres(found: str) -> str:
+    return (
+        f"The starts need different manoeuvres, which one smooth policy cannot switch between: {found}. "
+        "Learn a policy for each of several narrower ranges of starts."
+    )
+
+
 def problem_fault(
     problem: Problem, descent: Descent, starts: Array, costs: Array, held_out: HeldOut, *, planned: bool
 ) -> str | None:
@@ -59,12 +86,9 @@ def problem_fault(
     luck = 2 * errors.std() / len(errors) ** 0.5  # other starts may cost this much more
     if not exceeds(cost + luck, best, tolerated):
         return None
-    found = f"held-out starts cost {_excess(cost, best)} more than when each is solved alone"
+    found = _gap(cost, best)
     if not exceeds(cost + luck, held_out.nearby, tolerated / 2):
-        return (
-            f"The starts need different manoeuvres, which one smooth policy cannot switch between: {found}. "
-            "Learn a policy for each of several narrower ranges of starts."
-        )
+        return _manoeuvres(found)
     starts = starts[: len(held_out.starts)]
     training_excess = mean_cost(problem, descent.policy, starts) - solved(problem, held_out.laws, starts).costs.mean()
     if training_excess < (cost - held_out.nearby) / 3:
@@ -99,7 +123,9 @@ def diverged(problem: Problem, states: Array, usual: float = 0.0) -> Array:
     distances = distance(problem, states - problem.target)
     # A run may begin at the target and stay there for a while. Rounding and the drift then say what is far.
     drifted = distance(problem, target_shifts(problem).cumsum(axis=0)).max()
-    least = max(usual, drifted, 1e-9 * distance(problem, problem.target).max())
+    C, *sides = problem.state_limits  # a run may go as far as they allow
+    allowed = distance(problem, np.linalg.pinv(C) @ np.nan_to_num(np.abs(sides), posinf=0).max(axis=0))
+    least = max(usual, drifted, float(allowed), 1e-9 * distance(problem, problem.target).max())
     early = distances[:, : min(EARLY, problem.horizon // 4 + 2)].max(axis=1, initial=least)
     halfway, end = distances[:, : problem.horizon // 2 + 1].max(axis=1), distances[:, -1]
     moving_away = (end > GROWN * early) & (end > 5 * halfway)  # which is faster than a constant force would do it
@@ -115,13 +141,24 @@ def divergence(method: str, *, overflow: bool = False) -> str:
     return f"The run diverges: {cause}. {advice}"
 
 
-def online_fault(problem: Problem, method: str, cost: float, starts: Array) -> str | None:
-    """For a run of that `cost` from the first of (N, n) `starts`. The others allow for a start near the target."""
-    optima = solved(problem, riccati_law(problem), starts).costs
-    optimum = max(optima[0], optima.mean())
-    if not exceeds(cost, optimum, COSTLY - 1):
-        return None
+def online_fault(
+    problem: Problem, method: str, cost: float, starts: Array, rivals: Callable[[], dict[str, float]]
+) -> str | None:
+    """For a run of that `cost` from the first of (N, n) `starts`. The others allow for a start near the target.
+
+    `rivals` gives the costs of not learning, by name.
+    """
+    problem = steadied(problem)
+    optima = solved(problem, riccati_law(problem), starts)
+    constant = without_constant(problem, optima.states)[1]
+    own, optimum = cost - constant, max(optima.costs[0], optima.costs.mean())
     advice = "Lower excitation or identification_steps, or give a better prior."
     if method == "paper":
         advice = 'Lower excitation or identification_steps, raise window, or try method="fast".'
-    return f"The run costs {cost:.4g}, far above the {optimum:.4g} of a plan that knows the plant. {advice}"
+    if exceeds(own, optimum - constant, COSTLY - 1):
+        return f"The run costs {cost:.4g}, far above the {optimum:.4g} of a plan that knows the plant. {advice}"
+    if own > LOSING * (optima.costs[0] - constant) + 1e-9 * (optimum - constant):  # or no rival can be cheap enough
+        for name, rival in rivals().items():
+            if own >= LOSING * (rival - constant):
+                return f"Learning lost: the run costs {cost:.4g}, and with {name} it would cost {rival:.4g}. {advice}"
+    return None

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fteam_lite.convergence import diverged, optimum_fault, problem_fault
+from fteam_lite.convergence import diverged, layer_fault, problem_fault
 from fteam_lite.errors import InputError
 from fteam_lite.extensions import gauss_newton
 from fteam_lite.extensions.differences import check_gradients, with_derivatives
@@ -13,6 +13,7 @@ from fteam_lite.extensions.held_out import GOAL, HeldOut, exceeds, grow, hold_ou
 from fteam_lite.extensions.ilqr import AffineLaws, affordable_starts, follow
 from fteam_lite.extensions.imitation import imitate
 from fteam_lite.extensions.optimum import Optima, without_constant
+from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.start import free_runs, initial_policy, planned_laws, policy_at, riccati_law
 from fteam_lite.extensions.state_layer import StateLayer
 from fteam_lite.limits import unlimited
@@ -116,6 +117,7 @@ def learn_problem(given: Problem, options: Options) -> tuple[KernelPolicy | Stat
 
     The law is learned through the input limits. The state limits are left to the fast method's safety layer.
     """
+    given = steadied(given)
     runs = free_runs(given, riccati_law(given), options.starts(given, SAMPLES, stream=2))[0]
     limited = with_derivatives(given, runs[:10].reshape(-1, len(given.A)))
     check_gradients(limited, runs)
@@ -135,13 +137,14 @@ def learn_problem(given: Problem, options: Options) -> tuple[KernelPolicy | Stat
         layer = StateLayer(given, law)
         optima = layer.plans(starts)
         check_gradients(limited, optima.states)
-        return layer, reported, float(optima.costs.mean()), optimum_fault(limited, optima)
+        return layer, reported, float(optima.costs.mean()), layer_fault(limited, laws, optima)
     costs, trained_on = roll(problem, law, starts).costs, options.starts(problem, samples)
     fault = problem_fault(problem, descent, trained_on, costs, held_out, planned=not options.initial)
     if fault and given.input_limits.given and options.automatic:
         layer = StateLayer(given, law)
-        cause = optimum_fault(problem, held_out.optima) or "No law that was learned comes near the optimum."
-        return layer, reported, float(layer.plans(starts).costs.mean()), f"{cause} {PLANS_INSTEAD}"
+        optima = layer.plans(starts)
+        cause = layer_fault(limited, laws, optima) or "No law that was learned comes near the optimum."
+        return layer, reported, float(optima.costs.mean()), f"{cause} {PLANS_INSTEAD}"
     return law, reported, float(np.nan_to_num(costs.mean(), nan=np.inf, posinf=np.inf)) + constant, fault
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from fteam_lite.errors import InputError, as_array
 
 TOLERANCE = 1e-6  # a limit is kept within this, and one that is smaller than 1 within this share of itself
+HUGE = 1e19  # as in other solvers, a limit from this size on is none
 
 
 class Limits(NamedTuple):
@@ -23,8 +24,9 @@ class Limits(NamedTuple):
 
     @property
     def tolerance(self) -> NDArray[Any]:
-        size = np.nan_to_num(np.abs([self.low, self.high]), posinf=0).max(axis=0)
-        return TOLERANCE * np.where(size > 0, np.minimum(size, 1), 1) + 1e-14 * size
+        sides = np.abs([self.low, self.high])
+        size, nearer = np.nan_to_num(sides, posinf=0).max(axis=0), np.nan_to_num(sides.min(axis=0), posinf=0)
+        return TOLERANCE * np.where(size > 0, np.minimum(size, 1), 1) + 1e-14 * nearer
 
     def inside(self, inputs: NDArray[Any] | float) -> NDArray[Any]:
         """The nearest inputs that are not quite at a limit, where a policy would have no gradient."""
@@ -71,13 +73,15 @@ def _limits(name: str, C: NDArray[Any], low: Any, high: Any) -> Limits:
         for side, value in (("low", low), ("high", high))
     )
     for row in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):
-        raise InputError(f"{name} contradict each other: entry {row + 1} is from {low[row]:g} to {high[row]:g}.")
-    return Limits(C, low, high)
+        span = f"entry {row + 1} is from {low[row]:g} to {high[row]:g}"
+        raise InputError(f"{name} contradict each other: {span}. Give all the lows first, and then all the highs.")
+    return Limits(C, np.where(low > -HUGE, low, -np.inf), np.where(high < HUGE, high, np.inf))
 
 
 def _possible(limits: Limits) -> bool:
     from scipy.optimize import LinearConstraint, milp  # here, as it is slow to import
 
     infeasible = 2
-    found = milp(np.zeros(limits.C.shape[1]), constraints=LinearConstraint(*limits), bounds=(-np.inf, np.inf))
+    C = limits.C / np.where(limits.C.any(axis=0), np.abs(limits.C).max(axis=0), 1)  # the states' units do not matter
+    found = milp(np.zeros(C.shape[1]), constraints=LinearConstraint(C, *limits[1:]), bounds=(-np.inf, np.inf))
     return found.status != infeasible

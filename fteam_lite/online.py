@@ -2,20 +2,23 @@
 
 import time
 import warnings
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fteam_lite.controller import OnlineController, check_time_for_control, set_up, streams, usual_distance
+from fteam_lite.adaptive.controller import AdaptiveController, Settings
+from fteam_lite.controller import OnlineController, Setup, check_time_for_control, set_up, streams, usual_distance
 from fteam_lite.convergence import diverged, divergence, online_fault
-from fteam_lite.errors import ConvergenceWarning, InputError, as_array, check_choice
+from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array, check_choice
 from fteam_lite.safe.mixed import MixedController
 from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, recorded_states
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS, assess
-from fteam_lite.solver.algorithm2 import Window, WindowController
+from fteam_lite.simulation import BLAS, assess, simulate
+from fteam_lite.solver.algorithm2 import Window
 from fteam_lite.solver.problem import Array, Problem, draw_many, draw_starts
 from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
 
@@ -58,6 +61,9 @@ def learn_online(
     learning_rate: float = 1.0,
     derivative: str = "secant",
     prior: tuple[ArrayLike, ArrayLike] | None = None,
+    exact: tuple[ArrayLike, ArrayLike] | None = None,
+    C: ArrayLike | None = None,
+    sensor_noise: ArrayLike | None = None,
 ) -> OnlineRun:
     """Identify the dynamics while controlling them: Algorithm 2, or its safe successor.
 
@@ -65,51 +71,34 @@ def learn_online(
     own excitation. With `iterations=0` it excites as usual and then applies u = 0, which is the control experiment.
     See docs/api.md.
     """
-    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative, prior
-    setup = set_up(scenario, method, seed, *how)
-    problem, _, online, law = setup
+    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
+    setup = set_up(scenario, method, seed, *how, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise)
+    problem, _, online, law, _ = setup
     if isinstance(scenario, Problem) and identification_steps is not None:
         check_time_for_control(online, problem)
-    controller = OnlineController(scenario, setup, watching=False)  # the whole run is judged at its end
-    start_rng, _, sensor_rng = streams(seed)
-    n, m = problem.B.shape
-    states, controls = np.empty((problem.horizon + 1, n)), np.empty((problem.horizon, m))
-    states[0] = draw_starts(problem, start_rng, 1)[0] if start is None else as_array("start", start, (n,))
+    start_rng = streams(seed)[0]
+    first = draw_starts(problem, start_rng, 1)[0] if start is None else as_array("start", start, (len(problem.A),))
     for i, track in (recorded_states(scenario) if isinstance(scenario, Scenario) else {}).items():
-        states[0, 2 * i : 2 * i + 2] = track[0]
-    noise = np.resize([online.position_noise, online.speed_noise], n)
-    seconds, models, windows, costs = np.empty(problem.horizon), [], [], []
-    with open_plant(scenario, plant, states[0], seed) as world:
-        for t in range(problem.horizon):
-            measured, began = states[t] + noise * sensor_rng.normal(size=n), time.perf_counter()
-            if not np.isfinite(measured).all():
-                raise InputError(divergence(method, overflow=True))
-            controls[t] = controller.step(measured)
-            seconds[t] = time.perf_counter() - began
-            models.append(controller.model)
-            if isinstance(law, MixedController) and law.plan:
-                costs.append(law.plan.cost)
-            elif isinstance(law, WindowController) and law.window:
-                windows.append(law.window)
-                costs.append(law.window.costs[-1])
-            states[t + 1] = world.advance(states[t], controls[t])
+        first[2 * i : 2 * i + 2] = track[0]
+    with open_plant(scenario, plant, first, seed) as world:
+        log = _drive(scenario, setup, world, first, seed)
 
-    runs, record = assess(scenario, problem, states[None], controls[None]), None
-    if isinstance(world, SumoPlant):
-        record = world.record
-    lost, fault = False, None
-    if isinstance(law, WindowController):
-        lost = diverged(problem, states[None], usual_distance(law))[0]
+    runs = assess(scenario, problem, log.states[None], log.controls[None])
+    record, lost, fault = world.record if isinstance(world, SumoPlant) else None, False, None
+    if not isinstance(law, MixedController):
+        lost = diverged(problem, log.states[None], usual_distance(law))[0]
         fault = divergence(method) if lost else None
     if isinstance(scenario, Problem) and not fault:
-        starts = np.vstack([states[0], draw_many(problem, start_rng, 16, 1)])
-        fault = online_fault(problem, method, runs.costs[0], starts)
+        starts = np.vstack([first, draw_many(problem, start_rng, 16, 1)])
+        fault = online_fault(problem, method, runs.costs[0], starts, partial(_rivals, setup, first, seed))
     if fault:
         warnings.warn(fault, ConvergenceWarning, stacklevel=4)
-    errors = _model_errors(scenario, problem, np.array(models), states, controls)
+    if isinstance(scenario, Problem) and runs.breaches.get("state_limits", [False])[0]:
+        warnings.warn("The run breaks state_limits.", SafetyWarning, stacklevel=4)
+    errors = _model_errors(scenario, problem, np.array(log.models), log.states, log.controls)
     return OnlineRun(
-        states=states,
-        controls=controls,
+        states=log.states,
+        controls=log.controls,
         cost=float(runs.costs[0]),
         closest=float(runs.closest[0]),
         breaches={key: bool(broken[0]) for key, broken in runs.breaches.items()},
@@ -117,13 +106,58 @@ def learn_online(
         converged=not fault,
         identification_errors=np.append(errors, errors[-1]),
         excitation=law.excitation,
-        window_costs=np.array(costs),
-        step_seconds=seconds,
+        window_costs=np.array(log.costs),
+        step_seconds=log.seconds,
         collisions=len({frozenset(hit[1:]) for hit in record.collisions}) if record else None,
-        models=np.array([*models, models[-1]]),
-        windows=windows,
+        models=np.array([*log.models, log.models[-1]]),
+        windows=log.windows,
         _sumo=record,
     )
+
+
+class _Log(NamedTuple):
+    states: Array
+    controls: Array
+    seconds: Array
+    models: list[Array]
+    windows: list[Window]
+    costs: list[float]  # of the steps that were planned
+
+
+def _drive(scenario: Scenario | Problem, setup: Setup, world: Plant, start: Array, seed: int) -> _Log:
+    problem, method, online, law, known = setup
+    controller = OnlineController(scenario, setup, watching=False)  # the whole run is judged at its end
+    (n, m), steps, sensor_rng = problem.B.shape, problem.horizon, streams(seed)[2]
+    log = _Log(np.tile(start, (steps + 1, 1)), np.empty((steps, m)), np.empty(steps), [], [], [])
+    noise = np.resize([online.position_noise, online.speed_noise], n if known.C is None else len(known.C))
+    noise = noise if known.sensor_noise is None else known.sensor_noise
+    for t in range(steps):
+        output = log.states[t] if known.C is None else known.C @ log.states[t]
+        measured, began = output + noise * sensor_rng.normal(size=len(noise)), time.perf_counter()
+        if not np.isfinite(measured).all():
+            raise InputError(divergence(method, overflow=True))
+        log.controls[t] = controller.step(measured)
+        log.seconds[t] = time.perf_counter() - began
+        log.models.append(controller.model)
+        if isinstance(law, MixedController):
+            log.costs.extend([law.plan.cost] if law.plan else [])
+        elif planned := law.window:
+            log.windows.append(planned)
+            log.costs.append(planned.costs[-1])
+        log.states[t + 1] = world.advance(log.states[t], log.controls[t])
+    return log
+
+
+def _rivals(setup: Setup, start: Array, seed: int) -> dict[str, float]:
+    """The costs of not learning, with the same start and noise. A rival that breaks a limit is left out."""
+    problem, known, found = setup.problem, setup.known, {"no input": simulate(setup.problem, None, [start])}
+    if known.model is not None:
+        frozen = known._replace(exact=np.ones(known.exact.shape, bool))
+        law = AdaptiveController(problem, Settings(), frozen, streams(seed)[1])
+        with suppress(InputError):  # it has diverged
+            log = _drive(problem, setup._replace(law=law), LinearPlant(problem), start, seed)
+            found["the prior's own law"] = assess(problem, problem, log.states[None], log.controls[None])
+    return {name: float(run.costs[0]) for name, run in found.items() if run.safe[0]}
 
 
 def open_plant(scenario: Scenario | Problem, name: str, start: Array, seed: int) -> AbstractContextManager[Plant]:
@@ -142,6 +176,7 @@ def _model_errors(
 ) -> Array:
     """‖Θ̂ - Θ‖_F at each step; where no linear Θ is true, the error of the one-step prediction."""
     if isinstance(scenario, Problem) or set(driver_models(scenario).values()) <= {"linear"}:
-        return np.linalg.norm(models - np.column_stack([problem.A, problem.B, problem.drift]), axis=(1, 2))
+        truth = [np.column_stack([problem.A, problem.B, drift]) for drift in problem._drifts]
+        return np.linalg.norm(models - truth, axis=(1, 2))
     regressors = np.column_stack([states[:-1], controls, np.ones(len(controls))])
     return np.linalg.norm(np.einsum("tij,tj->ti", models, regressors) - states[1:], axis=1)

@@ -1,6 +1,7 @@
 """A `Problem` with limits and a moving target, against IPOPT, a linear programme and a C compiler."""
 
 import json
+import pickle
 import warnings
 
 import limited
@@ -181,6 +182,48 @@ def test_the_layer_keeps_its_own_model_on_another_plant():
     policy = ft.learn_offline(problem).policy
     states = drive(heavier, policy.controller(), [-6, 0])[0]
     assert ft.simulate(heavier, policy, [[-6, 0]]).states[0] == pytest.approx(states)
+
+
+@pytest.mark.parametrize(
+    ("A", "B", "horizon", "more"),
+    [
+        ([[1.2, 0.2], [0.3, 1.1]], [[0], [0.3]], 100, {"target": [3, 0], "input_limits": (-1, 1)}),
+        ([[1.5]], [[1]], 100, {"target": [10], "input_limits": (-0.5, 0.5)}),
+        ([[1.4]], [[1]], 80, {"Q": 0}),
+        ([[1.02, 0.05], [0.99, 1.02]], [[0.005], [0.2]], 100, {"Q": 0}),
+        ([[1, 0.25], [0, 1]], [[0.03], [0.25]], 20, {"target": [1e6, 0], "input_limits": (-1e20, 2)}),
+    ],
+    ids=["at the edge", "long at the edge", "no weight", "least effort", "a far target"],
+)
+def test_runs_that_strain_the_arithmetic_keep_the_limits(A, B, horizon, more):
+    problem = problems.linear(A, B, horizon, spread=0.03, state_limits=(-2, 2), **more)
+    runs, ipopt = ft.simulate(problem, ft.learn_offline(problem).policy, 4), optimiser(problem)
+    assert runs.safe.all() and worst_breach(problem, runs).max() < 1e-6
+    optima = [ipopt.near(*run) for run in zip(runs.states, runs.controls, strict=True)]
+    assert runs.costs == pytest.approx(optima, rel=1e-3, abs=1e-5)
+
+
+def test_a_huge_limit_on_one_side_does_not_loosen_the_other():
+    problem = make(limited.cart, state_limits=(-1e15, [9, 0.5]), sample_starts=limited.box([2, 0.3]))
+    assert ft.simulate(problem, ft.learn_offline(problem).policy, 20).states[..., 1].max() == pytest.approx(0.5)
+
+
+@pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")
+def test_the_layer_finds_the_nearer_of_two_wells():
+    wells = ft.Penalty(lambda x: 3 * (x[:, 0] ** 2 - 1) ** 2)
+    problem = make(
+        limited.cart, Q=0.01, horizon=20, penalty=wells, state_limits=(-9, 9), sample_starts=limited.box([2, 1])
+    )
+    starts = [[-1, 0], [1, 0]]
+    assert ft.simulate(problem, ft.learn_offline(problem).policy, starts).costs.max() < 0.22  # that of staying
+
+
+def test_a_policy_with_a_layer_can_be_pickled():
+    problem = make(limited.slow_cart)
+    policy = ft.learn_offline(problem).policy
+    assert np.array_equal(
+        *(ft.simulate(problem, own, 2).controls for own in (policy, pickle.loads(pickle.dumps(policy))))
+    )
 
 
 def test_hundreds_of_binding_limits():

@@ -1,6 +1,9 @@
 """The fast method online, for a general problem. Among vehicles, `safe/` has that job.
 
-belief      what is known of the plant, and how well
-survey      what that uncertainty costs, and the best feedback in spite of it
-controller  noise until the model can be trusted, and then windows that end with its Riccati value
+prior       what the user knows before the run, in units of the usual state and input
+kalman      one filter for the state and the model together
+belief      a bank of those, for noise of unknown size and a plant that may change
+survey      what it costs not to know the plant, and inputs that find it out
+planner     the best input on the estimated model, within the limits
+controller  explores while that can pay, and plans otherwise
 """

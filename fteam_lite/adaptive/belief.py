@@ -1,95 +1,122 @@
-"""What is known of a plant, and how well: a Gaussian belief about each row of Θ in  x' - x = Θ (x - centre, 1, u).
+"""The state and the model Θ, estimated together by a bank of extended Kalman filters, in the units of `prior`.
 
-RLS gathers the data. Its fit is nonsense along directions that the data have hardly visited, so the belief weighs it
-against a prior, by the noise that the fit's own errors show. With exact data the prior drops out.
-All is in units of the usual size of each state and input.
+Each filter assumes its own sizes of sensor noise and of disturbances, and is believed as far as it has predicted the
+measurements. One that has fallen far behind begins again as a copy of the leader. Any of them may put a large surprise
+down to a kick, and then learns nothing of Θ from it.
+
+Three more are sceptics. Each time that they begin again, they doubt Θ anew: the first its drift, as after a new load,
+the second the sizes of its entries, and the third its entries of 0 too.
+So a change of the plant is believed once it predicts better than disturbances do.
 """
 
 import numpy as np
 
-from fteam_lite.extensions.posterior import posterior
-from fteam_lite.extensions.riccati import append_one
+from fteam_lite.adaptive import kalman
+from fteam_lite.adaptive.prior import ROUGHNESS, Prior
 from fteam_lite.solver.problem import Array
-from fteam_lite.solver.rls import RecursiveLeastSquares
 
-PRIOR_STD = {"A": 0.3, "drift": 0.03, "B": 10.0}  # standard deviations of the prior, which is that nothing moves
-ROUGHNESS, LEAST_STD = 0.2, 0.02  # of a user's model: as a share of each entry, and for an entry of 0
-FIRST_NOISE, LEAST_NOISE = 0.002, 1e-9  # until the errors show it; and that of rounding
-IGNORANCE = 1e24  # RLS's M_0
-DETERMINED = 1e14  # with less inflation than this, a prediction comes from the data and not from M_0
+# Standard deviations of the sensors' noise and of each step's disturbance; and of the latter if the former is given.
+LEVELS = (
+    (0.03, 1e-4), (0, 0), (0.03, 0.03), (0.003, 1e-4), (0.1, 0.003),
+    (0, 0.03), (0.01, 1e-4), (0.01, 0.01), (0, 0.003), (0.1, 0.1),
+)  # fmt: skip
+DISTURBANCES = 1e-4, 0, 0.03, 0.003, 0.1, 0.01
+# With more entries than LARGE, the rows of Θ count as independent, and only FEW levels are tried at a time.
+LARGE, FEW = 100, 3
+SCEPTICS = 3
+# These are logarithms of likelihoods, against the leader's.
+BEHIND, AFRESH = -25.0, -12.0  # where a filter is replaced, and where its copy begins
+DOUBT, AGEING = -3.0, -0.3  # where a sceptic begins the run, and what it loses in each step
+QUIET = 0.0005  # with no prior, a filter begins behind by the root of its noise over this
+TELLING = 0.3  # `forgetting` counts in full when a regressor varies this much: at rest, nothing replaces what is lost
 
 
 class Belief:
-    def __init__(
-        self, centre: Array, state_units: Array, input_units: Array, prior: Array | None, forgetting: float
-    ) -> None:
-        """`prior` is [A B], if there is a rough model."""
-        n, m = len(state_units), len(input_units)
-        self.centre, self.units = centre, np.concatenate([state_units, [1.0], input_units])
-        self.prior = np.zeros((n, n + 1 + m))
-        self.prior_std = np.tile(np.repeat([*PRIOR_STD.values()], [n, 1, m]), (n, 1))
-        if prior is not None:
-            self.prior = np.insert(prior - np.eye(n, n + m), n, 0.0, axis=1) * self.units / state_units[:, None]
-            self.prior_std = ROUGHNESS * np.abs(self.prior) + LEAST_STD
-            decay = np.minimum(np.abs(self.prior.diagonal()), ROUGHNESS)
-            np.fill_diagonal(self.prior_std, np.maximum(self.prior_std.diagonal(), decay))
-        # The plant may rest at the centre, or it may rest at x = 0 and so drift at the centre.
-        self.prior_std[:, n] += (np.abs(self.prior[:, :n]) + self.prior_std[:, :n]) @ np.abs(centre / state_units)
-        self.forgetting = forgetting
-        self.restart(self.prior)
+    def __init__(self, prior: Prior, forgetting: float) -> None:
+        self.prior, self.forgetting, (n, columns) = prior, forgetting, prior.mean.shape
+        if prior.sensor_noise is None:
+            levels = [np.append(np.full(len(prior.C), noise), disturbance) for noise, disturbance in LEVELS]
+        else:
+            levels = [np.append(prior.sensor_noise, disturbance) for disturbance in DISTURBANCES]
+        large = prior.std.size > LARGE
+        self.ordinary = FEW if large else len(levels)  # the number of filters before the sceptics
+        self.twins = np.append(np.arange(self.ordinary), [0] * SCEPTICS)  # the ordinary filter with the same level
+        self.levels, self.waiting = np.array(levels)[self.twins], levels[self.ordinary :]
 
-    def restart(self, prior: Array) -> None:
-        """Drop all data, and begin at that mean."""
-        self.prior, (n, size) = prior, prior.shape
-        self.rls = RecursiveLeastSquares(n, size, self.forgetting, IGNORANCE, floor=1 / IGNORANCE)
-        self.squares, self.checks = np.zeros(n), 0.0  # of the errors of those predictions that the data determined
-        self._weigh()
+        variances = prior.std.reshape(n if large else 1, 1, -1) ** 2
+        first = prior.start, prior.start_covariance, prior.mean, variances * np.eye(variances.shape[2])
+        self.filters = kalman.Filters(
+            *(np.array([own] * len(self.twins)) for own in (*first, np.zeros((n, n * columns))))
+        )
+        self.evidence = np.append(np.zeros(self.ordinary), [DOUBT] * SCEPTICS)
+        if prior.blind:  # it takes n + m + 1 steps for any noise to show, and until then it must not slow the learning
+            self.evidence -= ((self.levels[:, :-1].mean(axis=1) + self.levels[:, -1]) / QUIET) ** 0.5
+        self.regressor, self.usual = np.ones(columns), np.zeros(columns)  # the last one, and its recent mean
+        for sceptic in range(SCEPTICS):
+            self._doubt(sceptic, 0.0)
+        self._average()
 
-    @property
-    def deviation(self) -> Array:
-        """The standard deviation of each entry of the mean."""
-        return np.linalg.norm(self.spread, axis=1)
+    def draw(self, normal: Array) -> Array:
+        """Errors of Θ, from standard normal ones of the shape (N, n, n + 1 + m)."""
+        values, vectors = np.linalg.eigh(np.tensordot(self.weights, self.filters.model_covariance, 1))
+        roots = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
+        return np.matvec(roots, normal.reshape(len(normal), *values.shape)).reshape(normal.shape)
 
-    def about(self, reference: Array) -> tuple[Array, Array]:
-        """The mean of Θ in  x' - reference = Θ (x - reference, 1, u), in the user's units, and each row's spread.
+    def next_covariance(self) -> Array:
+        """Roughly that of the next state: the leader's present error, and a disturbance."""
+        leader = self.evidence.argmax()
+        return kalman.state_covariance(self.filters)[leader] + self.levels[leader, -1] ** 2 * np.eye(len(self.state))
 
-        Row i has the covariance spread_iᵀ spread_i.
-        """
-        n, change = len(self.mean), np.eye(len(self.units))
-        change[:n, n] = reference - self.centre
-        change /= self.units[:, None]
-        mean = self.units[:n, None] * self.mean @ change + np.eye(*self.mean.shape)
-        return mean, self.units[:n, None, None] * self.spread @ change
+    def rescale(self, factor: float) -> None:
+        """Multiply the doubt in A and the drift, before anything has been learned of them."""
+        self.filters.variances[..., : len(self.state) + 1] *= factor**2
 
-    def surprise(self, before: Array, control: Array, after: Array) -> float:
-        """The error of its prediction of this step, in standard deviations."""
-        regressor, output = self._observation(before, control, after)
-        variance = self.noise**2 + ((self.spread @ regressor) ** 2).sum(axis=1)
-        return float(np.max(np.abs(output - self.mean @ regressor) / np.sqrt(variance)))
+    def predict(self, control: Array, drift: Array) -> None:
+        """One step on, under this input and this known drift."""
+        self.regressor = np.concatenate([self.state, [1.0], control])
+        if self.forgetting < 1:
+            self.usual += (1 - self.forgetting) * (self.regressor - self.usual)
+            shares = np.minimum(((self.regressor - self.usual) / TELLING) ** 2, 1)
+            shares[len(self.state)] = shares.max()
+            room = self.filters.variances < (ROUGHNESS * self.model) ** 2  # no entry gets less certain than a prior's
+            kalman.inflate(self.filters, self.forgetting ** (-shares * room))
+        kalman.predict(self.filters, control, drift, self.levels[:, -1] ** 2)
 
-    def motion(self, before: Array, after: Array) -> float:
-        """How far apart two states are, in standard deviations of the noise."""
-        return float(np.max(np.abs(after - before) / self.units[: len(after)] / self.noise))
+    def correct(self, output: Array, kicks: bool) -> None:
+        """Take in a measurement. Without `kicks`, all of a surprise is a lesson."""
+        likelihoods, kicked = kalman.correct(self.filters, self.prior.C, output, self.levels[:, :-1] ** 2, kicks)
+        self.evidence += likelihoods
+        self.evidence[self.ordinary :] += AGEING
+        self.evidence[self.ordinary :][kicked[self.ordinary :] > 0] = -np.inf  # its doubt is too old to explain this
+        best = int(self.evidence.argmax())
+        leader, self.evidence = self.twins[best], self.evidence - self.evidence[best]
+        if leader != best:  # a sceptic was right. Its twin takes over, so that it can watch for the next change.
+            self.filters.copy(best, leader)
+            self.evidence[[leader, best]] = 0.0, -np.inf
+        for k in np.flatnonzero(self.evidence < BEHIND).tolist():
+            self.filters.copy(leader, k)
+            self.evidence[k] = AFRESH
+            if k >= self.ordinary:
+                self.twins[k], self.levels[k] = leader, self.levels[leader]
+                self._doubt(k - self.ordinary, kicked[leader])
+            elif k not in self.twins[self.ordinary :]:  # it takes turns with the levels that wait
+                self.waiting.append(self.levels[k].copy())
+                self.levels[k] = self.waiting.pop(0)
+        self._average()
 
-    def update(self, before: Array, control: Array, after: Array) -> None:
-        regressor, output = self._observation(before, control, after)
-        inflation = 1 + (np.linalg.solve(self.rls.factor.T, regressor) ** 2).sum()  # 1 + φᵀMφ
-        error = self.rls.update(regressor, output)
-        if inflation < DETERMINED:
-            self.squares = self.forgetting * self.squares + error**2 / inflation
-            self.checks = self.forgetting * self.checks + 1
-        self._weigh()
+    def _doubt(self, sceptic: int, kick: float) -> None:
+        """Loosen its Θ, by enough to explain a kick of that squared size too."""
+        model, n = self.filters.model[self.ordinary + sceptic], len(self.filters.state[0])
+        added, largest = (ROUGHNESS * model) ** 2 * (sceptic > 0), np.abs(model).max()
+        if sceptic == 0:
+            added[:, n] = (ROUGHNESS * largest) ** 2 + kick
+        elif sceptic == 2:
+            added += largest**2 * (self.prior.mean == 0) + kick / (self.regressor @ self.regressor)
+            added[:, n] = model[:, n] ** 2
+        self.filters.variances[self.ordinary + sceptic] += added * (self.prior.std > 0)
 
-    def _observation(self, before: Array, control: Array, after: Array) -> tuple[Array, Array]:
-        regressor = np.concatenate([append_one(before - self.centre), control]) / self.units
-        return regressor, (after - before) / self.units[: len(after)]
-
-    def _weigh(self) -> None:
-        """Set the noise, and then each row's mean and spread, by least squares on the data and the prior together."""
-        n, size = self.prior.shape
-        self.noise = np.full(n, FIRST_NOISE)
-        if self.checks:  # a few errors may be small by luck, so the other rows count as one more
-            self.noise = np.sqrt((self.squares + self.squares.mean() / self.checks) / (self.checks + 1)) + LEAST_NOISE
-        self.mean, self.spread = np.empty((n, size)), np.empty((n, size, size))
-        for i, std in enumerate(self.prior_std):
-            self.mean[i], self.spread[i] = posterior(self.rls, i, self.noise[i], np.diag(1 / std), self.prior[i] / std)
+    def _average(self) -> None:
+        self.weights = np.exp(self.evidence - self.evidence.max())
+        self.weights /= self.weights.sum()
+        self.state = self.weights @ self.filters.state
+        self.model = self.prior.mean + (self.filters.model - self.prior.mean).transpose(1, 2, 0) @ self.weights

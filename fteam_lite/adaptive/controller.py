@@ -1,182 +1,179 @@
-"""The fast method online: Algorithm 2's windows, on a model that is identified for as long as it runs.
-
-While the model is too uncertain to trust, the input is a little noise plus the feedback that is best on average
-over the plants that fit the data. After that, each window begins at the Riccati law of the model, and
-ends with its Riccati value.
-"""
+"""The fast method online: estimate the state and the model, explore while that can pay, and otherwise plan."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
+from fteam_lite.adaptive import planner
 from fteam_lite.adaptive.belief import Belief
-from fteam_lite.adaptive.survey import PLANTS, Survey, survey
+from fteam_lite.adaptive.prior import Knowledge, make_prior, pace
+from fteam_lite.adaptive.survey import PLANTS, Survey, probe, restrained, survey
 from fteam_lite.errors import ExcitationWarning
-from fteam_lite.extensions.differences import curvature
-from fteam_lite.extensions.riccati import append_one, riccati_values
-from fteam_lite.extensions.start import initial_policy, riccati_law
-from fteam_lite.solver.algorithm1 import Sweep
-from fteam_lite.solver.algorithm2 import WindowController, WindowSettings
-from fteam_lite.solver.problem import Array, Penalty, Problem
-from fteam_lite.solver.rkhs import KernelPolicy
+from fteam_lite.extensions.qp import steadied
+from fteam_lite.extensions.riccati import append_one
+from fteam_lite.limits import Limits
+from fteam_lite.solver.algorithm2 import Window
+from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rls import excitation_level
 
-NOISE_COST = 0.3  # of as many steps of noise as Θ has columns, over the cost of a usual run
-LONGEST = 10  # times that many steps, after which the noise ends anyway
-TRUST, DISTRUST = 0.25, 2.0  # the regret below which a model is trusted, and above which it no longer is
-OUTLIER, OUTLIERS = 6.0, 2  # standard deviations; up to so many such steps in a row are a kick or a bad measurement
-FORESEEN = 0.05  # standard deviations: such a step has nothing to teach, and would only make RLS forget
-ROUNDING = 1e-8  # of an entry of the belief
-STILL, RECENT = 4.0, 30  # standard deviations of the noise, around the mean of so many steps: the plant is at rest
+SHORT, LONG = 4, 50  # windows: where Riccati's value is exact, and where something has to be seen coming
+TRUST = 0.25  # the regret below which exploring ends. If it ends at twice that, the user is warned.
+LONGEST = 10  # times the columns of Θ: the steps after which exploring ends anyway
+GROWN, THRIFT = 1.2, 0.5  # until the state costs that many times its first cost, exploring may cost this share of it
+SOON = 3  # steps
+MARGIN = 3.0  # standard deviations of the next state, by which a plan stays inside the state limits
 
 
-class AdaptiveController(WindowController):
-    def __init__(
-        self,
-        problem: Problem,
-        settings: WindowSettings,
-        sweep: Sweep,
-        rng: np.random.Generator,
-        steps: int | None,
-        noise: float | None,
-        prior: Array | None,
-    ) -> None:
-        """`steps` and `noise` are as in Algorithm 2, or None to choose them. `prior` is a rough [A B]."""
-        super().__init__(problem, settings, sweep, rng)
-        self.steps, self.noise, self.sizes = steps, noise, _usual_sizes(problem, self.starts)
-        inputs = _usual_inputs(problem, self.sizes, prior)
-        self.belief = Belief(problem.target, self.sizes, inputs, prior, settings.forgetting)
-        self.draws = rng.spawn(1)[0].normal(size=(PLANTS, *self.belief.mean.shape))
-        self.last: tuple[Array, Array] | None = None  # state and input
-        self.rest = problem.target  # the mean of the recent states
-        self.trusted, self.identified = False, False  # now; and whether the first phase of noise is over
-        self.noisy_steps = self.outliers = 0  # in a row
-        # These two are slow to make, so they are kept until the belief or the target has really changed.
+class Settings(NamedTuple):
+    """As in Algorithm 2, where None leaves the choice to the controller."""
+
+    window: int | None = None
+    identification_steps: int | None = None
+    excitation: float | None = None
+    forgetting: float = 1.0
+    iterations: int = 1  # 0 gives no input once exploring has ended
+
+
+class AdaptiveController:
+    """It uses the problem's cost and limits, and of its dynamics only a drift that moves."""
+
+    def __init__(self, problem: Problem, settings: Settings, known: Knowledge, rng: np.random.Generator) -> None:
+        self.cost = problem._with(A=None, B=None, drift=problem.drift if problem.drift.ndim > 1 else 0 * problem.Q[0])
+        self.settings, self.rng, self.starts = settings, rng, problem.sample_starts(rng, 256)
+        self.prior = make_prior(self.cost, self.starts, known)
+        self.belief = Belief(self.prior, settings.forgetting)
+        self.draws = rng.spawn(1)[0].normal(size=(PLANTS, *self.prior.mean.shape))
+        self.sizes, self.input_sizes = self.prior.units[: len(problem.Q)], self.prior.units[len(problem.Q) + 1 :]
+        # A prior that says how every input acts is improved by controlling alone, for less than any probe would cost.
+        asked = settings.identification_steps is not None or settings.excitation is not None
+        self.time, self.exploring = 0, asked or bool(known.unknown_inputs.any())
+        self.regressors: list[Array] = []  # of the steps that explored
         self.survey: Survey | None = None
-        self.values: list[Array] = []  # Riccati's, by the number of steps to go
-        self.seen = self.belief.mean, self.belief.deviation, problem.target  # when they were last dropped
+        self.first_cost = 0.0  # of the state
+        self.plan: planner.Plan | None = None
+        self.safe: bool | None = None
+        self.whole, self.seen = known.C is None, self.prior.centre  # whether the whole state is measured; and as what
+        self.state, self.control = self.prior.centre, np.zeros(len(problem.R))  # the estimate, and the last input
 
     @property
     def model(self) -> Array:
-        n = len(self.sizes)
-        mean = self.belief.about(np.zeros(n))[0]
-        return np.column_stack([np.delete(mean, n, axis=1), mean[:, n]])
+        """The estimate of [A B drift], with the known drift of the step that the last input is for."""
+        model = self._estimated()
+        return np.column_stack([model.A, model.B, model._drifts[min(self.time, model.horizon) - 1 if self.time else 0]])
 
-    def step(self, state: Array, applied: Array | None = None) -> Array:
-        if self.last:
-            self._learn(self.last[0], self.last[1] if applied is None else applied, state)
-        self._judge()
-        self.window, self.rest = None, self.rest + (state - self.rest) / RECENT
-        if self.steps is None:
-            identifying = not self.trusted and self.noisy_steps < LONGEST * len(self.belief.units)
+    @property
+    def excitation(self) -> float:
+        return excitation_level(np.reshape(self.regressors, (-1, len(self.prior.units))))
+
+    @property
+    def window(self) -> Window | None:
+        """The last step's, if it planned."""
+        if self.exploring or not self.settings.iterations:
+            return None
+        plan = self.plan or planner.plan(
+            self._estimated(), self.time - 1, self.settings.window or SHORT, self.state, None
+        )
+        window = planner.as_window(plan, self.time - 1, self.settings.iterations)
+        window.policy.mean[0] = self.seen  # so that it gives the input that was applied for what was measured
+        return window
+
+    def step(self, output: Array, applied: Array | None = None) -> Array:
+        """The input for this measurement. `applied` is the input that led to it, if not the one asked for."""
+        self._estimate(output, self.control if applied is None else applied)
+        self.exploring = self.exploring and self._explores()
+        if self.exploring:
+            control = self._explore()
+            self.regressors.append(np.concatenate([self.state, control, [1.0]]))
+        elif self.settings.iterations:
+            control = self._plan()
         else:
-            identifying = self.time < self.steps
-        if not identifying and not self.identified:
-            self._end_identification()
-        if self.identified and not self.settings.iterations:
-            control = np.zeros(len(self.cost.R))
-        elif identifying:
-            control = self._explore(state)
-        else:
-            control = self._improve(state)(0, state[None])[0]
-        self.last, self.time = (state, control.copy()), self.time + 1
+            control = np.zeros(len(self.cost.R)).clip(*self.cost.input_limits[1:])
+        self.control, self.time = control.copy(), self.time + 1
         return control
 
-    def _learn(self, before: Array, control: Array, after: Array) -> None:
-        belief = self.belief
-        if not self.identified:
-            self.regressors.append(np.concatenate([before, control, [1.0]]))
-        if self.window:
-            surprise = belief.surprise(before, control, after)
-            self.outliers = self.outliers + 1 if surprise > OUTLIER else 0
-            at_rest = belief.motion(self.rest, before) < STILL  # there, least squares would take noise for dynamics
-            if 0 < self.outliers <= OUTLIERS or at_rest or surprise < FORESEEN:
-                return
-            # A changed plant would show only along the present state, so a user who allows forgetting gets new data.
-            if self.outliers and self.settings.forgetting < 1 and self.steps is None:
-                belief.restart(belief.mean)
-                self.trusted, self.noisy_steps, self.outliers = False, 0, 0
-        belief.update(before, control, after)
+    def _estimate(self, output: Array, applied: Array) -> None:
+        prior, belief = self.prior, self.belief
+        measured = output / prior.output_units - prior.C @ (prior.centre / self.sizes)
+        if self.time == 1 and prior.blind:
+            belief.rescale(pace(belief.state, measured))
+        if self.time:
+            drift = self.cost._drifts[min(self.time, self.cost.horizon) - 1]
+            belief.predict(applied / self.input_sizes, drift / self.sizes)
+            if self.exploring:
+                self.regressors[-1][len(self.sizes) : -1] = applied
+        belief.correct(measured, kicks=not self.exploring)
+        self.state = prior.centre + self.sizes * belief.state
+        self.seen = output if self.whole else self.state
 
-    def _judge(self) -> None:
-        belief, (mean, deviation, target) = self.belief, self.seen
-        moved = np.abs(belief.mean - mean) + np.abs(belief.deviation - deviation) > deviation / 2 + ROUNDING
-        if moved.any() or not self.window or target is not self.cost.target:
-            self.survey, self.values, self.seen = None, [], (belief.mean, belief.deviation, self.cost.target)
-        if belief.checks:
-            self.trusted = self._survey().regret < (DISTRUST if self.trusted else TRUST)
-        if self.trusted:
-            self.noisy_steps = 0
+    def _about(self, models: Array, reference: Array) -> Array:
+        """From (..., n, n + 1 + m) of the belief's, the maps from (x - reference, 1, u) to the next x - reference."""
+        n = len(self.sizes)
+        maps = self.sizes[:, None] * models / self.prior.units
+        maps[..., n] += maps[..., :n] @ (reference - self.prior.centre)
+        return maps + np.eye(*maps.shape[-2:])
 
-    def _end_identification(self) -> None:
-        self.identified = True
-        if not self.trusted and not self._survey().regret < DISTRUST:
+    def _estimated(self) -> Problem:
+        n = len(self.sizes)
+        mean = self._about(self.belief.model, np.zeros(n))
+        return self.cost._with(A=mean[:, :n].copy(), B=mean[:, n + 1 :].copy(), drift=self.cost.drift + mean[:, n])
+
+    def _drawn(self) -> tuple[Array, Array]:
+        """The present target, and about it the model and plants that fit the data."""
+        errors, time = self.belief.draw(self.draws), min(self.time, self.cost.horizon - 1)
+        target = self.cost._targets[time]
+        plants = self._about(self.belief.model + np.concatenate([0 * errors[:1], errors, -errors]), target)
+        plants[..., len(target)] += self.cost._drifts[time]
+        return target, plants
+
+    def _explores(self) -> bool:
+        """Whether to go on exploring. A large plant is surveyed only every few steps, as that takes long."""
+        steps = self.settings.identification_steps
+        if not self.survey or self.time == steps or self.time % (1 + len(self.sizes) // 6) == 0:
+            self.survey = survey(self.cost, self._drawn()[1], self.sizes, planner.steps_left(self.cost, self.time))
+        if steps is None:
+            steps = LONGEST * len(self.prior.units) if self.survey.regret > TRUST else 0
+        if self.time >= steps and self.survey.regret > 2 * TRUST:
             message = (
                 f"The data cannot identify the model: after {self.time} steps, it is still too uncertain to trust. "
                 "Raise excitation or identification_steps, or give a better prior."
             )
             warnings.warn(message, ExcitationWarning, stacklevel=4)
+        return self.time < steps
 
-    def _survey(self) -> Survey:
-        self.survey = self.survey or survey(self.cost, self.belief, self.draws)
-        return self.survey
-
-    def _explore(self, state: Array) -> Array:
+    def _explore(self) -> Array:
         """Noise, and feedback unless the user has asked for so many random inputs."""
-        self.noisy_steps += 1
-        m = len(self.cost.R)
-        if self.steps is not None and self.noise is not None:
-            return self.rng.normal(0, self.noise, m)
-        found, error = self._survey(), state - self.cost.target
-        feedback = found.gain @ append_one(error) if self.steps is None else 0.0
-        if self.noise is not None:
-            return feedback + self.rng.normal(0, self.noise, m)
-        budget = NOISE_COST / len(self.belief.units) * max(1, error @ found.value @ error)
-        sizes = self.rng.uniform(0.5, 1.5, m)  # never near 0, which would waste the step
-        return feedback + np.sqrt(budget / m / found.input_price) * sizes * self.rng.choice([-1, 1], m)
+        assert self.survey
+        (target, plants), size, Q, R = self._drawn(), self.settings.excitation, self.cost.Q, self.cost.R
+        error = self.state - target
+        control = probe(self.survey, error, self.rng) if size is None else self.rng.normal(0, size, len(R))
+        if self.settings.identification_steps is None:
+            control += self.survey.gain @ append_one(error)
+        now = error @ Q @ error
+        self.first_cost = self.first_cost if self.time else now
+        if size is None and Q.any() and now <= GROWN * self.first_cost:  # then doing nothing is a rival
+            allowed = THRIFT * max(now, self.sizes**2 @ Q.diagonal())
+            control *= min(1, np.sqrt(allowed / (control @ R @ control + 1e-300)))
+        return restrained(self.cost, plants, self.state, target, control)
 
-    def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
-        self.values = self.values or riccati_values(window)
-        left = self.cost.horizon - self.time - window.horizon  # below 0 past the horizon, where no end is in sight
-        P = self.values[left] if 0 <= left < len(self.values) else self.values[-1]
-        end = window.penalty if left else window.terminal_penalty
-        window = window._with(Q_F=0 * window.Q_F, terminal_penalty=_value(P, window.target, end))
-        return window, initial_policy(window, cloud, self.settings.centres, "gaussian+affine", riccati_law(window, P))
+    def _plan(self) -> Array:
+        model, limits = self._estimated(), self.cost.state_limits
+        if model._affine and not limits.given and model.target.ndim == model.drift.ndim == 1:
+            self.plan = None
+            return planner.regulate(model, self.time, self.state)
+        model.state_limits = self._narrowed(model)
+        self.plan = planner.plan(steadied(model), self.time, self.settings.window or LONG, self.state, self.plan)
+        if limits.given or model.input_limits.given:
+            self.safe = not limits.broken(self.plan.states[1:]).any()
+        return self.plan.controls[0]
 
-
-def _usual_sizes(problem: Problem, starts: Array) -> Array:
-    """How far each state is from its target in (N, n) starts.
-
-    One that always starts there gets the size at which it costs as much as the others, or else their own size.
-    """
-    sizes, weights = np.sqrt(np.mean((starts - problem.target) ** 2, axis=0)), (problem.Q + problem.Q_F).diagonal()
-    if not sizes.any():
-        return np.ones(len(sizes))
-    usual, priced = np.mean((weights * sizes**2)[sizes > 0]), weights > 0
-    like = np.full(len(sizes), np.median(sizes[sizes > 0]))
-    like[priced] = np.sqrt(usual / weights[priced]) if usual else like[priced]
-    return np.where(sizes > 0, sizes, like)
-
-
-def _usual_inputs(cost: Problem, sizes: Array, prior: Array | None) -> Array:
-    """The lesser of two guesses, as a first input that is too large does more harm than one that is too small.
-
-    One costs as much as a usual state, which is Bryson's rule. The other moves a state by its usual size in one step,
-    if B is the prior's, or else all ones.
-    """
-    n, m = len(sizes), len(cost.R)
-    usual = sizes**2 @ (cost.Q if cost.Q.any() else cost.Q_F).diagonal() or 1.0
-    B = np.ones((n, m)) if prior is None else np.abs(prior[:, n:])
-    return 1 / np.maximum(np.sqrt(m * cost.R.diagonal() / usual), (B / sizes[:, None]).max(axis=0))
-
-
-def _value(P: Array, target: Array, penalty: Penalty) -> Penalty:
-    """The cost-to-go P, and that penalty on top."""
-
-    def value(states: Array) -> Array:
-        y = append_one(states - target)
-        return np.vecdot(y @ P, y) + penalty.value(states)
-
-    def gradient(states: Array) -> Array:
-        return 2 * append_one(states - target) @ P[:, :-1] + penalty.gradient(states)
-
-    return Penalty(value, gradient, lambda states: 2 * P[:-1, :-1] + curvature(penalty, states))
+    def _narrowed(self, model: Problem) -> Limits:
+        """The state limits less a margin for the noise. It gives way to the next states, which inputs hardly change."""
+        C, low, high = model.state_limits
+        rows, soon = C * self.sizes, [self.state]
+        spread = np.sqrt(np.abs(np.vecdot(rows @ self.belief.next_covariance(), rows)))
+        margin = np.minimum(MARGIN * spread, (high - low) / 4)
+        for drift in model._drifts[min(self.time, model.horizon - 1) :][:SOON]:
+            soon.append(model.A @ soon[-1] + model.B @ self.control + drift)
+        values = np.array(soon) @ C.T
+        return Limits(C, values.min(axis=0).clip(low, low + margin), values.max(axis=0).clip(high - margin, high))

@@ -5,6 +5,7 @@ Each step is a share of how far the runs spread in that state, so that neither i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -39,21 +40,18 @@ def _scaled(name: str, penalty: Penalty, states: Array, scale: Array) -> Penalty
     for part, shape in (("value", ()), ("gradient", (n,)), ("curvature", (n, n))):
         if getattr(penalty, part) is not None:
             checked_call(f"{name}.{part}(states)", getattr(penalty, part), (few,), (len(few), *shape))
-    value = _in_doubles(penalty.value)
+    value = partial(_in_doubles, penalty.value)
     values = value(states)
     single = len(np.unique(values)) > 4 and np.array_equal(values, values.astype(np.float32))
     precision = float(np.finfo(np.float32 if single else float).eps)
-
-    def by_differences(x: Array) -> Array:
-        return _central_differences(value, x, precision ** (1 / 3) * scale)
-
-    gradient = by_differences if penalty.gradient is None else _in_doubles(penalty.gradient)
-    own = penalty.curvature and _in_doubles(penalty.curvature)
+    by_differences = partial(_central_differences, value, steps=precision ** (1 / 3) * scale)
+    gradient = by_differences if penalty.gradient is None else partial(_in_doubles, penalty.gradient)
+    own = penalty.curvature and partial(_in_doubles, penalty.curvature)
     return ScaledPenalty(value, gradient, own, scale=scale, precision=precision)
 
 
-def _in_doubles(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    return lambda states: np.asarray(function(states), dtype=float)
+def _in_doubles(function: Callable[[Array], Array], states: Array) -> Array:
+    return np.asarray(function(states), dtype=float)
 
 
 def _central_differences(value: Callable[[Array], Array], states: Array, steps: Array) -> Array:

@@ -18,8 +18,10 @@ from fteam_lite.extensions import sparse_qp
 from fteam_lite.solver.problem import Array, Problem
 
 PRECISION = 1e-3  # limits are solved to this share of their tolerance
+EXACT = {"primal_tol": 1e-10}
 MANY = 160  # rows, beyond which the sparse form is the quicker
-SOFTNESS = 1e-4  # where the state limits cannot be kept, a breach weighs 1 / SOFTNESS² times as much as the cost
+TRACE = 1e-10
+RESERVE = 0.02  # of that tolerance, which a plan leaves of each input's range: rounding must not lose an unstable plant
 
 
 class Feedback(NamedTuple):
@@ -36,6 +38,16 @@ class Plan(NamedTuple):
     kept: bool  # whether its states keep theirs
 
 
+def steadied(problem: Problem) -> Problem:
+    """With a trace of weight on the limited states. Without any, Riccati's run may diverge, and swamp all changes."""
+    C, reached, effects = Bounds.of(problem).C, problem.B / np.sqrt(problem.R.diagonal()), []
+    for _ in problem.A:  # how far a unit of cost moves each
+        effects.append(np.linalg.norm(C @ reached, axis=1))
+        reached = problem.A @ reached
+    rows = C / np.where(np.any(effects, axis=0), np.max(effects, axis=0), np.inf)[:, None]
+    return problem._with(Q=problem.Q + TRACE * rows.T @ rows, Q_F=problem.Q_F + TRACE * rows.T @ rows)
+
+
 def feedback(problem: Problem, curvatures: Array | float = 0.0) -> Feedback:
     """For the problem's weights, and (T + 1, n, n) `curvatures` of its penalties."""
     S = np.empty((problem.horizon + 1, *problem.A.shape))
@@ -47,14 +59,16 @@ class Bounds(NamedTuple):
     """What is limited at each step: its m inputs, and then p rows of C times the state that they lead to."""
 
     C: Array  # (p, n)
-    table: Array  # (3, m + p): low, high and tolerance
+    table: Array  # (4, m + p): low, high, tolerance, and the reserve that was taken off both sides
 
     @classmethod
     def of(cls, problem: Problem) -> "Bounds":
         inputs, states = problem.input_limits, problem.state_limits
         rows = np.isfinite(states.low) | np.isfinite(states.high)
-        tables = [np.array([own.low, own.high, own.tolerance]) for own in (inputs, states)]
-        return cls(states.C[rows], np.ascontiguousarray(np.hstack([tables[0], tables[1][:, rows]])))
+        reserve = np.minimum(RESERVE * inputs.tolerance, (inputs.high - inputs.low) / 2)
+        of_inputs = np.array([inputs.low + reserve, inputs.high - reserve, inputs.tolerance, reserve])
+        of_states = np.array([states.low, states.high, states.tolerance, np.zeros(len(rows))])
+        return cls(states.C[rows], np.ascontiguousarray(np.hstack([of_inputs, of_states[:, rows]])))
 
 
 class QP:
@@ -76,39 +90,37 @@ class QP:
         If the state limits cannot be kept, it is the one with the least sum of their squared breaches.
         """
         first, (A, B, K, L) = len(self.controls) - len(wish), self.system
-        multipliers, w, seen = self.multipliers[first:], wish, len(wish)
-        working = multipliers != 0
-        run = *self.system, *self.bounds, self.states, self.controls, state
-        states, controls, free, added, _ = _respond(*run, wish, working, False)
+        run, working = (*self.system, *self.bounds, self.states, self.controls, state), self.multipliers[first:] != 0
+        states, controls, free, added, kept = _respond(*run, wish, working, False)
         if not added and not working.any():
-            return Plan(states, controls, wish, True)
-        while seen:
-            if np.count_nonzero(working[:seen]) > MANY:
-                change, multipliers[:] = sparse_qp.nearest(A, B, K[first:], L[first:], *self.bounds, free[:seen]), 0.0
-                working[:] = True
-            else:
-                rows = _rows(*self.system, *self.bounds, np.flatnonzero(working[:seen]), free)
-                change, multipliers[:seen][working[:seen]] = _nearest(*rows, multipliers[:seen][working[:seen]])
-            if change is None:  # the inputs cannot hold an unstable plant, and rounding has won. Look less far.
-                seen, multipliers[:] = seen // 2, 0.0
-                continue
-            w = wish.copy()
-            w.ravel()[: change.size] += change.ravel()
-            if not _respond(*run, w, working[:seen], False)[3]:
+            return Plan(states, controls, wish, kept)
+        w, multipliers = wish, self.multipliers[first:]
+        while np.count_nonzero(working) <= MANY:
+            rows, low, high = _rows(*self.system, *self.bounds, np.flatnonzero(working), free)
+            change, _, flag, found = daqp.solve(None, None, rows, high, low, dual_start=multipliers[working], **EXACT)
+            if flag < 0:
                 break
+            multipliers[working], w = found["lam"], _changed(wish, change)
+            if not _respond(*run, w, working, False)[3]:
+                states, controls, _, _, kept = _respond(*run, w, working[:0], True)
+                if kept:
+                    return Plan(states, controls, w, kept)
+                break
+        multipliers[:], seen, change = 0.0, len(wish), None
+        while (
+            seen and change is None
+        ):  # if the inputs cannot hold an unstable plant, rounding wins. Then look less far.
+            change, seen = sparse_qp.nearest(A, B, K[first:], L[first:], *self.bounds, free[:seen]), seen // 2
+        w = wish if change is None else _changed(wish, change)
         states, controls, _, _, kept = _respond(*run, w, working[:0], True)
         return Plan(states, controls, w, kept)
 
 
-def _nearest(rows: Array, low: Array, high: Array, soft: Array, warm: Array) -> tuple[Array | None, Array]:
-    """The shortest w with low ≤ rows w ≤ high, and its multipliers. If there is none, the `soft` rows give way."""
-    if not rows.size:
-        return np.zeros(0), warm
-    w, _, flag, info = daqp.solve(None, None, rows, high, low, dual_start=warm, primal_tol=1e-10)
-    if flag < 0:
-        slack = np.diag(soft)[:, soft > 0]
-        w, _, flag, info = daqp.solve(None, None, np.hstack([rows, slack]), high, low, primal_tol=1e-10)
-    return (w[: rows.shape[1]] if flag > 0 and np.isfinite(w).all() else None), info["lam"]
+def _changed(wish: Array, change: Array) -> Array:
+    """The change may end early."""
+    w = wish.copy()
+    w.ravel()[: change.size] += change.ravel()
+    return w
 
 
 @njit()
@@ -183,8 +195,8 @@ def _pull_back(A: Array, B: Array, K: Array, L: Array, costates: Array, inputs: 
 @njit(error_model="numpy")
 def _rows(
     A: Array, B: Array, K: Array, L: Array, C: Array, table: Array, places: Array, free: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The limits at these flat `places` as rows of length 1 in w - wish, their bounds, and their slacks' weights.
+) -> tuple[Array, Array, Array]:
+    """The limits at these flat `places` as rows of length 1 in w - wish, and their bounds.
 
     `free` has what they limit under `wish`. The rows end at the last step that one of them depends on.
     """
@@ -198,21 +210,16 @@ def _rows(
         for i in range(n if which[r] >= m else 0):
             of_states[times[r] + 1, i, r] = C[which[r] - m, i]
     columns = _pull_back(A, B, K[first:], L[first:], of_states, of_inputs).reshape(steps * m, count)
-    rows, low, high, soft = np.empty((count, steps * m)), np.empty(count), np.empty(count), np.zeros(count)
-    lengths, longest = np.zeros(count), 0.0
+    rows, low, high = np.empty((count, steps * m)), np.empty(count), np.empty(count)
     for r in range(count):
+        square, value = 0.0, free[times[r], which[r]]
         for c in range(steps * m):
-            lengths[r] += columns[c, r] * columns[c, r]
-        lengths[r] = np.sqrt(lengths[r])
-        longest = max(longest, lengths[r] if which[r] >= m else 0.0)
-    slack = SOFTNESS * (longest or 1.0)
-    for r in range(count):
-        length, value = lengths[r] if which[r] < m else max(lengths[r], slack), free[times[r], which[r]]
+            square += columns[c, r] * columns[c, r]
+        length = np.sqrt(square) or 1.0
         for c in range(steps * m):
             rows[r, c] = columns[c, r] / length
         low[r], high[r] = (table[0, which[r]] - value) / length, (table[1, which[r]] - value) / length
-        soft[r] = slack / length if which[r] >= m else 0.0
-    return rows, low, high, soft
+    return rows, low, high
 
 
 @njit()
@@ -247,7 +254,8 @@ def _respond(
                 u += K[t, a, i] * dx[i]
             for b in range(a, m):
                 u += L[t, a, b] * w[step, b]
-            controls[step, a] = values[step, a] = min(max(u, table[0, a]), table[1, a]) if clip else u
+            u = min(max(u, table[0, a] - table[3, a]), table[1, a] + table[3, a]) if clip else u
+            controls[step, a] = values[step, a] = u
             du[a] = controls[step, a] - about_controls[t, a]
         for i in range(n):
             change = 0.0

@@ -10,7 +10,7 @@ has the law u_t = K_t y_t and the cost-to-go y_tᵀ P_t y_t. Here B has a last r
 
 import numpy as np
 
-from fteam_lite.solver.problem import MAX_HORIZON, Array, Problem
+from fteam_lite.solver.problem import Array, Problem
 
 
 def append_one(values: Array) -> Array:
@@ -33,7 +33,7 @@ def transition(A: Array, shift: Array) -> Array:
     return F
 
 
-def about_target(problem: Problem) -> tuple[Array, Array]:
+def _about_target(problem: Problem) -> tuple[Array, Array]:
     """F and B with a target that stands still as the reference."""
     return transition(problem.A, target_shifts(problem)[0]), padded(problem.B, 0)
 
@@ -60,7 +60,7 @@ def cost_to_go(F: Array, B: Array, R: Array, S: Array, P: Array, K: Array) -> Ar
 
 def riccati_gains(problem: Problem, final: Array) -> Array:
     """K, (T, m, n + 1), about the target, for a run that ends with the cost-to-go P = `final`."""
-    (F, B), S, P, shifts = about_target(problem), padded(problem.Q), final, target_shifts(problem)
+    (F, B), S, P, shifts = _about_target(problem), padded(problem.Q), final, target_shifts(problem)
     gains = np.empty((problem.horizon, len(problem.R), len(F)))
     for t in reversed(range(problem.horizon)):
         F[:-1, -1] = shifts[t]
@@ -68,13 +68,20 @@ def riccati_gains(problem: Problem, final: Array) -> Array:
     return gains
 
 
-def riccati_values(problem: Problem) -> list[Array]:
-    """P about the target with 0, 1, 2, ... steps to go, until more steps would only add a constant."""
-    (F, B), S, values = about_target(problem), padded(problem.Q), [padded(problem.Q_F)]
-    while len(values) <= MAX_HORIZON:
-        P = riccati_step(F, B, problem.R, S, values[-1])[1]
-        sizes = np.sqrt(np.abs(P.diagonal()))
-        if not np.isfinite(P).all() or (np.abs(P - values[-1]) <= 1e-6 * np.outer(sizes, sizes))[:-1].all():
-            break
-        values.append(P)
-    return values
+def long_value(F: Array, B: Array, R: Array, S: Array, P: Array, steps: int, constant: bool = True) -> Array:
+    """P with so many more steps to go, in a time that grows with their logarithm. Leading axes are separate problems.
+
+    Any number of steps maps P to S + Fᵀ P (I + G P)⁻¹ F, and two such maps in a row are another. Without `constant`,
+    it stops when more steps would only change P's last entry.
+    """
+    G, one, P = B @ np.linalg.solve(R, B.mT), np.eye(F.shape[-1]), np.broadcast_to(P, F.shape)
+    for bit in range(steps.bit_length()):
+        if bit:
+            inverse = np.linalg.inv(one + G @ S)
+            closed = inverse @ F
+            F, G, S = F @ closed, G + F @ inverse @ G @ F.mT, S + F.mT @ S @ closed
+            if not constant and np.abs(F[..., :-1, :-1]).max() < 1e-8:
+                return S
+        if steps >> bit & 1:
+            P = S + F.mT @ P @ np.linalg.solve(one + G @ P, F)
+    return (P + P.mT) / 2

@@ -1,7 +1,7 @@
-"""The QP of `qp`, for runs in which hundreds of limits bind.
+"""The QP of `qp`, for runs in which hundreds of limits bind, or which DAQP finds no way to keep within them.
 
-DAQP's time grows with the cube of their number. With the states kept as variables the matrices are banded, and an
-interior point method, PIQP, takes a time that is linear in the horizon.
+DAQP's time grows with the cube of their number, and its rounding with each step for which an unstable plant is at a
+limit. With the states kept as variables the matrices are banded, and PIQP's interior point method has neither fault.
 """
 
 from typing import Any
@@ -11,11 +11,14 @@ import numpy as np
 from fteam_lite.limits import TOLERANCE
 from fteam_lite.solver.problem import Array
 
+# A breach weighs 1 / softness² times as much as the change of w that could cause it. Rounding may defeat the first.
+SOFTNESSES = 1e-4, 1e-3, 1e-2
+
 
 def nearest(A: Array, B: Array, K: Array, L: Array, C: Array, table: Array, free: Array) -> Array | None:
     """The shortest change of w, (steps, m), that takes the (steps, m + p) `free` values within the table's limits.
 
-    If there is none, the state limits are first widened by their least squared breaches. None means that it failed.
+    If there is none, the state limits give way, with the least sum of squared breaches. None means that it failed.
     """
     from scipy import sparse  # here, as few problems need it
 
@@ -36,14 +39,23 @@ def nearest(A: Array, B: Array, K: Array, L: Array, C: Array, table: Array, free
     found = _solve(sparse.diags_array(1.0 * is_w), dynamics, limits, low, high)
     if found is None and len(C):
         soft = np.tile(np.arange(width) >= m, steps)
-        slack = sparse.diags_array(np.tile(1 / sizes, steps), format="csc")[:, soft]
-        weights = sparse.diags_array(np.append(np.zeros(len(is_w)), np.ones(soft.sum())))
+        slack = sparse.diags_array(np.tile(_reach(A, B, K, L, C) / sizes, steps), format="csc")[:, soft]
         idle = sparse.csr_array((steps * n, soft.sum()))
-        least = _solve(weights, sparse.hstack([dynamics, idle]), sparse.hstack([limits, slack]), low, high)
-        if least is not None:
-            room = np.abs(slack @ least[len(is_w) :]) * (1 + 1e-4) + 0.1 * TOLERANCE * soft
-            found = _solve(sparse.diags_array(1.0 * is_w), dynamics, limits, low - room, high + room)
-    return None if found is None else found[is_w].reshape(steps, m)
+        for softness in SOFTNESSES:
+            weights = sparse.diags_array(np.append(softness * is_w, np.full(soft.sum(), 1 / softness)))
+            found = _solve(weights, sparse.hstack([dynamics, idle]), sparse.hstack([limits, slack]), low, high)
+            if found is not None:
+                break
+    return None if found is None else found[: len(is_w)][is_w].reshape(steps, m)
+
+
+def _reach(A: Array, B: Array, K: Array, L: Array, C: Array) -> float:
+    """How far a unit of w can move a limited state."""
+    spread, reach = np.zeros(A.shape), 0.0
+    for gain, root in zip(K[:20], L[:20], strict=True):
+        spread = (A + B @ gain) @ spread @ (A + B @ gain).T + B @ root @ root.T @ B.T
+        reach = max(reach, np.vecdot(C @ spread, C).max() ** 0.5)
+    return reach or 1.0
 
 
 def _solve(weights: Any, dynamics: Any, limits: Any, low: Array, high: Array) -> Array | None:

@@ -1,7 +1,6 @@
 """Algorithm 2, online learning: excite and identify, then improve a receding window of policies at every step."""
 
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -41,58 +40,11 @@ class Window:
     prediction: Array = field(repr=False)  # (H + 1, n) from the measured state, by the estimated model
 
 
-class WindowController(ABC):
-    """Turns measured states into inputs. It uses the problem's cost, and never its dynamics."""
+class PaperController:
+    """Algorithm 2 as printed: `steps` random inputs of the standard deviation `noise`, and then a frozen model.
 
-    def __init__(self, problem: Problem, settings: WindowSettings, sweep: Sweep, rng: np.random.Generator) -> None:
-        self.cost = problem._with(A=None, B=None, drift=None)
-        self.settings, self.sweep, self.rng = settings, sweep, rng
-        self.starts = problem.sample_starts(rng, 256)
-        spread = self.starts.std(axis=0) / 4
-        self.spread = np.where(spread > 1e-9, spread, 0.1)
-        self.time = 0
-        self.regressors: list[Array] = []  # of the identification phase
-        self.window: Window | None = None  # the last step's
-
-    @property
-    def excitation(self) -> float:
-        return excitation_level(np.reshape(self.regressors, (-1, self.model.shape[1])))
-
-    @property
-    @abstractmethod
-    def model(self) -> Array:
-        """The estimate of [A B drift], (n, n + m + 1)."""
-
-    @abstractmethod
-    def step(self, state: Array, applied: Array | None = None) -> Array:
-        """The input for this measured state. `applied` is the input that led to it, if not the one asked for."""
-
-    @abstractmethod
-    def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
-        """The window with its terminal cost, and the policy that its descent begins at."""
-
-    def cloud(self, state: Array, count: int) -> Array:
-        """The state, and others around it, (count, n). One state alone cannot determine a feedback law."""
-        cloud = state + self.spread * self.rng.normal(size=(count, len(state)))
-        cloud[0] = state
-        return cloud
-
-    def _improve(self, state: Array) -> KernelPolicy:
-        settings, left = self.settings, self.cost.horizon - self.time
-        length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
-        cloud = self.cloud(state, settings.samples)
-        window, start = self._plan_from(window_problem(self.cost, self.model, length), cloud)
-        descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
-        if not np.isfinite(descent.costs).all():
-            raise InputError("The identified model diverges.")
-        before, after = (roll(window, policy, cloud[:1]) for policy in (start, descent.policy))
-        measured = float(before.costs[0]), float(after.costs[0])
-        self.window = Window(self.time, *descent, measured, after.states[:, 0])
-        return descent.policy
-
-
-class PaperController(WindowController):
-    """Algorithm 2 as printed: `steps` random inputs of the standard deviation `noise`, and then a frozen model."""
+    It uses the problem's cost, and never its dynamics.
+    """
 
     def __init__(
         self,
@@ -103,16 +55,29 @@ class PaperController(WindowController):
         steps: int,
         noise: float,
     ) -> None:
-        super().__init__(problem, settings, sweep, rng)
+        self.cost = problem._with(A=None, B=None, drift=None)
+        self.settings, self.sweep, self.rng = settings, sweep, rng
+        self.starts = problem.sample_starts(rng, 256)
+        spread = self.starts.std(axis=0) / 4
+        self.spread = np.where(spread > 1e-9, spread, 0.1)
+        self.time = 0
+        self.regressors: list[Array] = []  # of the identification phase
+        self.window: Window | None = None  # the last step's
         (n, m), self.steps, self.noise = problem.B.shape, steps, noise
         self.rls = RecursiveLeastSquares(n, n + m + 1, settings.forgetting)
         self.outputs: list[Array] = []
 
     @property
+    def excitation(self) -> float:
+        return excitation_level(np.reshape(self.regressors, (-1, self.model.shape[1])))
+
+    @property
     def model(self) -> Array:
+        """The estimate of [A B drift], (n, n + m + 1)."""
         return self.rls.estimate
 
     def step(self, state: Array, applied: Array | None = None) -> Array:
+        """The input for this measured state. `applied` is the input that led to it, if not the one asked for."""
         if 0 < self.time <= self.steps:
             if applied is not None:
                 self.regressors[-1][len(state) : -1] = applied
@@ -141,8 +106,25 @@ class PaperController(WindowController):
         message = f"The data cannot identify the model: {cause}. Raise excitation or identification_steps."
         warnings.warn(message, ExcitationWarning, stacklevel=2)
 
-    def _plan_from(self, window: Problem, cloud: Array) -> tuple[Problem, KernelPolicy]:
-        return self.settings.terminal(window), self._shifted(window, cloud)
+    def cloud(self, state: Array, count: int) -> Array:
+        """The state, and others around it, (count, n). One state alone cannot determine a feedback law."""
+        cloud = state + self.spread * self.rng.normal(size=(count, len(state)))
+        cloud[0] = state
+        return cloud
+
+    def _improve(self, state: Array) -> KernelPolicy:
+        settings, left = self.settings, self.cost.horizon - self.time
+        length = min(settings.window, left) if left > 0 else settings.window  # past the horizon, no end is in sight
+        cloud = self.cloud(state, settings.samples)
+        window = window_problem(self.cost, self.model, length)
+        window, start = settings.terminal(window), self._shifted(window, cloud)
+        descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
+        if not np.isfinite(descent.costs).all():
+            raise InputError("The identified model diverges.")
+        before, after = (roll(window, policy, cloud[:1]) for policy in (start, descent.policy))
+        measured = float(before.costs[0]), float(after.costs[0])
+        self.window = Window(self.time, *descent, measured, after.states[:, 0])
+        return descent.policy
 
     def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
         """The last window's policies without the one applied, and π = 0 for a stage that is new."""

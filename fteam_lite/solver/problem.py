@@ -8,6 +8,7 @@ over feedback laws u_t = π_t(x_t), with x_0 drawn by `sample_starts`.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +37,16 @@ class Penalty:
     curvature: Callable[[Array], Array] | None = None
 
 
-NO_PENALTY = Penalty(lambda x: np.zeros(len(x)), np.zeros_like, lambda x: np.zeros((len(x), x.shape[1], x.shape[1])))
+def _nothing(states: Array, order: int) -> Array:
+    return np.zeros((len(states), *[states.shape[1]] * order))
+
+
+class _NoPenalty(Penalty):
+    def __reduce__(self) -> str:
+        return "NO_PENALTY"  # so that a copy or a pickle of it is still itself
+
+
+NO_PENALTY = _NoPenalty(*(partial(_nothing, order=order) for order in range(3)))
 
 
 class Problem:
