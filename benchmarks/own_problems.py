@@ -154,15 +154,14 @@ def drive(problem, seed, *, prior=False, noise=0.0):
 
 
 def online():
-    print("Online, 20 runs: the mean cost over the optimum's that knows the plant (the largest last state, in spreads)")
+    print("No prior, 20 runs: the mean cost over that of the true plant's LQR (the largest last state, in spreads)")
     for name in PLANTS:
         problem, found = getattr(problems, name)(), []
         for noise in (0.0, 0.01):
-            for prior in (False, True):
-                runs = [drive(problem, seed, prior=prior, noise=noise) for seed in range(20)]
-                costs, starts, ends = map(np.array, zip(*runs, strict=True))
-                ratio = costs.sum() / np.einsum("si,ij,sj", starts, riccati(problem), starts)
-                found.append(f"noise {noise}, prior {prior}: {ratio:.1f} ({np.abs(ends).max():.1f})")
+            runs = [drive(problem, seed, noise=noise) for seed in range(20)]
+            costs, starts, ends = map(np.array, zip(*runs, strict=True))
+            ratio = costs.sum() / np.einsum("si,ij,sj", starts, riccati(problem), starts)
+            found.append(f"noise {noise}: {ratio:.1f} ({np.abs(ends).max():.1f})")
         print(f"  {name}: {'; '.join(found)}", flush=True)
 
 

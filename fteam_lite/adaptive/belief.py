@@ -23,10 +23,10 @@ LEVELS = (
 DISTURBANCES = 1e-4, 0, 0.03, 0.003, 0.1, 0.01
 # With more entries than LARGE, the rows of Θ count as independent, and only FEW levels are tried at a time.
 LARGE, FEW = 100, 3
-SCEPTICS = 3
 # These are logarithms of likelihoods, against the leader's.
 BEHIND, AFRESH = -25.0, -12.0  # where a filter is replaced, and where its copy begins
-DOUBT, AGEING = -3.0, -0.3  # where a sceptic begins the run, and what it loses in each step
+SCEPTICS = 3.0, -3.0, -15.0  # added to both: a load is likelier than a new gain, and that than a new coupling
+DOUBTS, AGEING = (-2.0, -3.0, -8.0), -0.3  # where the sceptics begin the run, and what they lose in each step
 QUIET = 0.0005  # with no prior, a filter begins behind by the root of its noise over this
 TELLING = 0.3  # `forgetting` counts in full when a regressor varies this much: at rest, nothing replaces what is lost
 
@@ -40,7 +40,7 @@ class Belief:
             levels = [np.append(prior.sensor_noise, disturbance) for disturbance in DISTURBANCES]
         large = prior.std.size > LARGE
         self.ordinary = FEW if large else len(levels)  # the number of filters before the sceptics
-        self.twins = np.append(np.arange(self.ordinary), [0] * SCEPTICS)  # the ordinary filter with the same level
+        self.twins = np.append(np.arange(self.ordinary), [0] * len(SCEPTICS))  # the ordinary filter with the same level
         self.levels, self.waiting = np.array(levels)[self.twins], levels[self.ordinary :]
 
         variances = prior.std.reshape(n if large else 1, 1, -1) ** 2
@@ -48,11 +48,12 @@ class Belief:
         self.filters = kalman.Filters(
             *(np.array([own] * len(self.twins)) for own in (*first, np.zeros((n, n * columns))))
         )
-        self.evidence = np.append(np.zeros(self.ordinary), [DOUBT] * SCEPTICS)
+        self.evidence = np.append(np.zeros(self.ordinary), DOUBTS)
+        self.odds = np.append(np.zeros(self.ordinary), SCEPTICS)
         if prior.blind:  # it takes n + m + 1 steps for any noise to show, and until then it must not slow the learning
             self.evidence -= ((self.levels[:, :-1].mean(axis=1) + self.levels[:, -1]) / QUIET) ** 0.5
         self.regressor, self.usual = np.ones(columns), np.zeros(columns)  # the last one, and its recent mean
-        for sceptic in range(SCEPTICS):
+        for sceptic in range(len(SCEPTICS)):
             self._doubt(sceptic, 0.0)
         self._average()
 
@@ -93,9 +94,9 @@ class Belief:
         if leader != best:  # a sceptic was right. Its twin takes over, so that it can watch for the next change.
             self.filters.copy(best, leader)
             self.evidence[[leader, best]] = 0.0, -np.inf
-        for k in np.flatnonzero(self.evidence < BEHIND).tolist():
+        for k in np.flatnonzero(self.evidence < BEHIND + self.odds).tolist():
             self.filters.copy(leader, k)
-            self.evidence[k] = AFRESH
+            self.evidence[k] = AFRESH + self.odds[k]
             if k >= self.ordinary:
                 self.twins[k], self.levels[k] = leader, self.levels[leader]
                 self._doubt(k - self.ordinary, kicked[leader])
