@@ -94,7 +94,7 @@ def test_a_kick_is_no_lesson_but_a_changed_plant_is():
     before, after = (problems.linear([[a, 0.1], [0, 0.9]], [[0], [b]], 20) for a, b in ((1.0, 0.2), (1.05, -0.2)))
     controller = ft.online_controller(before, forgetting=0.8)
     loop(controller, before, loop(controller, before, np.ones(2), 30) + 3, 10)
-    assert controller.model == pytest.approx(truth(before), abs=1e-5)
+    assert controller.model == pytest.approx(truth(before), abs=1e-4)
     state = loop(controller, after, np.ones(2), 200)
     assert controller.model == pytest.approx(truth(after), abs=0.02) and np.abs(state).max() < 0.1
 
@@ -320,3 +320,42 @@ def test_bad_knowledge(options, message):
     cart = problems.linear([[1, 0.1], [0, 1]], [[0], [0.1]], 10)
     with pytest.raises(ft.InputError, match=message):
         ft.online_controller(cart, **{"prior": (cart.A, cart.B)} | options)
+
+
+def disturbed(A, controller, steps, load, digit=0.0):
+    x, cost = np.array([1.0, 0]), 0.0
+    for t in range(steps):
+        u = controller.step(np.round(x / digit) * digit if digit else x)
+        cost, x = cost + x @ x + u @ u, A @ x + np.array([0.005, 0.1]) * u + [0, load(t)]
+    return cost
+
+
+@pytest.mark.parametrize(
+    ("stiffness", "load", "digit"),
+    [
+        (-0.1, lambda t: t == 300, 0.1),
+        (-0.1, lambda t: t == 300, 0.01),
+        (0.5, lambda t: 0.01 * np.sin(0.05 * t), 0),
+        (0.5, lambda t: 0.03 * np.sin(0.1 * t), 0),
+    ],
+    ids=["a coarse sensor", "a finer one", "a slow load", "a larger one"],
+)
+def test_small_disturbances_that_are_not_noise_teach_no_wrong_model(stiffness, load, digit):
+    A, prior = (
+        np.array([[1, 0.1], [stiffness, 0.98]]),
+        (np.array([[1, 0.1], [1.2 * stiffness, 0.98]]), np.array([[0.006], [0.12]])),
+    )
+    problem = problems.linear(A, [[0.005], [0.1]], 600)
+    ours, never = (
+        disturbed(A, own, 600, load, digit)
+        for own in (ft.online_controller(problem, prior=prior), adaptive.Regulator(problem, *prior))
+    )
+    assert ours < 1.5 * never
+
+
+def test_a_terminal_cost_alone_on_an_unstable_plant():
+    problem = problems.linear([[1, 0.1], [0.5, 1]], [[0.005], [0.1]], 200, Q=0, Q_F=100)
+    controller = ft.online_controller(problem, prior=(problem.A, problem.B), exact=(True, True), sensor_noise=0)
+    costs = [adaptive.run(problem, own, 0) for own in (controller, adaptive.Regulator(problem, problem.A, problem.B))]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-3)
+    assert np.isfinite(controller.step([0.1, 0])).all()  # past the horizon

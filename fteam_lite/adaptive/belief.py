@@ -12,23 +12,26 @@ So a change of the plant is believed once it predicts better than disturbances d
 import numpy as np
 
 from fteam_lite.adaptive import kalman
-from fteam_lite.adaptive.prior import ROUGHNESS, Prior
+from fteam_lite.adaptive.prior import Prior
 from fteam_lite.solver.problem import Array
 
 # Standard deviations of the sensors' noise and of each step's disturbance; and of the latter if the former is given.
 LEVELS = (
     (0.03, 1e-4), (0, 0), (0.03, 0.03), (0.003, 1e-4), (0.1, 0.003),
-    (0, 0.03), (0.01, 1e-4), (0.01, 0.01), (0, 0.003), (0.1, 0.1),
+    (0, 0.03), (0.01, 1e-4), (0.01, 0.01), (0, 0.003), (0.1, 0.1), (0.01, 0.3),
 )  # fmt: skip
-DISTURBANCES = 1e-4, 0, 0.03, 0.003, 0.1, 0.01
+DISTURBANCES = 1e-4, 0, 0.03, 0.003, 0.1, 0.01, 0.3
 # With more entries than LARGE, the rows of Θ count as independent, and only FEW levels are tried at a time.
 LARGE, FEW = 100, 3
 # These are logarithms of likelihoods, against the leader's.
 BEHIND, AFRESH = -25.0, -12.0  # where a filter is replaced, and where its copy begins
 SCEPTICS = 3.0, -3.0, -15.0  # added to both: a load is likelier than a new gain, and that than a new coupling
 DOUBTS, AGEING = (-2.0, -3.0, -8.0), -0.3  # where the sceptics begin the run, and what they lose in each step
+CHANGE = 0.3  # of an entry, as a share of itself: a sceptic's doubt, and the most that forgetting leads to
 QUIET = 0.0005  # with no prior, a filter begins behind by the root of its noise over this
-TELLING = 0.3  # `forgetting` counts in full when a regressor varies this much: at rest, nothing replaces what is lost
+# A plant at rest shows only its disturbances, such as a sensor's last digit, and these can mimic any model. So A and B
+# are learned, and forgotten, only in steps whose state or input is this far from its mean over so many recent ones.
+TELLING, RECENT = 0.25, 30
 
 
 class Belief:
@@ -52,7 +55,7 @@ class Belief:
         self.odds = np.append(np.zeros(self.ordinary), SCEPTICS)
         if prior.blind:  # it takes n + m + 1 steps for any noise to show, and until then it must not slow the learning
             self.evidence -= ((self.levels[:, :-1].mean(axis=1) + self.levels[:, -1]) / QUIET) ** 0.5
-        self.regressor, self.usual = np.ones(columns), np.zeros(columns)  # the last one, and its recent mean
+        self.regressor, self.usual = np.tile(np.eye(columns)[n], (2, 1))  # the last one, and its recent mean
         for sceptic in range(len(SCEPTICS)):
             self._doubt(sceptic, 0.0)
         self._average()
@@ -72,20 +75,22 @@ class Belief:
         """Multiply the doubt in A and the drift, before anything has been learned of them."""
         self.filters.variances[..., : len(self.state) + 1] *= factor**2
 
-    def predict(self, control: Array, drift: Array) -> None:
+    def predict(self, control: Array, drift: Array, exploring: bool) -> None:
         """One step on, under this input and this known drift."""
         self.regressor = np.concatenate([self.state, [1.0], control])
+        varied = np.abs(self.regressor - self.usual) > TELLING
+        self.usual += (self.regressor - self.usual) / RECENT
+        varied[len(self.state)] = varied.any()
         if self.forgetting < 1:
-            self.usual += (1 - self.forgetting) * (self.regressor - self.usual)
-            shares = np.minimum(((self.regressor - self.usual) / TELLING) ** 2, 1)
-            shares[len(self.state)] = shares.max()
-            room = self.filters.variances < (ROUGHNESS * self.model) ** 2  # no entry gets less certain than a prior's
-            kalman.inflate(self.filters, self.forgetting ** (-shares * room))
-        kalman.predict(self.filters, control, drift, self.levels[:, -1] ** 2)
+            room = self.filters.variances < (CHANGE * self.model) ** 2
+            kalman.inflate(self.filters, np.where(varied & room, 1 / self.forgetting, 1.0))
+        kalman.predict(self.filters, control, drift, self.levels[:, -1] ** 2, exploring or bool(varied.any()))
 
-    def correct(self, output: Array, kicks: bool) -> None:
-        """Take in a measurement. Without `kicks`, all of a surprise is a lesson."""
-        likelihoods, kicked = kalman.correct(self.filters, self.prior.C, output, self.levels[:, :-1] ** 2, kicks)
+    def correct(self, output: Array, exploring: bool) -> None:
+        """Take in a measurement. While it is exploring, no surprise is a kick."""
+        likelihoods, kicked = kalman.correct(
+            self.filters, self.prior.C, output, self.levels[:, :-1] ** 2, not exploring
+        )
         self.evidence += likelihoods
         self.evidence[self.ordinary :] += AGEING
         self.evidence[self.ordinary :][kicked[self.ordinary :] > 0] = -np.inf  # its doubt is too old to explain this
@@ -108,9 +113,10 @@ class Belief:
     def _doubt(self, sceptic: int, kick: float) -> None:
         """Loosen its Θ, by enough to explain a kick of that squared size too."""
         model, n = self.filters.model[self.ordinary + sceptic], len(self.filters.state[0])
-        added, largest = (ROUGHNESS * model) ** 2 * (sceptic > 0), np.abs(model).max()
+        strayed = model - self.prior.mean if not self.prior.blind else 0.0  # the prior may have been right after all
+        added, largest = ((CHANGE * model) ** 2 + strayed**2) * (sceptic > 0), np.abs(model).max()
         if sceptic == 0:
-            added[:, n] = (ROUGHNESS * largest) ** 2 + kick
+            added[:, n] = (CHANGE * largest) ** 2 + kick
         elif sceptic == 2:
             added += largest**2 * (self.prior.mean == 0) + kick / (self.regressor @ self.regressor)
             added[:, n] = model[:, n] ** 2

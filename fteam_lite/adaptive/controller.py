@@ -99,10 +99,10 @@ class AdaptiveController:
             belief.rescale(pace(belief.state, measured))
         if self.time:
             drift = self.cost._drifts[min(self.time, self.cost.horizon) - 1]
-            belief.predict(applied / self.input_sizes, drift / self.sizes)
+            belief.predict(applied / self.input_sizes, drift / self.sizes, self.exploring)
             if self.exploring:
                 self.regressors[-1][len(self.sizes) : -1] = applied
-        belief.correct(measured, kicks=not self.exploring)
+        belief.correct(measured, self.exploring)
         self.state = prior.centre + self.sizes * belief.state
         self.seen = output if self.whole else self.state
 

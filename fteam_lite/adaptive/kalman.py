@@ -49,8 +49,8 @@ def inflate(filters: Filters, factors: Array) -> None:
     filters.model_covariance[:] *= roots[..., None] * roots[..., None, :]
 
 
-def predict(filters: Filters, control: Array, drift: Array, disturbances: Array) -> None:
-    """`drift` is known, and `disturbances` are each filter's variance."""
+def predict(filters: Filters, control: Array, drift: Array, disturbances: Array, telling: bool) -> None:
+    """`drift` is known, and `disturbances` are each filter's variance. Only a `telling` step teaches A and B."""
     x, P, model, _, S = filters
     (count, n), regressors = x.shape, np.empty(model[:, 0].shape)
     regressors[:, :n], regressors[:, n], regressors[:, n + 1 :] = x, 1.0, control
@@ -61,6 +61,8 @@ def predict(filters: Filters, control: Array, drift: Array, disturbances: Array)
     x += np.matvec(model, regressors) + drift
     P[:] = F @ P @ F.mT + added[:, None] * np.eye(n)
     S[:] = F @ S
+    regressors[:, :n] *= telling
+    regressors[:, n + 1 :] *= telling
     np.einsum("kiij->kij", S.reshape(count, n, n, -1))[:] += regressors[:, None]
 
 

@@ -11,7 +11,7 @@ from fteam_lite.errors import InputError, as_array
 from fteam_lite.solver.problem import Array, Problem, input_matrix
 
 UNKNOWN = {"A": 0.3, "drift": 0.03, "B": 10.0}  # standard deviations with no prior, around a plant that stands still
-ROUGHNESS = 0.3  # of an entry of the user's model, as a share of itself
+ROUGHNESS = 0.5  # of an entry of the user's model, as a share of itself
 ZERO = 0.01  # of an entry that it has at 0, as a share of the size of its row
 
 
@@ -63,7 +63,9 @@ def read_knowledge(problem: Problem, prior: Any, exact: Any, C: Any, sensor_nois
 
 def _pair(name: str, given: Any, n: int, m: int, *other_shapes: tuple[int, ...]) -> Array:
     if not isinstance(given, tuple | list) or len(given) != 2:
-        raise InputError(f"{name} must be a pair of matrices, (A, B).")
+        raise InputError(
+            f"{name} must be a pair of matrices, for A and for B{', or (True, True)' * bool(other_shapes)}."
+        )
     B = given[1] if np.isscalar(given[1]) else input_matrix(f"{name}'s B", given[1], n)
     A, B = as_array(f"{name}'s A", given[0], (n, n), *other_shapes), as_array(f"{name}'s B", B, (n, m), *other_shapes)
     return np.hstack([A + np.zeros((n, n)), B + np.zeros((n, m))])

@@ -75,13 +75,16 @@ def long_value(F: Array, B: Array, R: Array, S: Array, P: Array, steps: int, con
     it stops when more steps would only change P's last entry.
     """
     G, one, P = B @ np.linalg.solve(R, B.mT), np.eye(F.shape[-1]), np.broadcast_to(P, F.shape)
-    for bit in range(steps.bit_length()):
-        if bit:
+    while steps:
+        # An unstable plant that S does not weigh would swamp the 1 in those sums. The map is then repeated instead.
+        repeats = steps if G.any() and np.abs(F.trace(0, -2, -1)).max() > 1e3 else steps % 2
+        for _ in range(repeats):
+            P = S + F.mT @ P @ np.linalg.solve(one + G @ P, F)
+        steps = (steps - repeats) // 2
+        if steps:
             inverse = np.linalg.inv(one + G @ S)
             closed = inverse @ F
             F, G, S = F @ closed, G + F @ inverse @ G @ F.mT, S + F.mT @ S @ closed
             if not constant and np.abs(F[..., :-1, :-1]).max() < 1e-8:
                 return S
-        if steps >> bit & 1:
-            P = S + F.mT @ P @ np.linalg.solve(one + G @ P, F)
     return (P + P.mT) / 2
