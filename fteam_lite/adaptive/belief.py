@@ -26,7 +26,7 @@ LARGE, FEW = 100, 3
 # These are logarithms of likelihoods, against the leader's.
 BEHIND, AFRESH = -25.0, -12.0  # where a filter is replaced, and where its copy begins
 SCEPTICS = 3.0, -3.0, -15.0  # added to both: a load is likelier than a new gain, and that than a new coupling
-DOUBTS, AGEING = (-2.0, -3.0, -8.0), -0.3  # where the sceptics begin the run, and what they lose in each step
+DOUBTS, AGEING = (-2.0, -1.0, -8.0), -0.3  # where the sceptics begin the run, and what they lose in each step
 CHANGE = 0.3  # of an entry, as a share of itself: a sceptic's doubt, and the most that forgetting leads to
 QUIET = 0.0005  # with no prior, a filter begins behind by the root of its noise over this
 # A plant at rest shows only its disturbances, such as a sensor's last digit, and these can mimic any model. So A and B
@@ -58,6 +58,7 @@ class Belief:
         self.regressor, self.usual = np.tile(np.eye(columns)[n], (2, 1))  # the last one, and its recent mean
         for sceptic in range(len(SCEPTICS)):
             self._doubt(sceptic, 0.0)
+        self.filters.variances[self.ordinary + 1] *= 2  # for a prior that is twice as rough as the others take it to be
         self._average()
 
     def draw(self, normal: Array) -> Array:

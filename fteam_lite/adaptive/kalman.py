@@ -59,10 +59,12 @@ def predict(filters: Filters, control: Array, drift: Array, disturbances: Array,
     added = product + (disturbances + ROUNDING**2 * np.vecdot(regressors, regressors))[:, None]
     F = np.eye(n) + model[..., :n]
     x += np.matvec(model, regressors) + drift
+    if not telling:  # the errors of A and B then count as a disturbance
+        regressors[:, n] = 0.0
+        added += np.matvec(filters.variances, regressors**2)
+        regressors[:] = np.arange(regressors.shape[1]) == n
     P[:] = F @ P @ F.mT + added[:, None] * np.eye(n)
     S[:] = F @ S
-    regressors[:, :n] *= telling
-    regressors[:, n + 1 :] *= telling
     np.einsum("kiij->kij", S.reshape(count, n, n, -1))[:] += regressors[:, None]
 
 
