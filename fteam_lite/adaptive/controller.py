@@ -50,6 +50,8 @@ class AdaptiveController:
         self.time, self.exploring = 0, asked or bool(known.unknown_inputs.any())
         self.regressors: list[Array] = []  # of the steps that explored
         self.survey: Survey | None = None
+        self.stride = 1 + len(self.sizes) // 6  # a large plant is surveyed and valued only every so many steps
+        self.value: tuple[Array | None, Array] = None, np.empty(0)  # a target, and Riccati's P about it
         self.first_cost = 0.0  # of the state
         self.plan: planner.Plan | None = None
         self.safe: bool | None = None
@@ -75,7 +77,8 @@ class AdaptiveController:
             self._estimated(), self.time - 1, self.settings.window or SHORT, self.state, None
         )
         window = planner.as_window(plan, self.time - 1, self.settings.iterations)
-        window.policy.mean[0] = self.seen  # so that it gives the input that was applied for what was measured
+        # For what was measured, it gives the input that was applied.
+        window.policy.mean[0], window.policy.coefficients[0, 0] = self.seen, self.control
         return window
 
     def step(self, output: Array, applied: Array | None = None) -> Array:
@@ -127,12 +130,13 @@ class AdaptiveController:
         return target, plants
 
     def _explores(self) -> bool:
-        """Whether to go on exploring. A large plant is surveyed only every few steps, as that takes long."""
+        """Whether to go on exploring."""
         steps = self.settings.identification_steps
-        if not self.survey or self.time == steps or self.time % (1 + len(self.sizes) // 6) == 0:
+        if not self.survey or self.time == steps or self.time % self.stride == 0:
             self.survey = survey(self.cost, self._drawn()[1], self.sizes, planner.steps_left(self.cost, self.time))
         if steps is None:
-            steps = LONGEST * len(self.prior.units) if self.survey.regret > TRUST else 0
+            least = len(self.prior.units) - 1 if self.prior.blind else 0  # fewer steps can fit a wrong model by chance
+            steps = LONGEST * len(self.prior.units) if self.survey.regret > TRUST else least
         if self.time >= steps and self.survey.regret > 2 * TRUST:
             message = (
                 f"The data cannot identify the model: after {self.time} steps, it is still too uncertain to trust. "
@@ -159,8 +163,11 @@ class AdaptiveController:
     def _plan(self) -> Array:
         model, limits = self._estimated(), self.cost.state_limits
         if model._affine and not limits.given and model.target.ndim == model.drift.ndim == 1:
+            settled = len(self.prior.units) < self.time < model.horizon - LONG or self.time > model.horizon
+            if not (settled and self.time % self.stride and self.value[0] is model.target):
+                self.value = model.target, planner.next_value(model, self.time)
             self.plan = None
-            return planner.regulate(model, self.time, self.state)
+            return planner.regulate(model, self.value[1], self.state)
         model.state_limits = self._narrowed(model)
         self.plan = planner.plan(steadied(model), self.time, self.settings.window or LONG, self.state, self.plan)
         if limits.given or model.input_limits.given:

@@ -62,7 +62,7 @@ def predict(filters: Filters, control: Array, drift: Array, disturbances: Array,
     if not telling:  # the errors of A and B then count as a disturbance
         regressors[:, n] = 0.0
         added += np.matvec(filters.variances, regressors**2)
-        regressors[:] = np.arange(regressors.shape[1]) == n
+        regressors[:] = np.arange(len(control) + n + 1) == n
     P[:] = F @ P @ F.mT + added[:, None] * np.eye(n)
     S[:] = F @ S
     np.einsum("kiij->kij", S.reshape(count, n, n, -1))[:] += regressors[:, None]

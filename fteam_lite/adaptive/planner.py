@@ -8,7 +8,7 @@ from fteam_lite.extensions.differences import curvature
 from fteam_lite.extensions.ilqr import AffineLaws
 from fteam_lite.extensions.optimum import solve_each
 from fteam_lite.extensions.qp import feedback
-from fteam_lite.extensions.riccati import append_one, long_value, padded, riccati_step, transition
+from fteam_lite.extensions.riccati import append_one, long_value, padded, transition
 from fteam_lite.extensions.start import free_runs, riccati_law
 from fteam_lite.solver.algorithm2 import Window
 from fteam_lite.solver.problem import Array, Problem
@@ -29,11 +29,16 @@ def steps_left(cost: Problem, time: int) -> int:
     return cost.horizon - time if time < cost.horizon else ENDLESS
 
 
-def regulate(model: Problem, time: int, state: Array) -> Array:
+def next_value(model: Problem, time: int) -> Array:
+    """Riccati's P for the step after this one, but for its constant."""
+    F, B = _about(model, model.target, model.drift)
+    return long_value(F, B, model.R, padded(model.Q), padded(model.Q_F), steps_left(model, time) - 1, constant=False)
+
+
+def regulate(model: Problem, P: Array, state: Array) -> Array:
     """The first input of `plan`, where nothing is limited, penalised or moving. It takes a fraction of the time."""
     F, B = _about(model, model.target, model.drift)
-    P = long_value(F, B, model.R, padded(model.Q), padded(model.Q_F), steps_left(model, time) - 1, constant=False)
-    return riccati_step(F, B, model.R, padded(model.Q), P)[0] @ append_one(state - model.target)
+    return -np.linalg.solve(model.R + B.T @ P @ B, B.T @ P @ F @ append_one(state - model.target))
 
 
 def plan(model: Problem, time: int, length: int, state: Array, last: Plan | None) -> Plan:

@@ -104,8 +104,8 @@ def pace(before: Array, after: Array) -> float:
 
     Between a slow plant and a fast one lies a wide range that is usual.
     """
-    motion = float(np.linalg.norm(after - before) / (np.linalg.norm(before) + 0.1))
-    return max(min(10 * motion + 1e-3, 1), 2 * motion)
+    motion, size = float(np.linalg.norm(after - before)), float(np.linalg.norm(before))
+    return max(min(10 * motion / (size + 1e-9) + 1e-3, 1), 2 * motion / (size + 0.1))
 
 
 def _check_observable(A: Array, C: Array) -> None:

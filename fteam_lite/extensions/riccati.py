@@ -74,17 +74,19 @@ def long_value(F: Array, B: Array, R: Array, S: Array, P: Array, steps: int, con
     Any number of steps maps P to S + Fᵀ P (I + G P)⁻¹ F, and two such maps in a row are another. Without `constant`,
     it stops when more steps would only change P's last entry.
     """
-    G, one, P = B @ np.linalg.solve(R, B.mT), np.eye(F.shape[-1]), np.broadcast_to(P, F.shape)
+    G, one, P, maps = B @ np.linalg.solve(R, B.mT), np.eye(F.shape[-1]), np.broadcast_to(P, F.shape), []
+    steered = G.any()
     while steps:
         # An unstable plant that S does not weigh would swamp the 1 in those sums. The map is then repeated instead.
-        repeats = steps if G.any() and np.abs(F.trace(0, -2, -1)).max() > 1e3 else steps % 2
-        for _ in range(repeats):
-            P = S + F.mT @ P @ np.linalg.solve(one + G @ P, F)
+        repeats = steps if steered and np.abs(F.trace(0, -2, -1)).max() > 1e3 else steps % 2
+        maps += [(F, G, S)] * repeats
         steps = (steps - repeats) // 2
         if steps:
             inverse = np.linalg.inv(one + G @ S)
             closed = inverse @ F
             F, G, S = F @ closed, G + F @ inverse @ G @ F.mT, S + F.mT @ S @ closed
-            if not constant and np.abs(F[..., :-1, :-1]).max() < 1e-8:
+            if not constant and np.abs(F[..., :-1, :-1]).max() < 1e-7:
                 return S
+    for F, G, S in maps:
+        P = S + F.mT @ P @ np.linalg.solve(one + G @ P, F)
     return (P + P.mT) / 2
