@@ -20,6 +20,7 @@ from fteam_lite.errors import (
     as_array,
     check_count,
     check_horizon,
+    check_measured,
     check_positive,
 )
 from fteam_lite.extensions.coasting import with_coasting
@@ -33,6 +34,7 @@ from fteam_lite.scenario.schema import Online, Scenario
 from fteam_lite.simulation import BLAS, as_problem
 from fteam_lite.solver.algorithm2 import PaperController, WindowSettings
 from fteam_lite.solver.problem import OVERFLOW, Array, Problem, draw_many
+from fteam_lite.user_code import Make, Rule, UserCodeError, UserController
 
 ALARM = 1000  # times the starts' distance from the target
 
@@ -41,9 +43,9 @@ class Setup(NamedTuple):
     """An online method, made from checked arguments."""
 
     problem: Problem
-    method: str
+    method: str  # "fast", "paper", or the name of the user's
     online: Online
-    law: MixedController | PaperController | AdaptiveController
+    law: MixedController | PaperController | AdaptiveController | UserController
     known: Knowledge
 
 
@@ -62,30 +64,33 @@ class OnlineController:
     @property
     def safe(self) -> bool | None:
         """Whether the last input begins a plan that keeps every limit. None if no safety layer has made one."""
-        return None if isinstance(self._law, PaperController) or not self._law.plan else self._law.safe
+        return None if isinstance(self._law, PaperController | UserController) or not self._law.plan else self._law.safe
 
     @property
     def model(self) -> Array:
         """The estimate of [A B drift], (n, n + m + 1)."""
         return self._law.model.copy()
 
-    def step(self, state: ArrayLike, *, applied: ArrayLike | None = None, target: ArrayLike | None = None) -> Array:
+    def step(
+        self, state: ArrayLike | None, *, applied: ArrayLike | None = None, target: ArrayLike | None = None
+    ) -> Array:
         """The (m,) input for the measured (n,) state, or for its (p,) outputs. Refused arguments change nothing.
 
-        For a `Problem`, `applied` is the input that really acted since the last step, and `target` is the set point
-        from now on.
+        None stands for a measurement that was lost. For a `Problem`, `applied` is the input that really acted since the
+        last step, and `target` is the set point from now on.
         """
         law = self._law
         check_horizon(law.time, self._horizon)
+        check_measured(law.time, state)
         name, size = ("state", self._states) if self._C is None else ("the outputs C x", len(self._C))
-        measured = as_array(name, state, (size,))
-        if not self._general and not (applied is None and target is None):
-            raise InputError("applied and target are for a Problem. On a scenario, give the state alone.")
-        if isinstance(law, MixedController):
+        measured = None if state is None else as_array(name, state, (size,))
+        if not (applied is None and target is None) and (isinstance(law, UserController) or not self._general):
+            raise InputError("applied and target are for a Problem, under our methods. Give the state alone.")
+        if isinstance(law, MixedController | UserController):
             return law.step(measured)
         acted = None if applied is None else as_array("applied", applied, (self._inputs,))
         aim = None if target is None else as_array("target", target, (self._states,))
-        if np.abs(measured).max() > OVERFLOW:
+        if measured is not None and np.abs(measured).max() > OVERFLOW:
             raise InputError(divergence(self._method, overflow=True))
         moved = aim is not None and not np.array_equal(aim, law.cost.target)
         if moved:
@@ -93,9 +98,11 @@ class OnlineController:
         with BLAS.limit(limits=1), np.errstate(all="ignore"):
             try:
                 control = law.step(measured, acted)
+            except UserCodeError:
+                raise
             except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:  # an overflow, as a rule
                 raise InputError(divergence(self._method, overflow=True)) from error
-            self._watch(law, law.state if isinstance(law, AdaptiveController) else measured, moved)
+            self._watch(law, moved)
         if not np.isfinite(control).all():
             raise InputError(divergence(self._method, overflow=True))
         if self._warns_of_limits and self.safe is False:
@@ -104,9 +111,9 @@ class OnlineController:
             warnings.warn(message, SafetyWarning, stacklevel=2)
         return control
 
-    def _watch(self, law: PaperController | AdaptiveController, state: Array, moved: bool) -> None:
+    def _watch(self, law: PaperController | AdaptiveController, moved: bool) -> None:
         """Warn, once, when the state has run away."""
-        now = float(distance(law.cost, state - law.cost._targets[min(law.time - 1, law.cost.horizon)]))
+        now = float(distance(law.cost, law.state - law.cost._targets[min(law.time - 1, law.cost.horizon)]))
         if moved or law.time == 1:
             self._usual = max(self._usual, now, usual_distance(law))
         if self._watching and now > ALARM * self._usual:
@@ -116,7 +123,7 @@ class OnlineController:
 
 def online_controller(
     scenario: Scenario | Problem,
-    method: str = "fast",
+    method: str | Make = "fast",
     seed: int = 0,
     *,
     window: int | None = None,
@@ -130,12 +137,24 @@ def online_controller(
     exact: tuple[ArrayLike, ArrayLike] | None = None,
     C: ArrayLike | None = None,
     sensor_noise: ArrayLike | None = None,
+    update: Rule | None = None,
+    kernel_width: float = 1.0,
 ) -> OnlineController:
     """The controller of `learn_online`, with the same arguments, for a plant of your own.
 
     The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
     """
-    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
+    how = (
+        window,
+        identification_steps,
+        excitation,
+        forgetting,
+        iterations,
+        learning_rate,
+        derivative,
+        update,
+        kernel_width,
+    )
     return OnlineController(
         scenario, set_up(scenario, method, seed, *how, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise)
     )
@@ -143,7 +162,7 @@ def online_controller(
 
 def set_up(
     scenario: Scenario | Problem,
-    method: str,
+    method: str | Make,
     seed: int,
     window: int | None,
     identification_steps: int | None,
@@ -152,9 +171,14 @@ def set_up(
     iterations: int,
     learning_rate: float,
     derivative: str,
+    update: Rule | None,
+    kernel_width: float,
     **knowledge: Any,
 ) -> Setup:
-    problem, sweep = as_problem(scenario), choose_sweep(method, derivative)
+    problem, sweep = (
+        as_problem(scenario),
+        choose_sweep("fast" if callable(method) else method, derivative, update, kernel_width),
+    )
     check_count("seed", seed, 0, MAX_SEED)
     windowed = method == "paper" or isinstance(scenario, Problem)
     check_count("iterations", iterations, 0 if windowed else 1, MAX_ITERATIONS)
@@ -167,10 +191,14 @@ def set_up(
         if value is not None and not (method == "fast" and isinstance(scenario, Problem)):
             raise InputError(f'{name} is for method="fast" on a Problem. Leave it out.')
     known = read_knowledge(problem, **knowledge)
+    if isinstance(scenario, Scenario):
+        scenario = scenario.model_copy(update={"online": online})
+    if callable(method):
+        hers = UserController(method, scenario, seed, *problem.B.shape)
+        return Setup(problem, hers.name, online, hers, known)
     if method == "fast" and isinstance(scenario, Scenario):
         _compile()
-        layer = SafetyLayer(scenario.model_copy(update={"online": online}))
-        return Setup(problem, method, online, MixedController(layer, rng), known)
+        return Setup(problem, method, online, MixedController(SafetyLayer(scenario), rng), known)
     if isinstance(scenario, Problem):
         starts = draw_many(problem, start_rng, 16, 1)
         problem = with_derivatives(problem, starts)
@@ -185,7 +213,8 @@ def set_up(
     if problem.input_limits.given or problem.state_limits.given or max(problem.target.ndim, problem.drift.ndim) > 1:
         raise InputError('Algorithm 2 takes no limits, and no moving target or drift. Use method="fast".')
     check_time_for_control(online, problem)
-    settings = WindowSettings(online.forgetting, online.window, terminal_cost(online), iterations, float(learning_rate))
+    rate, width = float(learning_rate), float(kernel_width)
+    settings = WindowSettings(online.forgetting, online.window, terminal_cost(online), iterations, rate, width=width)
     paper = PaperController(problem, settings, sweep, rng, online.identification_steps, online.excitation)
     return Setup(problem, method, online, paper, known)
 

@@ -135,8 +135,10 @@ def diverged(problem: Problem, states: Array, usual: float = 0.0) -> Array:
 def divergence(method: str, *, overflow: bool = False) -> str:
     if method == "paper":
         advice = 'Algorithm 2 excites blindly and looks only `window` steps ahead. Raise that, or try method="fast".'
-    else:
+    elif method == "fast":
         advice = "Check that the inputs can steer the plant, give a prior, and pass `applied` if they saturate or lag."
+    else:
+        advice = f"{method} does not hold the plant."
     cause = "the state or its cost overflows or is NaN" if overflow else "the state is ever further from the target"
     return f"The run diverges: {cause}. {advice}"
 

@@ -56,6 +56,11 @@ def check_horizon(time: int, horizon: int | None) -> None:
         raise InputError(f"The horizon of {horizon} steps is over. Take a new controller for a new run.")
 
 
+def check_measured(time: int, state: object) -> None:
+    if state is None and not time:
+        raise InputError("The first step needs a measured state. None stands for a later one that was lost.")
+
+
 def as_array(name: str, value: Any, *shapes: tuple[int | None, ...], infinite: bool = False) -> NDArray[Any]:
     """A dense float copy of `value` in one of the given shapes, where None stands for any length."""
     try:

@@ -39,6 +39,7 @@ class Options:
     iterations: int
     rate: float
     kernel: str
+    width: float
     samples: int | None
     centres: int | None
     initial: AffineLaws | None  # None for the planned start
@@ -74,9 +75,11 @@ class Options:
             if enough and centres and exceeds(mean_cost(problem, policy, starts), optimum, 10):
                 enough = np.inf  # it loses some runs, and a descent would spend long on those alone
         else:
-            policy = initial_policy(problem, starts, centres, self.kernel, law)
-        how = self.iterations, self.rate
-        descent = descend(problem, policy, starts[:samples], sweep, *how, enough=enough, progress=self.progress)
+            policy = initial_policy(problem, starts, centres, self.kernel, law, self.width)
+        how = sweep, self.iterations, self.rate
+        descent = descend(
+            problem, policy, starts[:samples], *how, width=self.width, enough=enough, progress=self.progress
+        )
         return [descent, self.idle(policy, descent.costs[0])] if taught and enough else [descent]
 
     def idle(self, policy: KernelPolicy, cost: float) -> Descent:

@@ -23,6 +23,7 @@ from fteam_lite.extensions.midpoint import midpoint_step
 from fteam_lite.extensions.start import open_loop
 from fteam_lite.learning import CENTRES, SAMPLES, Options, learn_problem
 from fteam_lite.policy import Policy
+from fteam_lite.policy_file import Model
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import train
@@ -32,6 +33,7 @@ from fteam_lite.solver.algorithm1 import Sweep, stagewise
 from fteam_lite.solver.frechet import secant_step
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KERNELS
+from fteam_lite.user_code import Rule, checked_rule
 
 METHODS = ("fast", "paper")
 DERIVATIVES = {"secant": secant_step, "midpoint": midpoint_step}
@@ -41,6 +43,7 @@ SCENARIO_HELD_OUT = 100  # starts for the fast method on a scenario, each of whi
 
 MAX_SAMPLES = 100_000
 MAX_CENTRES = 512
+MAX_WIDTH = 1000
 MAX_ITERATIONS = 100_000
 
 
@@ -67,13 +70,15 @@ def learn_offline(
     initial: str | ArrayLike | None = None,
     seed: int = 0,
     progress: bool = False,
+    update: Rule | None = None,
+    kernel_width: float = 1.0,
 ) -> Learned:
     """Learn a feedback policy with known dynamics: Algorithm 1, or its fast successor.
 
     For any learning rate, np.diff(costs) equals -step_norms / learning_rate. A policy that cannot be trusted comes with
     a `ConvergenceWarning`. See docs/api.md.
     """
-    problem, sweep = known_problem(scenario), choose_sweep(method, derivative)
+    problem, sweep = known_problem(scenario), choose_sweep(method, derivative, update, kernel_width)
     ordered = method == "fast" and isinstance(scenario, Scenario)
     check_positive("learning_rate", learning_rate)
     chosen = method == "fast" and iterations is None and None in (samples, centres) and not problem._affine
@@ -92,8 +97,8 @@ def learn_offline(
         check_size("samples", max(samples or SAMPLES, centres or 0), problem.horizon * len(problem.A))
     else:
         check_size("samples", max(samples or 1, centres or 1), problem.horizon * problem.A.size)
-    rate = float(learning_rate)
-    options = Options(method, sweep, iterations, rate, kernel, samples, centres, law, seed, progress, enough)
+    rate, width = float(learning_rate), float(kernel_width)
+    options = Options(method, sweep, iterations, rate, kernel, width, samples, centres, law, seed, progress, enough)
 
     try:
         with np.errstate(all="ignore"):  # an overflow shows in the costs, and is reported from there
@@ -119,7 +124,7 @@ def _initial_law(problem: Problem, initial: str | ArrayLike) -> AffineLaws | Non
 
 def _learn_problem(problem: Problem, options: Options) -> tuple[Learned, str | None]:
     law, descent, cost, fault = learn_problem(problem, options)
-    policy = Policy(None, options.method, options.seed, law)
+    policy = Policy(None, options.method, options.seed, law, Model(problem.A, problem.B, problem.drift))
     return Learned(policy, descent.costs, descent.step_norms, not fault, cost), fault
 
 
@@ -142,7 +147,16 @@ def _learn_orders(scenario: Scenario, problem: Problem, options: Options) -> Lea
     return Learned(Policy(scenario, options.method, options.seed, bank), costs, norms, levelled_off(costs), cost)
 
 
-def choose_sweep(method: str, derivative: str) -> Sweep:
+def choose_sweep(method: str, derivative: str, update: Rule | None, kernel_width: float) -> Sweep:
+    if callable(method):
+        raise InputError("A method of your own has no offline learning here. Use learn_online, or simulate with a law.")
     check_choice("method", method, METHODS)
     check_choice("derivative", derivative, DERIVATIVES)
-    return stagewise(DERIVATIVES[derivative]) if method == "paper" else gauss_newton.sweep
+    check_positive("kernel_width", kernel_width)
+    if not 1 / MAX_WIDTH <= kernel_width <= MAX_WIDTH:
+        raise InputError(f"kernel_width must be from {1 / MAX_WIDTH:g} to {MAX_WIDTH}, not {kernel_width!r}.")
+    if method == "paper":
+        return stagewise(DERIVATIVES[derivative] if update is None else checked_rule(update))
+    if update is not None or kernel_width != 1:
+        raise InputError('update and kernel_width change the paper\'s method. Give method="paper", or leave them out.')
+    return gauss_newton.sweep

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -13,16 +13,15 @@ from numpy.typing import ArrayLike
 from fteam_lite.adaptive.controller import AdaptiveController, Settings
 from fteam_lite.controller import OnlineController, Setup, check_time_for_control, set_up, streams, usual_distance
 from fteam_lite.convergence import diverged, divergence, online_fault
-from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array, check_choice
+from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array
 from fteam_lite.safe.mixed import MixedController
-from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, recorded_states
+from fteam_lite.scenario.plant import LinearPlant, Plant, driver_models, on_tracks
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS, assess, simulate
-from fteam_lite.solver.algorithm2 import Window
+from fteam_lite.simulation import BLAS, assess, open_plant, simulate, warn_of_cornering
+from fteam_lite.solver.algorithm2 import PaperController, Window
 from fteam_lite.solver.problem import Array, Problem, draw_many, draw_starts
-from fteam_lite.sumo.plant import SumoPlant, SumoRecord, sumo_plant
-
-PLANTS = ("builtin", "sumo", "sumo-gui")
+from fteam_lite.sumo.plant import SumoPlant, SumoRecord
+from fteam_lite.user_code import Make, Rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class OnlineRun:
 def learn_online(
     scenario: Scenario | Problem,
     *,
-    method: str = "fast",
+    method: str | Make = "fast",
     seed: int = 0,
     start: ArrayLike | None = None,
     plant: str = "builtin",
@@ -64,37 +63,52 @@ def learn_online(
     exact: tuple[ArrayLike, ArrayLike] | None = None,
     C: ArrayLike | None = None,
     sensor_noise: ArrayLike | None = None,
+    update: Rule | None = None,
+    kernel_width: float = 1.0,
 ) -> OnlineRun:
-    """Identify the dynamics while controlling them: Algorithm 2, or its safe successor.
+    """Identify the dynamics while controlling them: Algorithm 2, its safe successor, or a method of your own.
 
     `window` to `forgetting` default to the scenario's [online] table; on a `Problem`, the fast method chooses its
     own excitation. With `iterations=0` it excites as usual and then applies u = 0, which is the control experiment.
     See docs/api.md.
     """
-    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
+    how = (
+        window,
+        identification_steps,
+        excitation,
+        forgetting,
+        iterations,
+        learning_rate,
+        derivative,
+        update,
+        kernel_width,
+    )
     setup = set_up(scenario, method, seed, *how, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise)
-    problem, _, online, law, _ = setup
+    problem, name, online, law, _ = setup
     if isinstance(scenario, Problem) and identification_steps is not None:
         check_time_for_control(online, problem)
     start_rng = streams(seed)[0]
     first = draw_starts(problem, start_rng, 1)[0] if start is None else as_array("start", start, (len(problem.A),))
-    for i, track in (recorded_states(scenario) if isinstance(scenario, Scenario) else {}).items():
-        first[2 * i : 2 * i + 2] = track[0]
+    first = on_tracks(scenario, first)
     with open_plant(scenario, plant, first, seed) as world:
         log = _drive(scenario, setup, world, first, seed)
 
     runs = assess(scenario, problem, log.states[None], log.controls[None])
     record, lost, fault = world.record if isinstance(world, SumoPlant) else None, False, None
-    if not isinstance(law, MixedController):
+    if isinstance(law, PaperController | AdaptiveController):
         lost = diverged(problem, log.states[None], usual_distance(law))[0]
-        fault = divergence(method) if lost else None
-    if isinstance(scenario, Problem) and not fault:
+    elif isinstance(scenario, Problem):
+        lost = diverged(problem, log.states[None])[0]
+    if lost:
+        fault = divergence(name)
+    elif isinstance(scenario, Problem) and not callable(method):
         starts = np.vstack([first, draw_many(problem, start_rng, 16, 1)])
         fault = online_fault(problem, method, runs.costs[0], starts, partial(_rivals, setup, first, seed))
     if fault:
         warnings.warn(fault, ConvergenceWarning, stacklevel=4)
     if isinstance(scenario, Problem) and runs.breaches.get("state_limits", [False])[0]:
         warnings.warn("The run breaks state_limits.", SafetyWarning, stacklevel=4)
+    warn_of_cornering(scenario, runs)
     errors = _model_errors(scenario, problem, np.array(log.models), log.states, log.controls)
     return OnlineRun(
         states=log.states,
@@ -158,17 +172,6 @@ def _rivals(setup: Setup, start: Array, seed: int) -> dict[str, float]:
             log = _drive(problem, setup._replace(law=law), LinearPlant(problem), start, seed)
             found["the prior's own law"] = assess(problem, problem, log.states[None], log.controls[None])
     return {name: float(run.costs[0]) for name, run in found.items() if run.safe[0]}
-
-
-def open_plant(scenario: Scenario | Problem, name: str, start: Array, seed: int) -> AbstractContextManager[Plant]:
-    check_choice("plant", name, PLANTS)
-    if isinstance(scenario, Problem):
-        if name != "builtin":
-            raise InputError("SUMO can drive a scenario, but not a general Problem. Leave out `plant`.")
-        return nullcontext(LinearPlant(scenario))
-    if name == "builtin" and "sumo" not in driver_models(scenario).values():
-        return nullcontext(RoadPlant(scenario))
-    return sumo_plant(scenario, start, seed, gui=name == "sumo-gui")
 
 
 def _model_errors(

@@ -2,15 +2,17 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fteam_lite import policy_export, policy_file
-from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array, check_horizon
+from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array, check_horizon, check_measured
 from fteam_lite.extensions.state_layer import LayerController, StateLayer
 from fteam_lite.safe.controllers import BankController, PolicyBank
+from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy, features
@@ -29,6 +31,7 @@ class Policy:
     method: str
     seed: int
     _law: policy_file.Law = field(repr=False)
+    _model: policy_file.Model | None = field(default=None, repr=False)
 
     @property
     def kernel_policies(self) -> list[KernelPolicy]:
@@ -43,7 +46,7 @@ class Policy:
 
     def save(self, path: str | Path) -> None:
         """Write the policy, with its scenario, seed and the package's version, as a NumPy .npz archive."""
-        policy_file.write(Path(path), self.scenario, self.method, self.seed, self._law)
+        policy_file.write(Path(path), self.scenario, self.method, self.seed, self._law, self._model)
 
     def export(self, path: str | Path) -> None:
         """Write the law as one C99 file, which defines `policy_step(t, state, input)`."""
@@ -68,7 +71,7 @@ def check_scenario(scenario: object) -> None:
 
 
 def fitted(policy: Policy, scenario: Scenario | Problem) -> Policy:
-    """Refuse a policy that was learned for something else. One whose file could not hold its penalties gets them."""
+    """Refuse a policy that was learned for something else. It gets the penalties or dynamics that its file lacked."""
     if not isinstance(policy, Policy):
         raise InputError(
             f"Expected a policy, not a {type(policy).__name__}. Pass learned.policy, or load_policy(path)."
@@ -86,6 +89,8 @@ def fitted(policy: Policy, scenario: Scenario | Problem) -> Policy:
         fault = f"they differ in {', '.join(keys)}" if keys else ""
     if fault:
         raise InputError(f"The policy is for another scenario: {fault}. Learn one for this scenario.")
+    if isinstance(scenario, Problem) and not policy._model:
+        policy = replace(policy, _model=policy_file.Model(scenario.A, scenario.B, scenario.drift))
     layer = policy._law
     if isinstance(layer, StateLayer) and layer.penalty_lost and isinstance(scenario, Problem):
         problem = layer.problem._with(penalty=scenario.penalty, terminal_penalty=scenario.terminal_penalty)
@@ -112,13 +117,14 @@ class Controller:
         self._clips = np.isfinite(policy.kernel_policies[0].limits).any()
         self._warns = isinstance(law, StateLayer)
         self._horizon, self._size = policy.kernel_policies[0].mean.shape
-        self._time = 0
+        self._policy, self._time = policy, 0
+        self._last = np.empty(0), np.empty(0)  # state and input
         self.safe: bool | None = None
 
-    def step(self, state: ArrayLike) -> Array:
-        """The (m,) input for the (n,) state."""
+    def step(self, state: ArrayLike | None) -> Array:
+        """The (m,) input for the (n,) state. For None, it predicts the state from the last step."""
         check_horizon(self._time, self._horizon)
-        x = as_array("state", state, (self._size,))
+        x = self._predict() if state is None else as_array("state", state, (self._size,))
         law = self._law
         if isinstance(law, KernelPolicy):
             control = features(law, self._time, x[None])[0].dot(law.coefficients[self._time])
@@ -129,5 +135,21 @@ class Controller:
         if self._warns and not self.safe:
             self._warns = False
             warnings.warn(f"At step {self._time}, no input keeps the state limits.", SafetyWarning, stacklevel=2)
-        self._time += 1
+        self._time, self._last = self._time + 1, (x, control.copy())
         return control
+
+    @cached_property
+    def _model(self) -> policy_file.Model | Problem:
+        model = team_problem(self._policy.scenario) if self._policy.scenario else self._policy._model
+        if model is None:
+            raise InputError(
+                "This policy's file has no dynamics to predict with. Open it with load_policy(path, problem)."
+            )
+        return model
+
+    def _predict(self) -> Array:
+        check_measured(self._time, None)
+        model, (state, control) = self._model, self._last
+        return (
+            model.A @ state + model.B @ control + (model.drift[self._time - 1] if model.drift.ndim > 1 else model.drift)
+        )

@@ -5,12 +5,12 @@ import zipfile
 import zlib
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from fteam_lite.errors import InputError
+from fteam_lite.errors import InputError, as_array
 from fteam_lite.extensions.state_layer import StateLayer
 from fteam_lite.limits import read_input_limits
 from fteam_lite.results import atomic
@@ -18,7 +18,7 @@ from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.scenario.loading import as_table, validate
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.solver.problem import Problem
+from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy
 
 FORMAT = 2  # which adds limits. A policy without them is written as 1, so that older releases read it too.
@@ -27,8 +27,17 @@ MODEL = ("A", "B", "Q", "Q_F", "R", "target", "drift")  # what a Problem's safet
 STATE_LIMITS = ("state_C", "state_low", "state_high")
 MAX_BYTES = 2**31
 
+
+class Model(NamedTuple):
+    """The dynamics of a `Problem`, with which its policy predicts a state that was not measured."""
+
+    A: Array
+    B: Array
+    drift: Array  # (n,) or (T, n)
+
+
 Law = KernelPolicy | PolicyBank | StateLayer
-Contents = tuple[Scenario | None, str, int, Law]
+Contents = tuple[Scenario | None, str, int, Law, Model | None]
 
 
 class Header(BaseModel):
@@ -43,12 +52,13 @@ class Header(BaseModel):
     layer: Literal["quadratic", "penalty"] | None = None  # a Problem's safety layer, by its cost
 
 
-def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: Law) -> None:
+def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: Law, model: Model | None) -> None:
     if isinstance(law, PolicyBank):
         laws, orders = list(law.policies.values()), [law.layer.orders.yields(o)[:, :2].tolist() for o in law.policies]
     else:
         laws, orders = [law.law if isinstance(law, StateLayer) else law], None
     arrays: dict[str, Any] = {name: np.stack([getattr(one, name) for one in laws]) for name in ARRAYS}
+    arrays |= model._asdict() if model else {}
     limited = isinstance(law, StateLayer) or np.isfinite(laws[0].limits).any()
     if limited:
         arrays["input_limits"] = laws[0].limits
@@ -117,15 +127,21 @@ def _assemble(header: Header, archive: Any) -> Contents:
     limits = np.array(read_input_limits(archive["input_limits"] if header.format > 1 else None, m)[1:])
     kinds = header.matern, header.affine
     laws = [KernelPolicy(a, b, c, d, *kinds, limits) for a, b, c, d in zip(*arrays, strict=True)]
+    model = None
+    if "A" in archive:
+        A, B = as_array("A", archive["A"], (n, n)), as_array("B", archive["B"], (n, m))
+        model = Model(A, B, as_array("drift", archive["drift"], (n,), (stages, n)))
     if header.layer:
-        model = {name: archive[name] for name in MODEL} | {"state_limits": [archive[name] for name in STATE_LIMITS]}
-        problem = Problem(**model, horizon=stages, input_limits=list(limits), sample_starts=None)  # type: ignore[arg-type]
-        if problem.B.shape != (n, m):
-            raise ValueError("its arrays do not fit together")
+        given = {name: archive[name] for name in MODEL} | {"state_limits": [archive[name] for name in STATE_LIMITS]}
+        problem = Problem(**given, horizon=stages, input_limits=list(limits), sample_starts=None)  # type: ignore[arg-type]
         lost = header.layer == "penalty"
-        return None, header.method, header.seed, StateLayer(problem, laws[0], penalty_lost=lost)
+        return None, header.method, header.seed, StateLayer(problem, laws[0], penalty_lost=lost), model
     if header.orders is None or scenario is None:
-        return scenario, header.method, header.seed, laws[0]
+        return scenario, header.method, header.seed, laws[0], model
     layer = SafetyLayer(scenario)
-    orders = [tuple(pair in order for pair in layer.orders.pairs) for order in header.orders]
-    return scenario, header.method, header.seed, PolicyBank(layer, dict(zip(orders, laws, strict=True)))
+    pairs = layer.orders.pairs  # one that has several conflicts comes as many times
+    orders = [
+        tuple(order[k] == pair if pairs.count(pair) > 1 else pair in order for k, pair in enumerate(pairs))
+        for order in header.orders
+    ]
+    return scenario, header.method, header.seed, PolicyBank(layer, dict(zip(orders, laws, strict=True))), None

@@ -13,8 +13,8 @@ from test_safety import assert_limits, crossing_distance, step_through
 import fteam_lite as ft
 from fteam_lab.experiments.fast import DRIVERS
 from fteam_lite.safe.layer import SafetyLayer
-from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import as_table
+from fteam_lite.scenario.meetings import cleared
 
 
 def jerk(controls, dt=0.1):

@@ -1,9 +1,14 @@
 """`plot_runs`."""
 
 import io
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
 
 import fteam_lite as ft
 
@@ -55,3 +60,36 @@ def test_runs_that_overflow_are_drawn_as_far_as_they_go():
 def test_mistakes(changes, message):
     with pytest.raises(ft.InputError, match=message):
         ft.plot_runs(**{"scenario": plant(2, 1), "runs": ft.simulate(plant(2, 1), None, 1)} | changes)
+
+
+def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path):
+    """The font is made here, with one character that no other has: a filled square."""
+    builder, pen = FontBuilder(1000), TTGlyphPen(None)
+    pen.moveTo((0, 0))
+    for corner in ((0, 900), (900, 900), (900, 0)):
+        pen.lineTo(corner)
+    pen.closePath()
+    builder.setupGlyphOrder([".notdef", "square"])
+    builder.setupCharacterMap({0x3134A: "square"})
+    builder.setupGlyf({".notdef": TTGlyphPen(None).glyph(), "square": pen.glyph()})
+    builder.setupHorizontalMetrics(dict.fromkeys([".notdef", "square"], (1000, 0)))
+    builder.setupHorizontalHeader(ascent=900, descent=-100)
+    builder.setupNameTable({"familyName": "Square", "styleName": "Regular"})
+    builder.setupOS2()
+    builder.setupPost()
+    (tmp_path / "fonts").mkdir()
+    code = (
+        "import fteam_lite as ft; s = ft.load_scenario('crossing', {'vehicles.CAV-1.name': chr(0x3134A)});"
+        "ft.plot_runs(s, ft.simulate(s, None, 1)).savefig('a.png')"
+    )
+    environment = os.environ | {"XDG_DATA_HOME": str(tmp_path), "MPLCONFIGDIR": str(tmp_path / "config")}
+
+    def warned():
+        done = subprocess.run(
+            [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, check=True
+        )
+        return b"missing from font" in done.stderr
+
+    assert warned()  # which also stores Matplotlib's list of fonts, without ours
+    builder.save(tmp_path / "fonts" / "square.ttf")
+    assert not warned()

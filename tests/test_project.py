@@ -17,7 +17,7 @@ from packaging.utils import canonicalize_name
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # Each may import only those before it.
 METHOD = (
-    "errors limits files results compiled solver extensions adaptive convergence learning scenario safe sumo "
+    "errors limits files results compiled solver user_code extensions adaptive convergence learning scenario safe sumo "
     "policy_file policy_export policy simulation offline controller online figure plotting __init__ __main__ traffic"
 )
 LAYERS = [

@@ -11,7 +11,7 @@ from PIL import Image, ImageChops
 from scipy import stats
 
 import fteam_lite as ft
-from fteam_lab.plots import intervals, panels, style
+from fteam_lab.plots import intervals, panels, scene, style
 
 
 def test_offline_outputs_and_the_same_seed_again(fteam, tmp_path):
@@ -83,7 +83,7 @@ def test_status_2_without_a_traceback(tmp_path):
 def test_no_legend_covers_a_panel_or_leaves_the_figure():
     scenario = ft.load_scenario("four_way")
     runs = ft.simulate(scenario, None, 1)
-    fig = panels.overview(scenario, runs.states[0], runs.controls[0])
+    fig = scene.overview(scenario, runs.states[0], runs.controls[0])
     style.png(fig)
     for box in (ax.get_legend().get_window_extent() for ax in fig.axes):
         assert not any(box.overlaps(ax.bbox) for ax in fig.axes) and fig.bbox.contains(box.x1, box.y1)

@@ -14,6 +14,7 @@ import fteam_lite as ft
 from fteam_lab.experiments.fast import recorded_optima
 from fteam_lab.experiments.scaling import fleet
 from fteam_lite.scenario import geometry
+from fteam_lite.scenario.curves import SIDES
 from fteam_lite.scenario.loading import validate
 
 
@@ -118,9 +119,9 @@ def test_safe_whenever_one_can_stop_and_never_silently_unsafe(crossing, policy, 
 
 @st.composite
 def junctions(draw):
-    vehicles, queues = [], dict.fromkeys(geometry.SIDES, -30.0)
+    vehicles, queues = [], dict.fromkeys(SIDES, -30.0)
     for k in range(draw(st.integers(2, 4))):
-        origin, destination = draw(st.permutations(geometry.SIDES))[:2]
+        origin, destination = draw(st.permutations(SIDES))[:2]
         length, width = draw(st.sampled_from([(2.0, 0.8), (5.0, 1.8), (12.0, 2.5)]))
         centre = queues[origin] - length / 2
         queues[origin] -= length + 9

@@ -13,7 +13,7 @@ from typing import Any
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
 
-SCENARIO = "a TOML file, or crossing, four_way or mixed"
+SCENARIO = "a TOML file, or crossing, four_way, mixed, ramp or roundabout"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -74,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     for add in (run, sweep):
         add("scenario", metavar="SCENARIO", help=SCENARIO + ", or a .sumocfg file" * (add is sweep))
         add("--out", type=Path, required=True, metavar="DIR")
-        add("--method", choices=("fast", "paper"), help="default: fast")
+        add("--method", help="fast (the default), paper, or module:name for your own")
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="such as cost.control=0.2 or samples=128")
     run("--seed", type=int, default=0, metavar="N", help="default: 0")
     run("--policy", type=Path, metavar="FILE", help="use a saved policy, and do not learn")

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from fteam_lab.commands.trial import prepare, trial
-from fteam_lab.plots import panels, scene, style
+from fteam_lab.plots import scene, style
 from fteam_lab.tables import trajectory_rows, write_csv
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
 from fteam_lite.policy import load_policy
 from fteam_lite.results import staged, write_summary
 from fteam_lite.scenario.loading import as_table
+from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -31,7 +32,7 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         header = {"format": 1, "package_version": __version__, "mode": mode, "method": method, "seed": seed}
         details = {"options": options, "scenario": as_table(scenario)}
         write_csv(folder / "trajectories.csv", trajectory_rows(scenario, result.states, result.controls))
-        style.save(panels.overview(scenario, result.states, result.controls), folder / "trajectories")
+        style.save(scene.overview(scenario, result.states, result.controls), folder / "trajectories")
         scene.animate_run(folder / "animation.gif", scenario, result.states)
         if len(result.history):
             fig, ax = style.figure()
@@ -49,7 +50,7 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
     notes += [
         f"'{vehicle.name}' starts past the junction. Positions before it are negative."
         for vehicle in scenario.vehicles
-        if vehicle.position[0] > scenario.intersection.length / 2
+        if not vehicle.path and vehicle.position[0] > scenario.intersection.length / 2
     ]
     notes += _track_notes(scenario, result.states[-1])
     print(_verdict(measures), *notes, f"Results are in {out}", sep="\n")
@@ -58,14 +59,15 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
 
 def _track_notes(scenario: Scenario, last: Array) -> Iterator[str]:
     """What was read of each recorded driver, in which a wrong unit or origin shows."""
-    for vehicle, reached in zip(scenario.vehicles, last[::2], strict=True):
+    for i, (vehicle, reached) in enumerate(zip(scenario.vehicles, last[::2], strict=True)):
         if vehicle.driver and vehicle.driver.model == "recorded" and (track := vehicle.driver.track):
             (began, start, _), (ended, end, _) = track[0], track[-1]
             note = f"The track of '{vehicle.name}' goes from {start:.0f} to {end:.0f} m in {ended - began:g} s."
             if ended - began < scenario.dt * (scenario.horizon - 0.5):
                 note += " After that it keeps its last speed."
-            if not start < -scenario.intersection.length / 2 < reached:
-                note += " It does not enter the junction in this run: check its units, and that 0 m is the middle."
+            if not start < conflict_zone(scenario, i)[0] < reached:
+                zero = "the first point of its path" if vehicle.path else "the middle"
+                note += f" It does not enter the junction in this run: check its units, and that 0 m is {zero}."
             yield note
 
 
@@ -74,7 +76,10 @@ def _verdict(measures: dict[str, Any]) -> str:
     broken = ", ".join(key.removeprefix("breaches_") for key, count in measures.items() if "breaches" in key and count)
     lines = [f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs break a limit ({broken})."]
     if not broken:
-        lines = [f"Safe{' so far' * bool(late)}: no limit is broken in {runs} run{'s' * (runs > 1)}."]
+        word = "NOT DRIVABLE, though" if "beyond_grip" in measures else "Safe so far:" if late else "Safe:"
+        lines = [f"{word} no limit is broken in {runs} run{'s' * (runs > 1)}."]
+    if "beyond_grip" in measures:
+        lines.append(measures["beyond_grip"])
     if measures["cost"] is not None:
         lines.append(
             f"Mean cost {measures['cost']:.2f}" + ("." if closest is None else f", closest approach {closest:.2f} m.")

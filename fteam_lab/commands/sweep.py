@@ -6,8 +6,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fteam_lab.commands import cells
+from fteam_lab.commands import cells, methods
 from fteam_lab.commands.trial import prepare, trial
+from fteam_lite.errors import InputError
 from fteam_lite.scenario.loading import as_table, validate
 
 # Python's warning filters belong to the whole process, so the threads of a Dask worker take turns. They would not run
@@ -18,7 +19,7 @@ TURN = threading.Lock()
 def sweep(asked: cells.Sweep) -> int:
     def cell(settings: dict[str, Any]) -> dict[str, Any]:
         scenario, options = prepare(asked.source, settings)
-        return {"scenario": as_table(scenario), "options": {"method": "fast"} | options}
+        return {"scenario": as_table(scenario), "options": {"method": "fast"} | options} | _code(options)
 
     settings, wanted = cells.grid(asked, cell)
     rows = [row | result for row, result in zip(settings, cells.compute(asked, wanted, run_cell), strict=True)]
@@ -28,7 +29,14 @@ def sweep(asked: cells.Sweep) -> int:
         remarks.append(f"NOT SAFE: in {unsafe} cells, some run breaks a limit.")
     if late := sum(row.get("cleared_runs") != row.get("runs") for row in rows):
         remarks.append(f"In {late} cells, some CAV has not left the junction by the end, and nothing later is checked.")
+    if hard := [row["beyond_grip"] for row in rows if "beyond_grip" in row]:
+        remarks.append(f"In {len(hard)} cells, a CAV corners too hard. In the first, {hard[0]}")
     return cells.conclude(asked.out, rows, remarks)
+
+
+def _code(options: dict[str, Any]) -> dict[str, str]:
+    """What sets a cell of the user's own method apart from one of before her last edit."""
+    return {"code": methods.load(options["method"])[1]} if methods.is_own(options.get("method")) else {}
 
 
 def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
@@ -39,6 +47,8 @@ def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
             notes.append(str(message))
 
     with TURN, warnings.catch_warnings(action="always", category=UserWarning):
+        if _code(cell["options"]).get("code") != cell.get("code"):
+            raise InputError(f"{cell['options']['method']} is not the code that this sweep began with. Run it again.")
         warnings.showwarning, began = note, time.perf_counter()
         measures = trial(validate(cell["scenario"]), cell["options"], cell["seed"]).measures
         seconds = round(time.perf_counter() - began, 3)

@@ -18,8 +18,8 @@ from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.training import MAX_ORDERS
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.scenario.geometry import cleared
 from fteam_lite.scenario.loading import as_table, load_scenario
+from fteam_lite.scenario.meetings import cleared
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS, Runs, assess, simulate
 from fteam_lite.solver.problem import Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from fteam_lab.experiments.paper import counted
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.scenario.geometry import SIDES
+from fteam_lite.scenario.curves import SIDES
 from fteam_lite.scenario.loading import validate
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.simulation import BLAS

@@ -2,7 +2,7 @@
 
 style      colours, figures, and saving them
 panels     one quantity of a run against time
-scene      the junction from above, still and animated
+scene      the road from above, still and animated
 intervals  estimates with confidence intervals
 numbers    what a finished figure plots, as a table
 """

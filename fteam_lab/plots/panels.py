@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from fteam_lab.plots.style import COLOURS, DASHES, GREY, RED, SAND, SHADE, figure, legend, literal
+from fteam_lab.plots.style import COLOURS, DASHES, GREY, RED, SAND, SHADE, legend, literal
+from fteam_lite.scenario.clearance import cornering
 from fteam_lite.scenario.clearance import distances as pair_distances
+from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -21,10 +22,15 @@ def line_style(scenario: Scenario, i: int) -> dict[str, Any]:
 
 
 def positions(ax: Axes, scenario: Scenario, states: Array) -> None:
+    times, half = _times(scenario, states), scenario.intersection.length / 2
     for i in range(len(scenario.vehicles)):
-        ax.plot(_times(scenario, states), states[:, 2 * i], **line_style(scenario, i))
-    half = scenario.intersection.length / 2
-    ax.axhspan(-half, half, color=SHADE, zorder=0, label="conflict zone")
+        ax.plot(times, states[:, 2 * i], **line_style(scenario, i))
+    for i in range(len(scenario.vehicles)) if scenario.has_paths else ():  # each has a zone of its own
+        (enters, leaves), own = conflict_zone(scenario, i), states[:, 2 * i]
+        inside = np.where((enters <= own) & (own <= leaves), own, np.nan)
+        ax.plot(times, inside, color=SHADE, linewidth=8, zorder=1, label=None if i else "conflict zone")
+    if not scenario.has_paths:
+        ax.axhspan(-half, half, color=SHADE, zorder=0, label="conflict zone")
     _finish(ax, "position along the path (m)")
 
 
@@ -60,18 +66,18 @@ def distances(ax: Axes, scenario: Scenario, states: Array) -> None:
     _finish(ax, "distance between centres (m)")
 
 
+def lateral_accelerations(ax: Axes, scenario: Scenario, states: Array) -> None:
+    values = cornering(scenario, states)
+    for column, i in enumerate(scenario.cavs):
+        ax.plot(_times(scenario, states), values[:, column], **line_style(scenario, i))
+    if limit := scenario.limits.lateral_acceleration:
+        ax.axhline(limit, color=GREY, linestyle=":", linewidth=1, label="limit")
+    _finish(ax, "lateral acceleration (m/s²)")
+
+
 def identification_phase(ax: Axes, scenario: Scenario) -> None:
     """Shade it. Call this before the panel, so that the legend has it."""
     ax.axvspan(0, scenario.online.identification_steps * scenario.dt, color=SAND, zorder=0, label="excitation")
-
-
-def overview(scenario: Scenario, states: Array, controls: Array) -> Figure:
-    fig, axes = figure(2, 2)
-    positions(axes[0], scenario, states)
-    distances(axes[1], scenario, states)
-    speeds(axes[2], scenario, states)
-    accelerations(axes[3], scenario, controls)
-    return fig
 
 
 def _times(scenario: Scenario, rows: Array) -> Array:

@@ -12,6 +12,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fteam_lite.figure import AnyScriptFigure
 from fteam_lite.plotting import COLOURS as COLOURS
 from fteam_lite.plotting import DASHES as DASHES
 from fteam_lite.plotting import literal as literal
@@ -27,7 +28,7 @@ def figure(
     columns: int = 1, rows: int = 1, *, size: tuple[float, float] = (4.4, 3.2), **shared: Any
 ) -> tuple[Figure, Any]:
     """A figure of panels of `size` inches, and its axes: one, or a flat array."""
-    fig = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    fig = AnyScriptFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = fig.subplots(rows, columns, squeeze=False, **shared).ravel()
     for ax in axes:
         ax.set_prop_cycle(color=COLOURS)

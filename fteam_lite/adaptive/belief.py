@@ -87,8 +87,11 @@ class Belief:
             kalman.inflate(self.filters, np.where(varied & room, 1 / self.forgetting, 1.0))
         kalman.predict(self.filters, control, drift, self.levels[:, -1] ** 2, exploring or bool(varied.any()))
 
-    def correct(self, output: Array, exploring: bool) -> None:
-        """Take in a measurement. While it is exploring, no surprise is a kick."""
+    def correct(self, output: Array | None, exploring: bool) -> None:
+        """Take in a measurement, if there is one. While it is exploring, no surprise is a kick."""
+        if output is None:
+            self._average()
+            return
         likelihoods, kicked = kalman.correct(
             self.filters, self.prior.C, output, self.levels[:, :-1] ** 2, not exploring
         )

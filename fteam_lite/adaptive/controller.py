@@ -81,8 +81,8 @@ class AdaptiveController:
         window.policy.mean[0], window.policy.coefficients[0, 0] = self.seen, self.control
         return window
 
-    def step(self, output: Array, applied: Array | None = None) -> Array:
-        """The input for this measurement. `applied` is the input that led to it, if not the one asked for."""
+    def step(self, output: Array | None, applied: Array | None = None) -> Array:
+        """The input for this measurement, or None. `applied` is the input that led to it, if not the one asked for."""
         self._estimate(output, self.control if applied is None else applied)
         self.exploring = self.exploring and self._explores()
         if self.exploring:
@@ -95,10 +95,10 @@ class AdaptiveController:
         self.control, self.time = control.copy(), self.time + 1
         return control
 
-    def _estimate(self, output: Array, applied: Array) -> None:
+    def _estimate(self, output: Array | None, applied: Array) -> None:
         prior, belief = self.prior, self.belief
-        measured = output / prior.output_units - prior.C @ (prior.centre / self.sizes)
-        if self.time == 1 and prior.blind:
+        measured = None if output is None else output / prior.output_units - prior.C @ (prior.centre / self.sizes)
+        if self.time == 1 and prior.blind and measured is not None:
             belief.rescale(pace(belief.state, measured))
         if self.time:
             drift = self.cost._drifts[min(self.time, self.cost.horizon) - 1]
@@ -107,7 +107,7 @@ class AdaptiveController:
                 self.regressors[-1][len(self.sizes) : -1] = applied
         belief.correct(measured, self.exploring)
         self.state = prior.centre + self.sizes * belief.state
-        self.seen = output if self.whole else self.state
+        self.seen = output if self.whole and output is not None else self.state
 
     def _about(self, models: Array, reference: Array) -> Array:
         """From (..., n, n + 1 + m) of the belief's, the maps from (x - reference, 1, u) to the next x - reference."""

@@ -2,6 +2,7 @@
 
 planner      the cheapest accelerations within the limits, for one crossing order
 orders       which orders there are, and the positions that each one forbids
+bends        the speeds at which a path can be driven
 layer        the safety layer: search over orders, margins and the fallback
 training     one kernel policy per order worth having
 replanner    what the two controllers share

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fteam_lite.safe import planner
+from fteam_lite.safe.bends import bend_speeds
 from fteam_lite.safe.orders import Order, Orders
 from fteam_lite.safe.planner import Task
 from fteam_lite.scenario.cost import kinematics, proximity, team_problem
@@ -73,6 +74,8 @@ class SafetyLayer:
             walls=np.zeros((0, 3)),
             yields=np.zeros((0, 3), dtype=np.int64),
             tables=self.orders.tables,
+            origin=self.orders.origin,
+            bends=bend_speeds(scenario),
             margins=np.zeros((scenario.horizon + 1, count, 2)),
             speed_margin=0.0,
             first_rho=max(

@@ -44,6 +44,7 @@ class MixedController(Replanner):
         self.stride = max(round(STRIDE / dt), 1)
         self.strides = round(TAIL / (self.stride * dt))
         self.sensors = PositionFilter(np.zeros(len(layer.kinematics)), dt)
+        self.lost = 0  # measurements in a row
         self.regressors: list[Array] = []  # of the first steps only
 
     @property
@@ -55,10 +56,15 @@ class MixedController(Replanner):
         """The estimate of [A B drift], (n, n + m + 1)."""
         return self.humans.dynamics(self.layer.kinematics, np.ascontiguousarray(self.humans.rls.estimate))
 
-    def step(self, state: Array) -> Array:
-        if max(map(abs, state.tolist())) > LARGEST_STATE:
+    def step(self, measured: Array | None) -> Array:
+        if measured is None:
+            assert self.plan
+            state, self.lost = self.plan.states[1].copy(), self.lost + 1
+            old: JointPlan | None = self.plan
+        elif max(map(abs, measured.tolist())) > LARGEST_STATE:
             raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
-        state, old = self._learn(state)
+        else:
+            (state, old), self.lost = self._learn(measured), 0
         due = old is None or self.time % max(round(SEARCH_PERIOD / self.scenario.dt), 1) == 0
         if due or not self.firm:
             plan = self._plan(self._task(state, gentle=True), state, old, due, was_sound=True)
@@ -76,10 +82,10 @@ class MixedController(Replanner):
         old = self.plan
         if self.time <= self.scenario.online.identification_steps:
             self.regressors.append(np.append(state[1::2], 1.0))
-        if old is None:
+        if old is None or self.lost > self.steps:
             return self.sensors.restart(state), None
         errors = np.abs(state - old.states[1]).tolist()
-        if max(errors) > MISSED + self.sensors.jitter:
+        if max(errors) > MISSED + self.sensors.jitter and not self.lost:
             later = np.abs(state - old.states[1:]).max(axis=1)
             if later[missed := int(later.argmin())] < later[0] / 3:  # no disturbance: the caller has skipped steps
                 rest = np.concatenate([old.controls[missed:], 0 * old.controls[:missed]])
@@ -88,17 +94,20 @@ class MixedController(Replanner):
             if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
                 self.humans = HumanModel(self.scenario)
             return self.sensors.restart(state), None
-        state = self.sensors.update(state)
-        self._observe(np.abs(state - old.states[1]).tolist(), math.exp(-self.scenario.dt / FADING))
-        self.humans.update(old.states[0], state)
+        for measured in [*self.sensors.bridge(state, self.lost), state]:
+            before, state = self.sensors.estimate, self.sensors.update(measured)
+            self.humans.update(before, state)
+        self._observe((np.abs(state - old.states[1]) / (self.lost + 1)).tolist(), math.exp(-self.scenario.dt / FADING))
         return state, old
 
     def _task(self, state: Array, *, gentle: bool) -> Task:
         task, humans = self.layer.task, self.humans
-        margins, speed_margin = self._margins(self.steps)
+        # The forecast is that of the last measurement, so its margins have grown with each one that was lost since.
+        age = min(self.lost, self.steps)
+        margins, speed_margin = self._margins(age + self.steps)
         dynamics = humans.dynamics(task.dynamics, humans.response)
-        forcing = forecast(humans, state, margins, self.layer.lag, wide=gentle)
-        margins += self.sensors.errors[:, None]
+        forcing = forecast(humans, self.sensors.estimate, margins, self.layer.lag + age * humans.dt, wide=gentle)[age:]
+        margins = margins[age:] + self.sensors.errors[:, None]
         return task._replace(
             dynamics=dynamics,
             tail=coasting_maps(dynamics, self.stride, self.strides) if humans.all_under_way(state) else task.tail,

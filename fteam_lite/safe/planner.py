@@ -21,6 +21,7 @@ SLACK = 2e-4  # m: kept free in front of every distance limit, to absorb the sol
 JERK_SLACK = 0.01  # the share of the limit on jerk that is kept free, likewise
 TABLE_STEP = 0.1  # m
 ROUNDS, NEWTON_STEPS, SHORTENINGS = 14, 60, 20  # the most of each, one inside the other
+CORNER = 0.01  # a step that was cut to this share, and gained next to nothing, has met a corner of `bends`
 RHO_GROWTH = 4  # from one round of the augmented Lagrangian to the next
 # After a plan's end there is still time to react, so the order has these shares of the first ρ and the last margins.
 TAIL_RHO, TAIL_MARGIN = 0.3, 0.5
@@ -50,16 +51,31 @@ class Task(NamedTuple):
     probe: Array = np.zeros(0)  # (m,), if any: the first input is drawn to this, and not to 0
     tail: Array = np.zeros((0, 0, 0))  # (J, n, n + 1), if any: states after the plan's end, as maps of (x_H, 1)
     stride: int = 1  # the steps that each of those stands for
+    origin: int = 0  # the column of `tables` for a total of 0
+    bends: Array = np.zeros((0, 3))  # (m, ·), if any: see `bend_cap`
     effort: int = 20_000  # the most evaluations of the objective in one solve
 
 
 @njit(inline="always")
-def lead_needed(tables: Array, row: int, total: float) -> tuple[float, float]:
+def lead_needed(tables: Array, origin: int, row: int, total: float) -> tuple[float, float]:
     """The least p_leader - p_follower when the two positions sum to `total`, and its slope."""
-    place = total / TABLE_STEP + (tables.shape[1] - 1) / 2
+    place = total / TABLE_STEP + origin
     cell = int(min(max(place, 0.0), tables.shape[1] - 2.0))
     rise = tables[row, cell + 1] - tables[row, cell]
     return tables[row, cell] + rise * (place - cell), rise / TABLE_STEP
+
+
+@njit(inline="always")
+def bend_cap(bends: Array, a: int, p: float) -> tuple[float, float]:
+    """The highest speed at p that suits the bends of input a's path, and its slope.
+
+    A row of `bends` has its first position, and then the squares of that speed, `TABLE_STEP` apart.
+    """
+    place = 1 + (p - bends[a, 0]) / TABLE_STEP
+    cell = int(min(max(place, 1.0), bends.shape[1] - 2.0))
+    rise = bends[a, cell + 1] - bends[a, cell]
+    cap = math.sqrt(bends[a, cell] + rise * (place - cell))
+    return cap, rise / TABLE_STEP / (2 * cap)
 
 
 @njit(inline="always")
@@ -96,7 +112,7 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
     """Fill one row per limit: its value c, its stage, the two entries of z it has with their slopes,
     and how far it lies towards the next stage.
     """
-    n, row = len(task.dynamics), 0
+    n, row, origin, bends = len(task.dynamics), 0, task.origin, task.bends
     zones, yields, tables, margins, walls = task.zones, task.yields, task.tables, task.margins, task.walls
     (brake, push), low, top, spare = task.acceleration, task.speed[0], task.speed[1], margin * task.speed_margin
 
@@ -108,7 +124,7 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
     for t in range(1, len(z)):
         for a in range(len(task.driven)):
             p, v, u = 2 * task.driven[a], 2 * task.driven[a] + 1, n + a
-            cap, slope = speed_cap(zones, top, (brake, push), z[t, p])
+            cap, slope = bend_cap(bends, a, z[t, p]) if len(bends) else speed_cap(zones, top, (brake, push), z[t, p])
             row = put(row, z[t - 1, u] - push, t - 1, u, 1.0, u, 0.0)
             row = put(row, brake - z[t - 1, u], t - 1, u, -1.0, u, 0.0)
             row = put(row, z[t, v] - cap + spare, t, v, 1.0, p, -slope)
@@ -133,16 +149,15 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
             first = z[t, 2 * i] - margin * margins[t, i, 0]
             second = z[t, 2 * j] + margin * margins[t, j, 1]
             total, lead = first + second, first - second
-            needed, slope = lead_needed(tables, table, total)
+            needed, slope = lead_needed(tables, origin, table, total)
             if t:
                 row = put(row, needed + margin * SLACK - lead, t, 2 * i, slope - 1, 2 * j, slope + 1)
             span = total - total_before
             if t and span > 1e-9 and max(needed - lead, short_before) + span > worst:
-                chord, middle = (lead - lead_before) / span, (tables.shape[1] - 1) // 2
-                lowest = max(math.ceil(total_before / TABLE_STEP), -middle)
-                for cell in range(lowest, min(math.floor(total / TABLE_STEP), middle) + 1):
+                chord, lowest = (lead - lead_before) / span, max(math.ceil(total_before / TABLE_STEP), -origin)
+                for cell in range(lowest, min(math.floor(total / TABLE_STEP) + 1, tables.shape[1] - origin)):
                     along = cell * TABLE_STEP - total_before
-                    short = tables[table + len(tables) // 2, middle + cell] - lead_before - chord * along
+                    short = tables[table + len(tables) // 2, origin + cell] - lead_before - chord * along
                     if short > worst:
                         worst, stage, tilt, part = short, t - 1, chord, along / span
             total_before, lead_before, short_before = total, lead, needed - lead
@@ -187,7 +202,7 @@ def add_order(task: Task, rho: float, states: Array, values: Array, gradients: A
         behind, ahead = TAIL_MARGIN * task.margins[-1, i // 2, 0], TAIL_MARGIN * task.margins[-1, j // 2, 1]
         for s in range(len(states)):
             first, second = states[s, i] - behind, states[s, j] + ahead
-            lead, slope = lead_needed(tables, row, first + second)
+            lead, slope = lead_needed(tables, task.origin, row, first + second)
             short = lead - first + second
             if short > 0:
                 values[s] += rho / 2 * short * short
@@ -197,6 +212,25 @@ def add_order(task: Task, rho: float, states: Array, values: Array, gradients: A
                     if len(curvatures):
                         curvatures[s, a, i] += rho * slope_a * (slope - 1)
                         curvatures[s, a, j] += rho * slope_a * (slope + 1)
+
+
+@njit()
+def add_bends(task: Task, rho: float, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
+    """Likewise, on the square of each speed by which a CAV is too fast for a bend."""
+    bends = task.bends
+    for a in range(len(bends)):
+        p, v = 2 * task.driven[a], 2 * task.driven[a] + 1
+        for s in range(len(states)):
+            cap, slope = bend_cap(bends, a, states[s, p])
+            excess = states[s, v] - cap
+            if excess > 0:
+                values[s] += rho / 2 * excess * excess
+                for i, slope_i in ((p, -slope), (v, 1.0)):
+                    if len(gradients):
+                        gradients[s, i] += rho * excess * slope_i
+                    if len(curvatures):
+                        curvatures[s, i, p] -= rho * slope_i * slope
+                        curvatures[s, i, v] += rho * slope_i
 
 
 @njit()
@@ -288,6 +322,7 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
     """z under `controls`, each cut so that speeds, and above all accelerations and jerk, keep their limits."""
     dynamics, zones, n, (steps, m) = task.dynamics, task.zones, len(task.dynamics), controls.shape
     z, change, forcing = np.zeros((steps + 1, n + m)), task.input_change, task.forcing
+    bends, capped = task.bends, len(zones) + len(task.bends) > 0
     for i in range(n):
         z[0, i] = start[i] if i < len(start) else task.applied[i - len(start)]
     for t in range(steps):
@@ -300,13 +335,18 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
                 push = max(min(push, before + change), before - change)
             low = min(max(brake, -_most_input(z[t, v] - task.speed[0], change, dt)), push)
             u = high = max(min(controls[t, a], push, _most_input(task.speed[1] - z[t, v], change, dt)), low)
-            for _ in range(20 if len(zones) else 0):  # bisect for the zones' limits
-                cap = speed_cap(zones, task.speed[1], task.acceleration, z[t, p] + dt * z[t, v] + reach * u)[0]
+            for _ in range(20 if capped else 0):  # bisect for the limits of the zones or bends
+                there = z[t, p] + dt * z[t, v] + reach * u
+                cap = (
+                    bend_cap(bends, a, there)
+                    if len(bends)
+                    else speed_cap(zones, task.speed[1], task.acceleration, there)
+                )[0]
                 low, high = (u, high) if z[t, v] + dt * u <= cap + 1e-9 else (low, u)
                 if low == high:
                     break
                 u = (low + high) / 2
-            z[t, n + a] = low if len(zones) else u
+            z[t, n + a] = low if capped else u
         for i in range(n):
             z[t + 1, i] = dynamics[i, n + m] + (forcing[t, i] if i < forcing.shape[1] else 0.0)
             for j in range(n + m):
@@ -357,6 +397,8 @@ def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float)
             if not change < 0:
                 break
             z, trial, value = trial, z, value + change
+            if len(task.bends) and alpha < CORNER and -change < 1e-5 * abs(value):
+                break
         before, worst = worst, 0.0
         _limits(task, z, 1.0, rows)
         for row in range(len(rows)):

@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from fteam_lite.safe.humans import CORRELATION, HumanModel
-from fteam_lite.scenario import geometry
+from fteam_lite.scenario.meetings import meeting
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
 TOLERATED = 0.1  # 1/s: the standard deviation of a response that is known well enough
-CLOSE = 10.0  # m: a human who will be this near the junction when the CAV is there leaves the order open
+CLOSE = 10.0  # m: a human who will be this near their meeting when the CAV is there leaves the order open
 SMOOTH_JERK = 1.5  # m/s³, of the sine
 FADING = 0.7  # s in which a probe dies away once it is not needed
 EARLIEST = 1.0  # s by which a probe may end before the decision. Sooner, the traffic may yet tell us for nothing.
@@ -28,9 +28,8 @@ class Prober:
     def __init__(self, scenario: Scenario, look_ahead: float, rng: np.random.Generator) -> None:
         self.online, self.dt, self.look_ahead, self.rng = scenario.online, scenario.dt, look_ahead, rng
         self.cavs, self.duration = scenario.cavs, scenario.online.identification_steps * scenario.dt
-        self.pairs = [
-            (i, h, j) for i in self.cavs for h, j in enumerate(scenario.humans) if geometry.paths_meet(scenario, i, j)
-        ]
+        pairs = [(i, h, j, meeting(scenario, i, j)) for i in self.cavs for h, j in enumerate(scenario.humans)]
+        self.pairs = [(i, h, j, met.places) for i, h, j, met in pairs if met.meet]
         self.began, self.amplitude, self.cav, self.human = -math.inf, 0.0, 0, 0  # of the last probe
 
     def probe(self, step: int, state: Array, model: HumanModel) -> Array:
@@ -46,10 +45,10 @@ class Prober:
     def _begin(self, step: int, state: list[float], model: HumanModel) -> bool:
         if model.judged * self.dt < CORRELATION / 2 or not self.duration:  # its noise is not known yet
             return False
-        for i, h, j in self.pairs:
-            arrival = -state[2 * i] / max(state[2 * i + 1], 1.0)
+        for i, h, j, (own, theirs) in self.pairs:
+            arrival = (own - state[2 * i]) / max(state[2 * i + 1], 1.0)
             timely = 0 <= arrival - self.look_ahead - self.duration <= EARLIEST
-            close = abs(state[2 * j] + state[2 * j + 1] * arrival) <= CLOSE
+            close = abs(state[2 * j] + state[2 * j + 1] * arrival - theirs) <= CLOSE
             if timely and close and (amplitude := self._amplitude(model.covariance[h, i, i], model.variance[h])):
                 self.began, self.amplitude, self.cav, self.human = step, self.rng.choice([-1, 1]) * amplitude, i, h
                 return True

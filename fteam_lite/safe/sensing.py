@@ -37,6 +37,14 @@ class PositionFilter:
         self.memory[VARIANCE] = self.memory[NOISE]
         return state
 
+    def bridge(self, state: Array, lost: int) -> list[Array]:
+        """Stand-ins for so many lost measurements before this one: at constant accelerations, and ending at it."""
+        before, states = self.measured, []
+        for part in (k / (lost + 1) for k in range(1, lost + 1)):
+            states.append(before + part * (state - before))
+            states[-1][::2] -= part * (1 - part) * (lost + 1) * self.dt / 2 * (state - before)[1::2]
+        return states
+
     def update(self, state: Array) -> Array:
         """The measured state, one step after the last, with its positions filtered."""
         self.steps += 1

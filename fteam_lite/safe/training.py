@@ -15,7 +15,7 @@ from fteam_lite.extensions import gauss_newton
 from fteam_lite.limits import unlimited
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.orders import Order
-from fteam_lite.safe.planner import add_order
+from fteam_lite.safe.planner import add_bends, add_order
 from fteam_lite.scenario.cost import add_proximity, as_penalty, team_problem
 from fteam_lite.solver.algorithm1 import Descent, descend
 from fteam_lite.solver.problem import Array, Problem
@@ -53,9 +53,12 @@ def train(
 
 
 def order_problem(layer: SafetyLayer, order: Order) -> Problem:
-    """The team problem with a penalty on leaving `order`. Inside it and the limits, the cost is the team's."""
+    """The team problem with penalties on leaving `order` and on fast bends. Within the limits, they are 0."""
     task = layer.task._replace(yields=layer.orders.yields(order))
-    penalty = as_penalty(partial(add_proximity, task.phi), partial(add_order, task, task.first_rho))
+    terms = [partial(add_proximity, task.phi), partial(add_order, task, task.first_rho)]
+    if len(task.bends):
+        terms.append(partial(add_bends, task, task.first_rho))
+    penalty = as_penalty(*terms)
     return team_problem(layer.scenario)._with(penalty=penalty, terminal_penalty=penalty)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from fteam_lite.compiled import njit
 from fteam_lite.scenario import geometry
-from fteam_lite.scenario.geometry import path_of, pose_on
+from fteam_lite.scenario.geometry import arc_at, pose_on
+from fteam_lite.scenario.meetings import conflicting_pairs
 from fteam_lite.scenario.schema import Driver, Scenario
 from fteam_lite.solver.problem import Array, Penalty, Problem
 
@@ -29,7 +30,7 @@ class Proximity(NamedTuple):
 def proximity(scenario: Scenario) -> Proximity:
     count = len(scenario.vehicles)
     everyone = [(i, j) for i in range(count) for j in range(i + 1, count)]
-    pairs = everyone if scenario.cost.pairs == "all" else geometry.conflicting_pairs(scenario)
+    pairs = everyone if scenario.cost.pairs == "all" else conflicting_pairs(scenario)
     return Proximity(
         geometry.paths(scenario),
         np.array(pairs, dtype=np.int64).reshape(-1, 2),
@@ -48,9 +49,12 @@ def add_proximity(phi: Proximity, states: Array, values: Array, gradients: Array
     """
     for pair in range(len(phi.pairs)):
         i, j = phi.pairs[pair, 0], phi.pairs[pair, 1]
-        path_i, path_j = path_of(phi.paths, i), path_of(phi.paths, j)
+        arc_i, arc_j = arc_at(phi.paths, i, 0.0), arc_at(phi.paths, j, 0.0)
         for s in range(len(states)):
-            a, b = pose_on(path_i, states[s, 2 * i]), pose_on(path_j, states[s, 2 * j])
+            p_i, p_j = states[s, 2 * i], states[s, 2 * j]
+            if not (arc_i[0] < p_i <= arc_i[1] and arc_j[0] < p_j <= arc_j[1]):
+                arc_i, arc_j = arc_at(phi.paths, i, p_i), arc_at(phi.paths, j, p_j)
+            a, b = pose_on(arc_i, p_i), pose_on(arc_j, p_j)
             dx, dy = a[0] - b[0], a[1] - b[1]
             square = dx * dx + dy * dy
             inverse = 1 / (max(square, phi.floor) + phi.softening)

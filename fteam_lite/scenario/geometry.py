@@ -1,80 +1,107 @@
-"""Where a vehicle is, and whether two bodies touch.
-
-Traffic keeps right. On every approach p = -length / 2 at the edge of the junction's square, so a
-position means the same place whichever way the vehicle turns. A turn is a quarter circle.
-"""
+"""Where a vehicle is, and whether two bodies touch."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from fteam_lite.compiled import njit
+from fteam_lite.scenario import curves
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
-SIDES = ("west", "south", "east", "north")
-HEADINGS = ((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0))  # of a vehicle from each side
-
 Pose = tuple[float, float, float, float]  # x, y, and the heading's cosine and sine
+Arc = tuple[float, ...]  # the positions between which it holds, and then a row of `curves.arcs`
+
+
+class Route(NamedTuple):
+    """All that a vehicle's curve depends on: its points, or else its way through the junction."""
+
+    points: curves.Points | None
+    origin: str
+    destination: str
+    square: float
+    lane_width: float
+
+
+def route(scenario: Scenario, i: int) -> Route:
+    own, junction = scenario.vehicles[i], scenario.intersection
+    return Route(own.path, own.origin or "", own.destination or "", junction.length, junction.lane_width)
+
+
+def curve(route: Route) -> curves.Curve:
+    return curves.along_points(route.points) if route.points else curves.through_junction(*route[1:])
 
 
 def paths(scenario: Scenario) -> Array:
-    """One row per vehicle: heading (2), turn (1 left, -1 right), half square, half lane, length in the square."""
-    half, h = scenario.intersection.length / 2, scenario.intersection.lane_width / 2
-    rows = []
-    for vehicle in scenario.vehicles:
-        side = SIDES.index(vehicle.origin)
-        turn = (SIDES.index(vehicle.destination) - side) % 4 - 2
-        rows.append([*HEADINGS[side], turn, half, h, math.pi / 2 * (half + turn * h) if turn else 2 * half])
-    return np.array(rows)
+    """The arcs of every vehicle, (vehicles, arcs, 6)."""
+    return table(tuple(route(scenario, i) for i in range(len(scenario.vehicles))))
 
 
-def cleared(scenario: Scenario, states: Array) -> Array:
-    """For each of (..., n) states, whether every CAV's rear has left the square."""
-    rows = paths(scenario)
-    exits = rows[:, 5] - rows[:, 3] + [vehicle.length / 2 for vehicle in scenario.vehicles]
-    return np.asarray((states[..., ::2] > exits)[..., scenario.cavs].all(axis=-1))
+@lru_cache(64)
+def table(routes: tuple[Route, ...]) -> Array:
+    """x and y count from the first route's `_origin`, so that a map's large numbers cost no precision."""
+    own = [curves.arcs(curve(route), _origin(routes[0])) for route in routes]
+    rows = np.full((len(routes), max(map(len, own)), 6), np.inf)
+    for i, arcs in enumerate(own):
+        rows[i, : len(arcs)] = arcs
+    return rows
+
+
+def _origin(route: Route) -> Array:
+    return np.round(route.points[0], -3) if route.points else np.zeros(2)
 
 
 @njit(inline="always")
 def pose(paths: Array, i: int, p: float) -> Pose:
     """Vehicle i's pose at position p."""
-    return pose_on(path_of(paths, i), p)
+    return pose_on(arc_at(paths, i, p), p)
 
 
 @njit(inline="always")
-def path_of(paths: Array, i: int) -> tuple[float, ...]:
-    """Row i as a tuple, which a compiled loop can keep in registers."""
-    return paths[i, 0], paths[i, 1], paths[i, 2], paths[i, 3], paths[i, 4], paths[i, 5]
+def arc_at(paths: Array, i: int, p: float) -> Arc:
+    """As a tuple, which a compiled loop can keep in registers for as long as it holds."""
+    k, after = 0, paths.shape[1]
+    while after - k > 1:
+        middle = (k + after) // 2
+        k, after = (middle, after) if paths[i, middle, 0] < p else (k, middle)
+    low, high = paths[i, k, 0] if k else -math.inf, paths[i, after, 0] if after < paths.shape[1] else math.inf
+    return low, high, paths[i, k, 0], paths[i, k, 1], paths[i, k, 2], paths[i, k, 3], paths[i, k, 4], paths[i, k, 5]
 
 
 @njit(inline="always")
-def pose_on(path: tuple[float, ...], p: float) -> Pose:
-    cos, sin, turn, half, h, arc = path
-    x, y, c, s = p, -h, 1.0, 0.0  # as if it came from the west
-    if turn != 0 and p > -half:
-        radius = half + turn * h
-        if p + half < arc:
-            c, s = math.cos((p + half) / radius), turn * math.sin((p + half) / radius)
-            x, y = -half + radius * turn * s, turn * (half - radius * c)
-        else:
-            x, y, c, s = turn * h, turn * (p + 2 * half - arc), 0.0, turn
-    return cos * x - sin * y, sin * x + cos * y, cos * c - sin * s, sin * c + cos * s
+def pose_on(arc: Arc, p: float) -> Pose:
+    _, _, first, x, y, cos, sin, curvature = arc
+    if curvature == 0:
+        return x + cos * (p - first), y + sin * (p - first), cos, sin
+    half_turn = curvature * (p - first) / 2
+    c, s = math.cos(half_turn), math.sin(half_turn)
+    chord, cos, sin = 2 * s / curvature, cos * c - sin * s, sin * c + cos * s
+    return x + chord * cos, y + chord * sin, cos * c - sin * s, sin * c + cos * s
 
 
 def poses(scenario: Scenario, states: Array) -> Array:
     """The poses (..., vehicles, 4) of (..., n) states."""
-    positions = np.array(states[..., ::2], dtype=float).reshape(-1, len(scenario.vehicles))
-    return _poses(paths(scenario), np.ascontiguousarray(positions)).reshape(*states.shape[:-1], -1, 4)
+    rows, positions = paths(scenario), np.asarray(states[..., ::2], dtype=float).reshape(-1, len(scenario.vehicles))
+    found = np.stack([along(rows, i, own.copy()) for i, own in enumerate(positions.T)], axis=1)
+    found[..., :2] += _origin(route(scenario, 0))
+    return found.reshape(*states.shape[:-1], -1, 4)
 
 
 @njit()
-def _poses(paths: Array, positions: Array) -> Array:
-    out = np.empty((len(positions), len(paths), 4))
+def along(paths: Array, i: int, positions: Array) -> Array:
+    """Vehicle i's poses at N positions, (N, 4)."""
+    out = np.empty((len(positions), 4))
     for s in range(len(positions)):
-        for i in range(len(paths)):
-            out[s, i, 0], out[s, i, 1], out[s, i, 2], out[s, i, 3] = pose(paths, i, positions[s, i])
+        out[s, 0], out[s, 1], out[s, 2], out[s, 3] = pose(paths, i, positions[s])
     return out
+
+
+def curvatures(scenario: Scenario, i: int, positions: Array) -> Array:
+    """Of vehicle i's path, without their sign."""
+    own = curve(route(scenario, i))
+    return np.abs(np.interp(positions, own.knots, own.curvatures))
 
 
 @njit()
@@ -88,37 +115,3 @@ def separation(a: Pose, length_a: float, width_a: float, b: Pose, length_b: floa
         abs(dx * b[2] + dy * b[3]) - (length_b + length_a * cos + width_a * sin) / 2,
         abs(dy * b[2] - dx * b[3]) - (width_b + length_a * sin + width_a * cos) / 2,
     )
-
-
-@njit()
-def passing(a: Pose, b: Pose, half: float) -> bool:
-    """Whether two vehicles are in opposite lanes of one road, outside the square."""
-    outside = min(max(abs(a[0]), abs(a[1])), max(abs(b[0]), abs(b[1]))) > half
-    return outside and a[2] * b[2] + a[3] * b[3] < -0.999 and a[0] * b[0] + a[1] * b[1] > 0
-
-
-def share_lane(scenario: Scenario, i: int, j: int) -> bool:
-    a, b = scenario.vehicles[i], scenario.vehicles[j]
-    return a.origin == b.origin or a.destination == b.destination
-
-
-def paths_meet(scenario: Scenario, i: int, j: int) -> bool:
-    """Whether two paths cross, merge or share a lane."""
-    if share_lane(scenario, i, j):
-        return True
-    # Going round the square, each side has its exit and then its entry. Paths cross if their ends alternate.
-    a, b = (
-        [2 * SIDES.index(v.origin) + 1, 2 * SIDES.index(v.destination)]
-        for v in (scenario.vehicles[i], scenario.vehicles[j])
-    )
-    return (min(a) < b[0] < max(a)) != (min(a) < b[1] < max(a))
-
-
-def team_pairs(scenario: Scenario) -> list[tuple[int, int]]:
-    """Every pair that includes a CAV."""
-    cavs, count = scenario.cavs, len(scenario.vehicles)
-    return [(i, j) for i in range(count) for j in range(i + 1, count) if i in cavs or j in cavs]
-
-
-def conflicting_pairs(scenario: Scenario) -> list[tuple[int, int]]:
-    return [(i, j) for i, j in team_pairs(scenario) if paths_meet(scenario, i, j)]

@@ -15,6 +15,7 @@ from fteam_lite.errors import InputError, suggestion
 from fteam_lite.files import decode, read_bytes
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import bodies, pair_room
+from fteam_lite.scenario.meetings import meeting, team_pairs
 from fteam_lite.scenario.schema import Scenario, is_recorded
 from fteam_lite.scenario.track import read_track
 
@@ -65,6 +66,7 @@ def validate(data: Mapping[str, Any]) -> Scenario:
         faults = [fault for fault in faults if fault["type"] != "too_short"] or faults
         faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n  ".join(dict.fromkeys(map(_explain, faults)))) from None
+    _check_roads(scenario)
     _check_starts(scenario)
     return scenario
 
@@ -186,11 +188,22 @@ def _keys(place: tuple[str | int, ...]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
+def _check_roads(scenario: Scenario) -> None:
+    for i, j in team_pairs(scenario):
+        if meeting(scenario, i, j).head_on:
+            raise InputError(
+                f"vehicles[{j + 1}].path: '{scenario.vehicles[j].name}' and '{scenario.vehicles[i].name}' begin or end "
+                "head-on in one lane, so neither can go first. Draw each along the middle of its own lane."
+            )
+
+
 def _check_starts(scenario: Scenario) -> None:
     paths = geometry.paths(scenario)
     for (i, a), (j, b) in itertools.combinations(enumerate(scenario.vehicles), 2):
         # Each range's ends, the other's ends within it, and a grid for where it passes the junction.
         near = np.linspace(-1, 1, 41) * (scenario.intersection.length + a.length + b.length)
+        if a.path or b.path:  # they may meet anywhere
+            near = np.linspace([a.position[0], b.position[0]], [a.position[1], b.position[1]], 100).ravel()
         points = np.concatenate([near, a.position, b.position])
         first, second = np.meshgrid(np.unique(points.clip(*a.position)), np.unique(points.clip(*b.position)))
         if pair_room(paths, bodies(scenario, i, j), first.flatten(), second.flatten())[1].min() < 0:

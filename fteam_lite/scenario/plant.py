@@ -7,6 +7,7 @@ import numpy as np
 
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import driver_gains, kinematics
+from fteam_lite.scenario.meetings import meeting
 from fteam_lite.scenario.schema import Driver, Scenario
 from fteam_lite.scenario.track import states_at
 from fteam_lite.solver.problem import Array, Problem
@@ -52,6 +53,14 @@ def recorded_states(scenario: Scenario) -> dict[int, Array]:
     return {i: states_at(np.array(driver.track), times) for i, driver in drivers.items() if driver.model == "recorded"}
 
 
+def on_tracks(scenario: Scenario | Problem, starts: Array) -> Array:
+    """(..., n) starts, with each recorded driver where their track begins."""
+    starts = starts.copy()
+    for i, states in (recorded_states(scenario) if isinstance(scenario, Scenario) else {}).items():
+        starts[..., 2 * i : 2 * i + 2] = states[0]
+    return starts
+
+
 def driver_models(scenario: Scenario) -> dict[int, str]:
     return {i: (scenario.vehicles[i].driver or Driver()).model for i in scenario.humans}
 
@@ -70,19 +79,29 @@ def accelerations(scenario: Scenario, state: Array, control: Array) -> Array:
         if model == "reactive":
             wish += _reaction(scenario, state, i)
         else:  # presses on towards the junction, whoever else is coming
-            wish += math.exp(-((state[2 * i] / 20) ** 2))
+            wish += max((math.exp(-((own / 20) ** 2)) for own in _past_meetings(scenario, state, i)), default=0.0)
         out[i] = max(np.clip(wish, *HUMAN_ACCELERATION), -state[2 * i + 1] / scenario.dt)
     return out
 
 
+def _past_meetings(scenario: Scenario, state: Array, i: int) -> list[float]:
+    """How far vehicle i is past each place where its path comes together with another."""
+    others = (meeting(scenario, i, j) for j in range(len(scenario.vehicles)) if j != i)
+    return [state[2 * i] - met.places[0] for met in others if not scenario.has_paths or (met.meet and not met.queue)]
+
+
 def _reaction(scenario: Scenario, state: Array, i: int) -> float:
-    """Brake for a rival who reaches the junction just before, and hurry from one who comes just after."""
-    times = -state[::2] / np.maximum(state[1::2], 0.5)
+    """Brake for a rival who reaches their meeting just before, and hurry from one who comes just after."""
     total = 0.0
-    for j, rival in enumerate(scenario.vehicles):
-        if rival.origin != scenario.vehicles[i].origin and geometry.paths_meet(scenario, i, j) and times[i] > 0:
-            lead = (times[i] - times[j]) / ACCEPTED_GAP  # above 0 if the rival is first
-            urgency = math.exp(-times[i] / 4) * math.exp(-min(lead**2, 50))
+    for j in range(len(scenario.vehicles)):
+        if j == i or not (met := meeting(scenario, i, j)).meet or met.queue:
+            continue
+        own, rival = (
+            (place - state[2 * k]) / max(state[2 * k + 1], 0.5) for k, place in zip((i, j), met.places, strict=True)
+        )
+        if own > 0:
+            lead = (own - rival) / ACCEPTED_GAP  # above 0 if the rival is first
+            urgency = math.exp(-own / 4) * math.exp(-min(lead**2, 50))
             total -= urgency * (1.5 + 3.5 * math.tanh(3 * lead))
     return total
 
@@ -94,7 +113,7 @@ def _following(scenario: Scenario, state: Array, i: int) -> float:
     for j, other in enumerate(scenario.vehicles):
         (dx, dy), (cos, sin) = where[j, :2] - where[i, :2], where[i, 2:]
         ahead, aside = dx * cos + dy * sin, abs(dy * cos - dx * sin)
-        if ahead > 0 and aside < own.width and geometry.share_lane(scenario, i, j):
+        if ahead > 0 and aside < own.width and meeting(scenario, i, j).share_lane:
             closing = speed * (speed - state[2 * j + 1]) / (2 * math.sqrt(-math.prod(HUMAN_ACCELERATION)))
             wanted = 2 + max(speed * HEADWAY + closing, 0)
             gap = max(ahead - (own.length + other.length) / 2, 0.1)

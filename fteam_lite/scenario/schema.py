@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from fteam_lite.errors import suggestion
+from fteam_lite.scenario.curves import check_points
 from fteam_lite.solver.problem import MAX_HORIZON
 
 MAX_VEHICLES = 16
 LARGEST = 1e6  # no length, speed or weight of a junction comes near this
+FURTHEST = 1e8  # m from the origin of a map
 
 
 def _folded(value: Any) -> Any:
@@ -55,6 +57,28 @@ def _in_time(track: tuple[tuple[float, float, float], ...]) -> tuple[tuple[float
     return track
 
 
+def _points(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        raise ValueError("must be a list of points in metres, such as [[-50, 0], [50, 0]]")
+    for number, point in enumerate(value, 1):
+        pair = isinstance(point, list | tuple) and len(point) == 2
+        if not (pair and all(type(x) in (int, float) and abs(x) <= FURTHEST for x in point)):
+            raise ValueError(f"point {number} must be two numbers [x, y] in metres, not {point!r:.60}")
+    return value
+
+
+def _car_sized(least: float) -> AfterValidator:
+    def check(value: float) -> float:
+        if value < least:
+            raise ValueError(
+                f"must be at least {least:g} m, as all margins are made for real cars. For model cars, scale up: "
+                "multiply every length, speed and acceleration by one factor, such as 20, and keep the times"
+            )
+        return value
+
+    return AfterValidator(check)
+
+
 def is_recorded(vehicle: Any) -> bool:
     """Whether a vehicle's table, not yet checked, has a recorded driver."""
     driver = vehicle.get("driver") if isinstance(vehicle, dict) else None
@@ -71,6 +95,8 @@ Name = Annotated[str, AfterValidator(_name)]
 File = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
 Track = Annotated[tuple[tuple[Number, Number, Number], ...], AfterValidator(_in_time)]
 Side = Annotated[Literal["west", "south", "east", "north"], Folded]
+Points = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_points), AfterValidator(check_points)]
+Limit = Annotated[Positive | None, BeforeValidator(lambda value: None if _folded(value) == "none" else value)]
 
 
 class Table(BaseModel):
@@ -102,7 +128,8 @@ class Limits(Table):
     speed: Range = (0.0, 16.0)
     min_distance: Annotated[NonNegative, Field(le=50)] = 5.0
     min_gap: Annotated[NonNegative, Field(le=50)] = 1.0
-    jerk: Annotated[Positive | None, BeforeValidator(lambda value: None if _folded(value) == "none" else value)] = None
+    jerk: Limit = None
+    lateral_acceleration: Limit = None
 
     @model_validator(mode="after")
     def _drivable(self) -> Self:
@@ -144,13 +171,14 @@ class Driver(Table):
 class Vehicle(Table):
     name: Name
     kind: Annotated[Literal["cav", "human"], Folded] = "cav"
-    origin: Side = Field(alias="from")
-    destination: Side = Field(alias="to")
+    origin: Side | None = Field(default=None, alias="from")
+    destination: Side | None = Field(default=None, alias="to")
+    path: Points | None = Field(default=None, repr=False)
     position: Range
     speed: Range
     desired_speed: NonNegative = 10.0
-    length: Annotated[Positive, Field(ge=0.5, le=30)] = 5.0
-    width: Annotated[Positive, Field(ge=0.3)] = 1.8
+    length: Annotated[Positive, Field(le=30), _car_sized(0.5)] = 5.0
+    width: Annotated[Positive, _car_sized(0.3)] = 1.8
     driver: Driver | None = None
 
     @model_validator(mode="before")
@@ -166,7 +194,11 @@ class Vehicle(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.origin == self.destination:
+        if self.path and (self.origin or self.destination):
+            raise ValueError("has both a path and 'from' or 'to'. Give one or the other")
+        if not self.path and not (self.origin and self.destination):
+            raise ValueError(f"'{'to' if self.origin else 'from'}' is missing. Give 'from' and 'to', or a path")
+        if not self.path and self.origin == self.destination:
             raise ValueError(f"'from' and 'to' are both '{self.origin}', and U-turns are not supported")
         if self.kind == "cav" and self.driver is not None:
             raise ValueError('a CAV has no driver: remove the driver table, or set kind = "human"')
@@ -194,6 +226,11 @@ class Scenario(Table):
     @property
     def humans(self) -> list[int]:
         return [i for i, vehicle in enumerate(self.vehicles) if vehicle.kind == "human"]
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether it is more than the four-way junction."""
+        return any(vehicle.path for vehicle in self.vehicles)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

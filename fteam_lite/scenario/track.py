@@ -192,7 +192,7 @@ def _track(header: int, lines: list[int], columns: dict[str, Array]) -> Array:
     gaps = intervals > max(GAP_SECONDS, GAP_INTERVALS * usual)
     refuse(gaps, f"there is a gap of {{:g}} s before it, where rows are {usual:g} s apart. Fill it in.", intervals)
     retreats = position < np.maximum.accumulate(position) - MAX_RETREAT
-    refuse(retreats, "the position falls to {:g} m. It must rise, and is negative before the junction.", position)
+    refuse(retreats, "the position falls to {:g} m. It must rise along the path.", position)
     jumps = np.diff(position) > MAX_SPEED * intervals + MAX_RETREAT
     refuse(jumps, "the position jumps from {:g} to {:g} m. Give metres and seconds.", position[:-1], position)
     speed = columns["speed"] if "speed" in columns else _speeds(time, position, usual)

@@ -25,7 +25,7 @@ class Descent(NamedTuple):
     step_norms: Array  # (iterations,)
 
 
-def idle_policy(problem: Problem, starts: Array, centres: int, kernel: str) -> KernelPolicy:
+def idle_policy(problem: Problem, starts: Array, centres: int, kernel: str, width: float = 1.0) -> KernelPolicy:
     """π = 0, with its dictionaries where the (N, n) starts go with no input."""
     states = [starts]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -33,7 +33,7 @@ def idle_policy(problem: Problem, starts: Array, centres: int, kernel: str) -> K
             states.append(states[-1] @ problem.A.T + drift)
     if not np.abs(states).max() < OVERFLOW:
         raise InputError(NO_FEEDBACK)
-    return zero_policy(np.array(states), problem.input_limits, centres, kernel)
+    return zero_policy(np.array(states), problem.input_limits, centres, kernel, width)
 
 
 def amplitude(problem: Problem) -> float:
@@ -74,6 +74,7 @@ def descend(
     rate: float,
     *,
     weights: Array | None = None,
+    width: float = 1.0,
     enough: float = 0.0,
     progress: bool = False,
 ) -> Descent:
@@ -83,7 +84,7 @@ def descend(
     """
     policy = policy._replace(coefficients=policy.coefficients.copy())
     height = amplitude(problem)
-    bases = [orthonormal_basis(policy, t, height) for t in range(len(policy.mean))]
+    bases = [orthonormal_basis(policy, t, height, width) for t in range(len(policy.mean))]
     costs = np.full(iterations + 1, np.average(roll(problem, policy, starts).costs, weights=weights))
     norms = np.zeros(iterations)
     for k in trange(iterations, desc="learning", leave=False) if progress else range(iterations):

@@ -26,6 +26,7 @@ class WindowSettings:
     learning_rate: float
     samples: int = 24
     centres: int = 8
+    width: float = 1.0  # of the kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,7 @@ class PaperController:
         (n, m), self.steps, self.noise = problem.B.shape, steps, noise
         self.rls = RecursiveLeastSquares(n, n + m + 1, settings.forgetting)
         self.outputs: list[Array] = []
+        self.state, self.control, self.measured = np.zeros(n), np.zeros(m), False  # of the last step
 
     @property
     def excitation(self) -> float:
@@ -76,24 +78,27 @@ class PaperController:
         """The estimate of [A B drift], (n, n + m + 1)."""
         return self.rls.estimate
 
-    def step(self, state: Array, applied: Array | None = None) -> Array:
-        """The input for this measured state. `applied` is the input that led to it, if not the one asked for."""
-        if 0 < self.time <= self.steps:
-            if applied is not None:
-                self.regressors[-1][len(state) : -1] = applied
-            self.rls.update(self.regressors[-1], state)
+    def step(self, state: Array | None, applied: Array | None = None) -> Array:
+        """The input for this measured state. `applied` is the input that led to it, if not the one asked for.
+
+        The paper loses no measurement. Here the model predicts a state of None, and learns nothing from it.
+        """
+        regressor = np.concatenate([self.state, self.control if applied is None else applied, [1.0]])
+        if self.time <= self.steps and self.measured and state is not None:
+            self.rls.update(regressor, state)
+            self.regressors.append(regressor)
             self.outputs.append(state)
+        self.state, self.measured = self.model @ regressor if state is None else state, state is not None
         if self.time == self.steps:
             self._judge_excitation()
         if self.time < self.steps:
-            control = self.rng.normal(0, self.noise, len(self.cost.R))
-            self.regressors.append(np.concatenate([state, control, [1.0]]))
+            self.control = self.rng.normal(0, self.noise, len(self.cost.R))
         elif self.settings.iterations:
-            control = self._improve(state)(0, state[None])[0]
+            self.control = self._improve(self.state)(0, self.state[None])[0]
         else:
-            control = np.zeros(len(self.cost.R))
+            self.control = np.zeros(len(self.cost.R))
         self.time += 1
-        return control
+        return self.control.copy()
 
     def _judge_excitation(self) -> None:
         regressors = np.reshape(self.regressors, (-1, self.model.shape[1]))
@@ -118,7 +123,8 @@ class PaperController:
         cloud = self.cloud(state, settings.samples)
         window = window_problem(self.cost, self.model, length)
         window, start = settings.terminal(window), self._shifted(window, cloud)
-        descent = descend(window, start, cloud, self.sweep, settings.iterations, settings.learning_rate)
+        iterations, rate = settings.iterations, settings.learning_rate
+        descent = descend(window, start, cloud, self.sweep, iterations, rate, width=settings.width)
         if not np.isfinite(descent.costs).all():
             raise InputError("The identified model diverges.")
         before, after = (roll(window, policy, cloud[:1]) for policy in (start, descent.policy))
@@ -128,14 +134,14 @@ class PaperController:
 
     def _shifted(self, window: Problem, cloud: Array) -> KernelPolicy:
         """The last window's policies without the one applied, and π = 0 for a stage that is new."""
-        centres, kernel = self.settings.centres, "gaussian+affine"
+        dictionary = self.settings.centres, "gaussian+affine", self.settings.width
         if not self.window or len(self.window.policy.mean) == 1:
-            return idle_policy(window, cloud, centres, kernel)
+            return idle_policy(window, cloud, *dictionary)
         old = self.window.policy
         kept = KernelPolicy(old.mean[1:], old.scale[1:], old.centres[1:], old.coefficients[1:], *old[4:])
         if len(kept.mean) == window.horizon:
             return kept
-        new = idle_policy(window._with(horizon=1), roll(window, kept, cloud).states[-1], centres, kernel)
+        new = idle_policy(window._with(horizon=1), roll(window, kept, cloud).states[-1], *dictionary)
         mean, scale, points, coefficients = (np.concatenate(pair) for pair in zip(kept[:4], new[:4], strict=True))
         return KernelPolicy(mean, scale, points, coefficients, *old[4:])
 

@@ -65,18 +65,18 @@ def zero_policy(states: Array, inputs: Limits, centres: int, kernel: str, width:
     return KernelPolicy(mean, scale, np.ascontiguousarray(points), coefficients, *kinds, limits)
 
 
-def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float) -> Array:
+def orthonormal_basis(policy: KernelPolicy, t: int, amplitude: float, width: float = 1.0) -> Array:
     """W with Wᵀ K_t W = I, for the Gram matrix (29) of the kernel times `amplitude`.
 
     A step Δc = W Δw then has ‖Δπ‖_H = ‖Δw‖. Working in w never inverts K_t, which is singular to rounding whenever
-    centres lie close.
+    centres lie close. The `width` that is in the policy's scale is taken out of the affine part again.
     """
     n = policy.mean.shape[1]
     gram = features(policy, t, policy.mean[t] + policy.scale[t] * policy.centres[t])[:, 1 + n :]
     values, vectors = np.linalg.eigh(gram)
     keep = values > GRAM_CUTOFF * values.max(initial=0.0)
     basis = np.zeros((1 + n + len(gram), 1 + n + keep.sum()))
-    basis[: 1 + n, : 1 + n] = np.eye(1 + n)
+    basis[: 1 + n, : 1 + n] = np.diag([1.0, *[width] * n])
     basis[1 + n :, 1 + n :] = vectors[:, keep] / np.sqrt(values[keep])
     return math.sqrt(amplitude) * (basis if policy.affine else basis[:, 1 + n :])
 

@@ -83,6 +83,11 @@ class SumoPlant:
 @contextmanager
 def sumo_plant(scenario: Scenario, start: Array, seed: int, *, gui: bool = False) -> Iterator[SumoPlant]:
     """Build the scenario's junction, with west-east as the major road, and put the vehicles at `start`."""
+    if scenario.has_paths:
+        raise InputError(
+            "SUMO can drive only the four-way junction, not a vehicle with a path. Use the built-in plant, and a "
+            'driver.model other than "sumo". For a SUMO network of your own, there is fteam traffic.'
+        )
     half, width = scenario.intersection.length / 2, scenario.intersection.lane_width
     leg = float(np.ceil(np.abs(start[::2]).max() + 50 + ROAD_SPEED * scenario.dt * scenario.horizon))
     if abs(round(scenario.dt, 3) - scenario.dt) > 1e-12:

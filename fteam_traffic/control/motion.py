@@ -22,7 +22,7 @@ EAGERNESS = 0.001  # s of delay that being one metre further back is worth, per 
 
 Zone = tuple[float, float, float]  # from p, to p, speed limit
 POSITION, SPEED, ACCELERATION = range(3)  # the columns of the planner's z
-NO_PAIRS = Proximity(np.zeros((0, 6)), np.zeros((0, 2), dtype=np.int64), 0.0, 1.0, 0.0)
+NO_PAIRS = Proximity(np.zeros((0, 1, 6)), np.zeros((0, 2), dtype=np.int64), 0.0, 1.0, 0.0)
 
 
 class Clock(NamedTuple):
