@@ -1,0 +1,92 @@
+"""Whether runs on a road keep its limits. It shares no code with the package.
+
+It is handed each vehicle's curve as dense points, and does not trust them: they must be a metre apart for each metre of
+position, begin at the path's first point, and stay near its line. Headings, curvatures and meetings are its own.
+"""
+
+import itertools
+
+import numpy as np
+import shapely
+
+STEP = 0.05  # m between the points of a curve
+POSITIONS = STEP * np.arange(-2000, 12_000)
+CUT = 1.5  # m by which a curve may leave the line through its path's points
+TOLERANCE = 2e-3  # m, or a share of the lateral limit: the error of the differences and interpolation here
+
+
+class Road:
+    def __init__(self, scenario, curves):
+        """`curves` is (vehicles, POSITIONS, 2)."""
+        self.scenario, self.curves = scenario, curves - curves[0, 0]
+        for vehicle, curve in zip(scenario.vehicles, curves, strict=True):
+            line = shapely.LineString(vehicle.path)
+            assert np.allclose(np.linalg.norm(np.diff(curve, axis=0), axis=1), STEP, rtol=1e-3)
+            assert np.linalg.norm(curve[POSITIONS == 0] - vehicle.path[0]) < 0.5
+            assert shapely.distance(shapely.points(vehicle.path), shapely.LineString(curve)).max() < CUT
+            inside = curve[(POSITIONS >= 0) & (0.95 * line.length > POSITIONS)]
+            assert shapely.distance(shapely.points(inside[::10]), line).max() < CUT
+        tangents = np.gradient(self.curves, axis=1)
+        self.headings = np.unwrap(np.arctan2(tangents[..., 1], tangents[..., 0]))
+        self.curvatures = np.gradient(self.headings, STEP, axis=1)
+        self.meetings, self.lanes = {}, set()  # where each pair first meets; and the pairs that share a lane
+        for i, j in itertools.combinations(range(len(curves)), 2):
+            self._meet(i, j)
+
+    def _meet(self, i, j):
+        a, b = self.scenario.vehicles[i], self.scenario.vehicles[j]
+        lines = [shapely.LineString(self.curves[k, self._drawn(k)][::10]) for k in (i, j)]
+        own = POSITIONS[self._drawn(i)][::10]
+        points = shapely.points(self.place(i, own))
+        near = shapely.distance(points, lines[1]) < 0.45 * (a.width + b.width)
+        if near.any():
+            other = shapely.line_locate_point(lines[1], points[near])
+            self.meetings[i, j] = own[near][0], other[0]
+            if (np.cos(self.heading(i, own[near]) - self.heading(j, other)) > 0.99).any():
+                self.lanes.add((i, j))
+
+    def _drawn(self, i):
+        return (POSITIONS >= 0) & (shapely.LineString(self.scenario.vehicles[i].path).length >= POSITIONS)
+
+    def place(self, i, p):
+        return np.stack([np.interp(p, POSITIONS, axis) for axis in self.curves[i].T], axis=-1)
+
+    def heading(self, i, p):
+        return np.interp(p, POSITIONS, self.headings[i])
+
+    def body(self, i, p, longer=0.0):
+        vehicle, turn = self.scenario.vehicles[i], np.exp(1j * self.heading(i, p))
+        length, width = vehicle.length + longer - TOLERANCE, vehicle.width - TOLERANCE
+        corners = turn[..., None] * (length * np.array([1, 1, -1, -1]) + 1j * width * np.array([1, -1, -1, 1])) / 2
+        return shapely.polygons(self.place(i, p)[..., None, :] + np.stack([corners.real, corners.imag], axis=-1))
+
+    def faults(self, states):
+        """The limits that one run of (T + 1, n) states breaks. Bodies are checked between the steps too."""
+        scenario, limits, dt = self.scenario, self.scenario.limits, self.scenario.dt
+        p, v = states[:, ::2], states[:, 1::2]
+        u, cavs = np.diff(v, axis=0) / dt, [k for k, own in enumerate(scenario.vehicles) if own.kind == "cav"]
+        assert np.allclose(np.diff(p, axis=0), dt * (v[1:] + v[:-1]) / 2, atol=1e-6) and p.max() < POSITIONS[-1]
+        found = set()
+        for name, values in (("acceleration", u[:, cavs]), ("speed", v[:, cavs])):
+            low, high = getattr(limits, name)
+            found |= {name} if values.min() < low - 1e-6 or values.max() > high + 1e-6 else set()
+        for i in cavs if limits.lateral_acceleration else ():
+            lateral = v[:, i] ** 2 * np.abs(np.interp(p[:, i], POSITIONS, self.curvatures[i]))
+            # The curve is made of arcs a quarter of a metre long, so its curvature is a staircase about the true one.
+            eased = v[:, i] ** 2 * np.abs(self.heading(i, p[:, i] + 0.25) - self.heading(i, p[:, i] - 0.25)) / 0.5
+            if np.minimum(lateral, eased).max() > limits.lateral_acceleration * (1 + 10 * TOLERANCE):
+                found.add("lateral_acceleration")
+        tau = np.linspace(0, dt, 5)[:, None, None]
+        between = p[:-1] + tau * v[:-1] + tau**2 / 2 * u
+        for i, j in itertools.combinations(range(p.shape[1]), 2):
+            if i not in cavs and j not in cavs:
+                continue
+            gap = limits.min_gap * ((i, j) in self.lanes)
+            for own, longer in ((between, 0.0), (p, gap)):
+                if shapely.intersects(self.body(i, own[..., i], longer), self.body(j, own[..., j], longer)).any():
+                    found.add("min_gap")
+            apart = np.linalg.norm(self.place(i, p[:, i]) - self.place(j, p[:, j]), axis=1)
+            oncoming = np.cos(self.heading(i, p[:, i]) - self.heading(j, p[:, j])) < -0.85
+            if (i, j) in self.meetings and (apart[~oncoming] < limits.min_distance - TOLERANCE).any():
+                found.add("min_distance")
+        return found
