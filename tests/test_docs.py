@@ -26,7 +26,7 @@ def test_examples(path, tmp_path, request):
     options, script = {"cwd": tmp_path, "env": environment, "check": True}, ""
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", path.read_text("utf-8"), re.M | re.S):
         assert language in ("toml", "csv", "sh", "python", "text")
-        if language in ("toml", "csv"):  # its first line names the file
+        if language in ("toml", "csv") or re.match(r"# \S+\.py\n", code):  # its first line names the file
             (tmp_path / re.match(r"# (\S+)", code)[1]).write_text(code, "utf-8")
         elif language == "python":
             script += code
