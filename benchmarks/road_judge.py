@@ -12,7 +12,8 @@ import shapely
 STEP = 0.05  # m between the points of a curve
 POSITIONS = STEP * np.arange(-2000, 12_000)
 CUT = 1.5  # m by which a curve may leave the line through its path's points
-TOLERANCE = 2e-3  # m, or a share of the lateral limit: the error of the differences and interpolation here
+TOLERANCE = 2e-3  # m: the error of the differences and interpolation here
+STAIRS = 0.02  # that share of the lateral limit, as a curve of short arcs has a staircase for its curvature
 
 
 class Road:
@@ -60,6 +61,15 @@ class Road:
         corners = turn[..., None] * (length * np.array([1, 1, -1, -1]) + 1j * width * np.array([1, -1, -1, 1])) / 2
         return shapely.polygons(self.place(i, p)[..., None, :] + np.stack([corners.real, corners.imag], axis=-1))
 
+    def cornering(self, states):
+        """The hardest lateral acceleration of any CAV, in each of (N, n) states."""
+        found = []
+        for i in (k for k, own in enumerate(self.scenario.vehicles) if own.kind == "cav"):
+            p, v = states[:, 2 * i], states[:, 2 * i + 1]
+            eased = np.abs(self.heading(i, p + 0.25) - self.heading(i, p - 0.25)) / 0.5
+            found.append(v**2 * np.minimum(np.abs(np.interp(p, POSITIONS, self.curvatures[i])), eased))
+        return np.max(found, axis=0)
+
     def faults(self, states):
         """The limits that one run of (T + 1, n) states breaks. Bodies are checked between the steps too."""
         scenario, limits, dt = self.scenario, self.scenario.limits, self.scenario.dt
@@ -70,12 +80,8 @@ class Road:
         for name, values in (("acceleration", u[:, cavs]), ("speed", v[:, cavs])):
             low, high = getattr(limits, name)
             found |= {name} if values.min() < low - 1e-6 or values.max() > high + 1e-6 else set()
-        for i in cavs if limits.lateral_acceleration else ():
-            lateral = v[:, i] ** 2 * np.abs(np.interp(p[:, i], POSITIONS, self.curvatures[i]))
-            # The curve is made of arcs a quarter of a metre long, so its curvature is a staircase about the true one.
-            eased = v[:, i] ** 2 * np.abs(self.heading(i, p[:, i] + 0.25) - self.heading(i, p[:, i] - 0.25)) / 0.5
-            if np.minimum(lateral, eased).max() > limits.lateral_acceleration * (1 + 10 * TOLERANCE):
-                found.add("lateral_acceleration")
+        if limits.lateral_acceleration and self.cornering(states).max() > limits.lateral_acceleration * (1 + STAIRS):
+            found.add("lateral_acceleration")
         tau = np.linspace(0, dt, 5)[:, None, None]
         between = p[:-1] + tau * v[:-1] + tau**2 / 2 * u
         for i, j in itertools.combinations(range(p.shape[1]), 2):

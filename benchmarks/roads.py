@@ -12,7 +12,7 @@ from road_judge import POSITIONS, Road
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft
-from fteam_lab.experiments.fast import timed
+from fteam_lab.experiments.fast import ablation, timed
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import sample_starts
 
@@ -40,8 +40,10 @@ def judged(scenario, count):
     road = road_of(scenario)
     broken = np.array([bool(road.faults(states)) for states in runs.states])
     doubtful = runs.states[broken | ~runs.safe, 0]
-    peer = Peer(scenario, road=road, tolerance=1e-6) if len(doubtful) else None
-    return np.array([len(doubtful), sum(broken & runs.safe), sum(ipopt_finds_a_way(peer, road, x) for x in doubtful)])
+    # No input mends a start that already corners too hard.
+    hopeful = doubtful[road.cornering(doubtful) <= (scenario.limits.lateral_acceleration or np.inf)]
+    peer = Peer(scenario, road=road, tolerance=1e-6) if len(hopeful) else None
+    return np.array([len(doubtful), sum(broken & runs.safe), sum(ipopt_finds_a_way(peer, road, x) for x in hopeful)])
 
 
 def against_casadi(name, count, checked):
@@ -52,14 +54,16 @@ def against_casadi(name, count, checked):
     costs = ft.simulate(scenario, policy, starts[:checked]).costs
     print(f"{name}: {gap(costs, optima)} over {checked} starts, at worst {100 * (costs / optima - 1).max():+.2f} %")
     print(f"  learning {learning:.1f} s, {count} starts {solving:.1f} s")
+    for part, (runs, seconds) in ablation(scenario, policy, starts[:checked]).items():
+        print(f"  {part}: {gap(runs.costs, optima)}, {sum(~runs.safe)} unsafe, {1000 * seconds:.1f} ms a start")
     for warm in (False, True):
         found, seconds = peer_solves(
             Peer(scenario, "fatrop", tolerance=1e-4, warm=warm, road=road), starts[:checked], warm
         )
         seconds, label = seconds * count / checked, "the last solution" if warm else "a guess for the order"
-        print(
-            f"  Fatrop from {label}: {gap(found, optima)}, {seconds:.0f} s, {seconds / (learning + solving):.1f} times"
-        )
+        solved = np.isfinite(found)
+        print(f"  Fatrop from {label}: {gap(found[solved], optima[solved])} on the {solved.sum()} that it solves")
+        print(f"    {seconds:.0f} s, {seconds / (learning + solving):.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -7,14 +7,17 @@ import warnings
 import numpy as np
 import pytest
 import random_roads
+from conftest import FIXTURES
 from peer import Peer
 from PIL import Image
 from roads import judged, road_of
 
 import fteam_lite as ft
 from fteam_lite.safe.bends import bend_speeds
-from fteam_lite.safe.planner import TABLE_STEP
+from fteam_lite.safe.orders import Orders
+from fteam_lite.safe.planner import SLACK, TABLE_STEP
 from fteam_lite.scenario import geometry
+from fteam_lite.scenario.clearance import distances
 
 SLIP_ROAD = [[-25, -80], [-25, -25], [-23.1, -15.43], [-17.68, -7.32], [-9.57, -1.9], [0, 0], [90, 0]]
 MAIN = {"name": "Main", "path": [[-90, 0], [90, 0]], "position": [20, 30], "speed": [10, 12], "desired_speed": 12}
@@ -84,6 +87,21 @@ def test_no_limit_is_broken_where_ipopt_finds_a_way(source):
     assert unsafe < 10 and not called_safe and not avoidable
 
 
+@pytest.mark.parametrize("seed", range(18, 30))
+def test_a_pair_that_keeps_its_order_by_the_table_is_never_too_near(seed):
+    """On the table's own line, with the planner's slack, and between its entries."""
+    scenario = ft.load_scenario(random_roads.draw(seed))
+    orders, totals = Orders(scenario), np.arange(50, 400, 0.013)
+    for k, (i, j) in enumerate(orders.pairs):
+        for side, sign in enumerate((1, -1)):
+            table = orders.tables[2 * k + side]
+            leads = sign * (np.interp(totals / TABLE_STEP + orders.origin, np.arange(len(table)), table) + SLACK / 2)
+            states = np.zeros((len(totals), 2 * len(scenario.vehicles)))
+            states[:, 2 * i], states[:, 2 * j] = (totals + leads) / 2, (totals - leads) / 2
+            if orders.pairs.count((i, j)) == 1 and (apart := distances(scenario, states).get((i, j))) is not None:
+                assert apart.min() >= scenario.limits.min_distance
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["ramp", "roundabout"])
 def test_on_a_bundled_road_all_give_way_and_the_cost_is_ipopts(name):
@@ -121,6 +139,14 @@ def test_paths_that_cross_twice_may_have_another_order_at_each_crossing(tmp_path
         runs = ft.simulate(scenario, ft.load_policy(tmp_path / "policy.npz"), 1)
     main, other = runs.states[0, :, ::2].T
     assert runs.safe[0] and not road_of(scenario).faults(runs.states[0])
+    assert np.argmax(other > 40) < np.argmax(main > 90) < np.argmax(main > 130) < np.argmax(other > 165)
+
+
+def test_a_stored_policy_for_paths_that_cross_twice_keeps_its_orders():
+    policy = ft.load_policy(FIXTURES / "policy_v1_paths.npz")
+    runs = ft.simulate(policy.scenario, policy, [[50, 12, 20, 10]])
+    main, other = runs.states[0, :, ::2].T
+    assert not road_of(policy.scenario).faults(runs.states[0]) and runs.costs[0] == pytest.approx(34.41, rel=1e-3)
     assert np.argmax(other > 40) < np.argmax(main > 90) < np.argmax(main > 130) < np.argmax(other > 165)
 
 

@@ -30,6 +30,7 @@ from fteam_lite.solver.problem import Array
 Order = tuple[bool, ...]  # for each conflict of a pair (i, j): whether i goes first
 
 PADDING = 0.1  # m added to each body, which covers what the table's grid could miss
+ARC_SAG = 1e-3  # m by which the chord of one cell may cut under an arc of a table
 
 
 class Region(NamedTuple):
@@ -59,8 +60,13 @@ class Orders:
                     tables.append(both)
                     between.append(np.maximum(_tabulate(paths, bare, region, totals), -1e9) + bend)
         self.tables = np.reshape(tables + between, (-1, len(columns)))
-        # A chord cuts under a concave curve, by an eighth of the second difference.
-        self.tables[:, 1:-1] -= np.minimum(np.diff(self.tables, 2), 0) / 8
+        # A chord cuts under a concave curve, by an eighth of the second difference. That is too little where an arc
+        # runs into a straight, so an entry rises as much as its neighbours do, unless they are corners.
+        sags = np.pad(-np.minimum(np.diff(self.tables, 2), 0) / 8, ((0, 0), (1, 1)))
+        beside = np.maximum(sags[:, :-2], sags[:, 2:]).clip(max=ARC_SAG)
+        self.tables[:, 1:-1] += np.maximum(sags[:, 1:-1], beside)
+        if scenario.has_paths and paths.shape[1] > 1:  # short arcs, whose joints fall between the entries
+            self.tables += ARC_SAG / 4
         self._both = np.array([[(j, i, 2 * k + 1), (i, j, 2 * k)] for k, (i, j) in enumerate(self.pairs)])
         self._both = self._both.reshape(-1, 2, 3).astype(np.int64)
 
