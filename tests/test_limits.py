@@ -3,6 +3,7 @@
 import json
 import pickle
 import warnings
+from contextlib import nullcontext
 
 import limited
 import numpy as np
@@ -68,11 +69,13 @@ def least_breach(problem, start):
 @pytest.mark.filterwarnings("ignore::fteam_lite.SafetyWarning")  # a few starts of `short_track` cannot be saved
 def test_it_keeps_the_limits_and_is_near_ipopt(case):
     problem = make(case)
-    learned, ipopt = ft.learn_offline(problem), optimiser(problem)
+    hopeless = case is limited.short_track  # and learning must say so
+    with pytest.warns(ft.ConvergenceWarning, match="too weak to hold the plant") if hopeless else nullcontext():
+        learned, ipopt = ft.learn_offline(problem), optimiser(problem)
     runs = ft.simulate(problem, learned.policy, 25)
     optima = np.array([ipopt.near(*run) for run in zip(runs.states, runs.controls, strict=True)])
     possible = np.isfinite(optima)
-    assert learned.converged and possible.sum() > 20 and np.array_equal(runs.safe, possible)
+    assert learned.converged != hopeless and possible.sum() > 20 and np.array_equal(runs.safe, possible)
     assert -1e-6 < runs.costs[possible].sum() / optima[possible].sum() - 1 < 0.01
     assert worst_breach(problem, runs)[possible].max() < 1e-8
     assert -np.diff(learned.costs) == pytest.approx(learned.step_norms, rel=1e-5)

@@ -9,7 +9,10 @@ from typing import NamedTuple
 from fteam_lab.experiments import records
 
 RELATIVE, ABSOLUTE = 3e-3, 1e-12  # the tolerance on every number
-NEAR_ZERO = {"fig6_policy": 1e-5, "plotted/fig6_learned_policy": 1e-5}  # inputs that cross 0, in place of ABSOLUTE
+# In place of ABSOLUTE, where numbers cross 0 or rest there
+NEAR_ZERO = dict.fromkeys(
+    ["fig6_policy", "plotted/fig6_learned_policy", "plotted/limits_runs", "plotted/own_road"], 1e-5
+)
 DRIFT = 1e-4  # relative differences up to this show that two runs have rounded differently
 
 Row = dict[str, str]
@@ -67,6 +70,7 @@ SENSITIVE: dict[str, Cells] = {
     "plotted/fig5_online_distances_and_trajectories": lambda row, column: (
         _after("x", "y")(row, column) or _panels("c")(row, column)
     ),
+    "plotted/fig6_clouds": lambda row, column: row["panel"] in "ac" and column == "y",
     "plotted/fig7_sumo": _panels("defjkl"),
     "plotted/online_closest_approach": lambda row, column: row["series"] == "coast" and column == "x",
     "plotted/online_weights": lambda row, column: row["series"] == "coast" and column == "y",
@@ -78,6 +82,8 @@ SENSITIVE: dict[str, Cells] = {
     "studies/method_convergence": lambda row, column: row["learning_rate"] == "100" and column in STUDIED,
     "studies/online_steps": lambda _, column: column in ("cost", "excess_percent", "closest_m"),
     "plotted/online_steps": lambda _, column: column == "x",
+    "studies/ramp_online": lambda _, column: column in ("cost", "closest_m"),
+    "plotted/ramp_online": lambda _, column: column == "x",
     "online_against_mpc": lambda _, column: column.startswith("paper"),
     "plotted/online_against_mpc": lambda _, column: column == "y",
     "plotted/other_drivers": _panels("b"),
