@@ -11,7 +11,7 @@ from conftest import ROOT
 from own_problems import riccati
 
 import fteam_lite as ft
-from fteam_lab.experiments import opponents, paper, studies
+from fteam_lab.experiments import opponents, paper, ramp, studies
 from fteam_lab.experiments.window import WindowStudy
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.frechet import secant_step
@@ -110,11 +110,12 @@ def test_a_stored_run_is_what_the_code_gives_today(path):
     with path.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     row = [row for row in rows if row["way"] == rows[0]["way"]][-1]
-    function = studies.online if "derivative" in row else studies.offline
+    runs = (studies.offline, studies.online, ramp.offline, ramp.online)
+    (function,) = (run for run in runs if set(inspect.signature(run).parameters) <= set(row))
     given = {name: row[name] for name in inspect.signature(function).parameters}
     found = function(**{name: text if text[0].isalpha() else json.loads(text) for name, text in given.items()})
     tolerance = 0.1 if function is studies.online else 3e-3  # online runs magnify rounding
-    name = "cost" if function is studies.online else "unseen_cost"
+    name = "cost" if "cost" in row else "unseen_cost"
     assert found[name] == pytest.approx(float(row[name]), rel=tolerance)
 
 

@@ -11,5 +11,7 @@ opponents  its online ideas beside simpler ones
 policy     its figure 6
 sumo       its figure 7, and the animation
 beyond     the fast method, and the reader's own experiments
+limits     a control problem with limits
+roads      the reader's own road and update rule
 traffic    continuous traffic
 """

@@ -6,6 +6,7 @@ import numpy as np
 
 from fteam_lab.experiments.draw.exhibit import Exhibit
 from fteam_lab.plots import style
+from fteam_lite.simulation import Runs
 from fteam_lite.solver.problem import Array
 
 
@@ -26,10 +27,11 @@ def laws(laws: Mapping[str, Callable[[int, Array], Array]], starts: Array) -> Ex
     return Exhibit("limits_laws", fig, "The cart's first input from each start, under each law.", finding=finding)
 
 
-def runs(runs: Mapping[str, tuple[Array, Array]], dt: float, speed_limit: float) -> Exhibit:
-    """One run of a cart for each label: its (T + 1, 2) states and (T, 1) inputs."""
+def runs(runs: Mapping[str, Runs], dt: float, speed_limit: float) -> Exhibit:
+    """The first run of a cart for each label."""
     fig, axes = style.page_figure(3, height=2.4)
-    for number, (name, (states, controls)) in enumerate(runs.items()):
+    for number, (name, own) in enumerate(runs.items()):
+        states, controls = own.states[0], own.controls[0]
         time, look = dt * np.arange(len(states)), {"label": name, "linestyle": style.DASHES[number % len(style.DASHES)]}
         axes[0].plot(time, states[:, 0], **look)
         axes[1].plot(time, states[:, 1], **look)

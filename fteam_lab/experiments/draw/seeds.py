@@ -16,7 +16,9 @@ LABELS = {
     "near_percent": "starts within 5 m (%)",
     "excess_percent": "cost above that of MPC (%)",
     "closest_m": "closest approach (m)",
+    "settled_iteration": "iterations to converge",
 }
+COSTS = {"gap_percent", "excess_percent"}
 TICKS = (-50, -10, -5, 0, 5, 10, 20, 50, 100, 1000)
 LINEAR = 10  # per cent, beyond which the axis of a cost is logarithmic
 
@@ -51,7 +53,9 @@ def dots(name: str, study: Study, measures: tuple[str, ...], caption: str, **mor
             ax.plot(np.median(values, axis=1), places, "|", color="black", markersize=7, label=f"_median {group}")
         ax.set(xlabel=LABELS.get(measure, measure), ylim=(len(names) - 0.5, -0.5))
         ax.set_yticks(range(len(names)), names)
-        if measure in ("gap_percent", "excess_percent"):
+        if measure == "cost":
+            ax.set_xscale("log")
+        if measure in COSTS:
             ax.set_xscale("symlog", linthresh=LINEAR)
             ax.autoscale_view()
             low, high = ax.get_xlim()
@@ -60,7 +64,7 @@ def dots(name: str, study: Study, measures: tuple[str, ...], caption: str, **mor
     if len(groups) > 1:
         style.shared_legend(fig, axes[0])
     seeds = len(next(iter(study.ways.values())))
-    caption += (
-        f" Each dot is one of {seeds} seeds, and a bar is their median. Costs beyond {LINEAR} % are on a log scale."
-    )
+    caption += f" Each dot is one of {seeds} seeds, and a bar is their median."
+    if COSTS & set(measures):
+        caption += f" Costs beyond {LINEAR} % are on a log scale."
     return Exhibit(name, fig, caption, more.pop("tables", {}) | {f"studies/{name}": study.rows}, **more)
