@@ -144,19 +144,12 @@ def online_controller(
 
     The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
     """
-    how = (
-        window,
-        identification_steps,
-        excitation,
-        forgetting,
-        iterations,
-        learning_rate,
-        derivative,
-        update,
-        kernel_width,
-    )
+    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
     return OnlineController(
-        scenario, set_up(scenario, method, seed, *how, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise)
+        scenario,
+        set_up(
+            scenario, method, seed, *how, update, kernel_width, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise
+        ),
     )
 
 

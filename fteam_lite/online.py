@@ -72,18 +72,10 @@ def learn_online(
     own excitation. With `iterations=0` it excites as usual and then applies u = 0, which is the control experiment.
     See docs/api.md.
     """
-    how = (
-        window,
-        identification_steps,
-        excitation,
-        forgetting,
-        iterations,
-        learning_rate,
-        derivative,
-        update,
-        kernel_width,
+    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
+    setup = set_up(
+        scenario, method, seed, *how, update, kernel_width, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise
     )
-    setup = set_up(scenario, method, seed, *how, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise)
     problem, name, online, law, _ = setup
     if isinstance(scenario, Problem) and identification_steps is not None:
         check_time_for_control(online, problem)

@@ -80,7 +80,8 @@ def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path):
     (tmp_path / "fonts").mkdir()
     code = (
         "import fteam_lite as ft; s = ft.load_scenario('crossing', {'vehicles.CAV-1.name': chr(0x3134A)});"
-        "ft.plot_runs(s, ft.simulate(s, None, 1)).savefig('a.png')"
+        "figure = ft.plot_runs(s, ft.simulate(s, None, 1)); figure.savefig('a.png');"
+        "from fteam_lab.plots import style; style.save(figure, 'b')"
     )
     environment = os.environ | {"XDG_DATA_HOME": str(tmp_path), "MPLCONFIGDIR": str(tmp_path / "config")}
 
@@ -92,4 +93,5 @@ def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path):
 
     assert warned()  # which also stores Matplotlib's list of fonts, without ours
     builder.save(tmp_path / "fonts" / "square.ttf")
-    assert not warned()
+    assert b"/Type3" not in (tmp_path / "b.pdf").read_bytes()
+    assert not warned() and b"/Type3" in (tmp_path / "b.pdf").read_bytes()

@@ -11,8 +11,9 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from fteam_lite.figure import AnyScriptFigure
+from fteam_lite.figure import AnyScriptFigure, fallbacks
 from fteam_lite.plotting import COLOURS as COLOURS
 from fteam_lite.plotting import DASHES as DASHES
 from fteam_lite.plotting import literal as literal
@@ -90,8 +91,8 @@ def letter(fig: Figure) -> None:
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
-    """While a figure is rendered: real fonts in PDFs, and a box without a warning for a glyph we lack."""
-    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+    """While a figure is rendered: a box without a warning for a glyph we lack."""
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -109,6 +110,8 @@ def save(fig: Figure, stem: Path, dpi: int = 150) -> bytes:
     fig.set_layout_engine("none")  # keep the layout that was just found
     with atomic(f"{stem}.png") as scratch:
         scratch.write_bytes(picture)
-    with atomic(f"{stem}.pdf") as scratch, drawing():
+    # The fonts of other scripts are often no TrueType, and would come out blank as that. Type 3 holds any outline.
+    font_type = 3 if any(fallbacks(text.get_text()) for text in fig.findobj(Text)) else 42
+    with atomic(f"{stem}.pdf") as scratch, drawing(), mpl.rc_context({"pdf.fonttype": font_type}):
         fig.savefig(scratch, dpi=dpi, metadata={"CreationDate": None, "Creator": None, "Producer": None})
     return picture
