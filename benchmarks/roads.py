@@ -33,6 +33,15 @@ def ipopt_finds_a_way(peer, road, start):
     return False
 
 
+def too_fast(road, start):
+    """Whether it corners too hard even under full braking. The judge alone would allow IPOPT 2 % more."""
+    scenario, (p, v) = road.scenario, start.reshape(-1, 2).T
+    brake, limit = scenario.limits.acceleration[0], scenario.limits.lateral_acceleration
+    t = np.minimum(scenario.dt * np.arange(scenario.horizon)[:, None], v / -brake)
+    states = np.stack([p + v * t + brake * t**2 / 2, v + brake * t], axis=2).reshape(len(t), -1)
+    return bool(limit and road.cornering(states).max() > limit)
+
+
 def judged(scenario, count):
     """How many runs break a limit, how many of those are called safe, and for how many IPOPT finds a way."""
     with warnings.catch_warnings(action="ignore"):
@@ -40,8 +49,7 @@ def judged(scenario, count):
     road = road_of(scenario)
     broken = np.array([bool(road.faults(states)) for states in runs.states])
     doubtful = runs.states[broken | ~runs.safe, 0]
-    # No input mends a start that already corners too hard.
-    hopeful = doubtful[road.cornering(doubtful) <= (scenario.limits.lateral_acceleration or np.inf)]
+    hopeful = [start for start in doubtful if not too_fast(road, start)]
     peer = Peer(scenario, road=road, tolerance=1e-6) if len(hopeful) else None
     return np.array([len(doubtful), sum(broken & runs.safe), sum(ipopt_finds_a_way(peer, road, x) for x in hopeful)])
 
