@@ -36,7 +36,7 @@ def test_examples(path, tmp_path, request):
                     line = re.sub(r"tcp://\S+", request.getfixturevalue("dask_address"), line)
                 if line and not NOT_RUN.match(line):
                     out = subprocess.run(["bash", "-c", line], stdout=subprocess.PIPE, text=True, **options).stdout
-                    assert "NOT SAFE" not in out or "--method paper" in line
+                    assert "NOT SAFE" not in out or re.search(r"method[ =]\S*paper", line)
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], **options)
 
 

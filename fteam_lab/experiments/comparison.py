@@ -10,9 +10,7 @@ from fteam_lab.experiments import records
 
 RELATIVE, ABSOLUTE = 3e-3, 1e-12  # the tolerance on every number
 # In place of ABSOLUTE, where numbers cross 0 or rest there
-NEAR_ZERO = dict.fromkeys(
-    ["fig6_policy", "plotted/fig6_learned_policy", "plotted/limits_runs", "plotted/own_road"], 1e-5
-)
+NEAR_ZERO = dict.fromkeys(["fig6_policy", "plotted/fig6_learned_policy", "plotted/own_road"], 1e-5)
 DRIFT = 1e-4  # relative differences up to this show that two runs have rounded differently
 
 Row = dict[str, str]
