@@ -145,12 +145,10 @@ def online_controller(
     The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
     """
     how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
-    return OnlineController(
-        scenario,
-        set_up(
-            scenario, method, seed, *how, update, kernel_width, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise
-        ),
+    setup = set_up(
+        scenario, method, seed, *how, update, kernel_width, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise
     )
+    return OnlineController(scenario, setup)
 
 
 def set_up(
@@ -168,10 +166,8 @@ def set_up(
     kernel_width: float,
     **knowledge: Any,
 ) -> Setup:
-    problem, sweep = (
-        as_problem(scenario),
-        choose_sweep("fast" if callable(method) else method, derivative, update, kernel_width),
-    )
+    problem = as_problem(scenario)
+    sweep = choose_sweep("fast" if callable(method) else method, derivative, update, kernel_width)
     check_count("seed", seed, 0, MAX_SEED)
     windowed = method == "paper" or isinstance(scenario, Problem)
     check_count("iterations", iterations, 0 if windowed else 1, MAX_ITERATIONS)

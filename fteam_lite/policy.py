@@ -150,6 +150,5 @@ class Controller:
     def _predict(self) -> Array:
         check_measured(self._time, None)
         model, (state, control) = self._model, self._last
-        return (
-            model.A @ state + model.B @ control + (model.drift[self._time - 1] if model.drift.ndim > 1 else model.drift)
-        )
+        drift = model.drift[self._time - 1] if model.drift.ndim > 1 else model.drift
+        return model.A @ state + model.B @ control + drift

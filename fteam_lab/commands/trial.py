@@ -61,9 +61,9 @@ def trial(
         options = {**options, "method": methods.load(options["method"])[0]}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* corners at ")  # that is among the measures
-        return (
-            _online(scenario, options, seed) if scenario.humans else _offline(scenario, options, seed, policy, progress)
-        )
+        if scenario.humans:
+            return _online(scenario, options, seed)
+        return _offline(scenario, options, seed, policy, progress)
 
 
 def _online(scenario: Scenario, options: Mapping[str, Any], seed: int) -> Trial:

@@ -25,11 +25,12 @@ def positions(ax: Axes, scenario: Scenario, states: Array) -> None:
     times, half = _times(scenario, states), scenario.intersection.length / 2
     for i in range(len(scenario.vehicles)):
         ax.plot(times, states[:, 2 * i], **line_style(scenario, i))
-    for i in range(len(scenario.vehicles)) if scenario.has_paths else ():  # each has a zone of its own
-        (enters, leaves), own = conflict_zone(scenario, i), states[:, 2 * i]
-        inside = np.where((enters <= own) & (own <= leaves), own, np.nan)
-        ax.plot(times, inside, color=SHADE, linewidth=8, zorder=1, label=None if i else "conflict zone")
-    if not scenario.has_paths:
+    if scenario.has_paths:  # each has a zone of its own
+        for i, own in enumerate(states[:, ::2].T):
+            enters, leaves = conflict_zone(scenario, i)
+            inside = np.where((enters <= own) & (own <= leaves), own, np.nan)
+            ax.plot(times, inside, color=SHADE, linewidth=8, zorder=1, label=None if i else "conflict zone")
+    else:
         ax.axhspan(-half, half, color=SHADE, zorder=0, label="conflict zone")
     _finish(ax, "position along the path (m)")
 

@@ -200,10 +200,11 @@ def _check_roads(scenario: Scenario) -> None:
 def _check_starts(scenario: Scenario) -> None:
     paths = geometry.paths(scenario)
     for (i, a), (j, b) in itertools.combinations(enumerate(scenario.vehicles), 2):
-        # Each range's ends, the other's ends within it, and a grid for where it passes the junction.
-        near = np.linspace(-1, 1, 41) * (scenario.intersection.length + a.length + b.length)
-        if a.path or b.path:  # they may meet anywhere
+        # Each range's ends, the other's ends within it, and a grid for where they may meet.
+        if a.path or b.path:
             near = np.linspace([a.position[0], b.position[0]], [a.position[1], b.position[1]], 100).ravel()
+        else:
+            near = np.linspace(-1, 1, 41) * (scenario.intersection.length + a.length + b.length)
         points = np.concatenate([near, a.position, b.position])
         first, second = np.meshgrid(np.unique(points.clip(*a.position)), np.unique(points.clip(*b.position)))
         if pair_room(paths, bodies(scenario, i, j), first.flatten(), second.flatten())[1].min() < 0:
