@@ -16,6 +16,7 @@ from fteam_traffic.study.runs import compare
 
 FAULTS = ("team_collisions", "team_overlaps", "team_brushes", "team_teleports", "timing_breaches")
 COUNTS = (*FAULTS, "signal_collisions", "cav_collisions", "collisions", "overlaps", "teleports", "brushes")
+COUNTS += ("broken_assumptions",)
 
 
 def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked, **more):
@@ -52,7 +53,8 @@ def counts(runs):
 
 def faults(run):
     """Each with its time and its parties, to trace it by."""
-    hits = [(x["time_s"], x["collider"], x["victim"]) for x in run["collision_list"] if x["commanded"]]
+    own = [x for x in run["collision_list"] if x["commanded"]]
+    hits = [(x["time_s"], x["collider"], x["victim"], x["broken_assumption"]) for x in own]
     found = {"collision": hits, "overlap": run["team_overlaps_list"], "brush": run["team_brushes_list"]}
     return [f"{kind} {event}" for kind, events in (found | {"breach": run["breach_list"]}).items() for event in events]
 
@@ -68,6 +70,7 @@ def report_drawn(seeds, signal):
         waits = [row[run]["waiting_s"] for row in rows]
         means = {group: [x[group] for x in waits if x[group] is not None] for group in waits[0]}
         print("  waiting:", ", ".join(f"{group} {np.mean(x):.1f} s" for group, x in means.items() if x))
+    print("Broken assumptions:", Counter(x["what"] for row in rows for x in row["team"]["broken_assumption_list"]))
     ratios = [row["team"]["delay_s"] / row["baseline"]["delay_s"] for row in rows]
     print(
         "Delay over the baseline's, at the 5th, 50th and 95th percentile:", np.percentile(ratios, [5, 50, 95]).round(2)

@@ -47,6 +47,14 @@ class Phase(NamedTuple):
     minimum: float | None  # s, if the program gives one
 
 
+class Logic(NamedTuple):
+    """A signal's program. It has no phases if we cannot tell how it goes on."""
+
+    fixed: bool  # whether its times are
+    phases: list[Phase]
+    min_greens: dict[int, float]  # s by light, from `linkMinDur`
+
+
 class Collision(NamedTuple):
     collider: str
     victim: str
@@ -169,8 +177,9 @@ class Simulation:
         left = get.getNextSwitch(signal) - self.time()
         return get.getProgram(signal), get.getPhase(signal), get.getSpentDuration(signal), left
 
-    def program(self, signal: str, name: str) -> tuple[bool, list[Phase]]:
-        """Whether its times are fixed, and its phases. There are none if we cannot tell how it goes on."""
+    def program(self, signal: str, name: str) -> Logic:
+        from sumolib.miscutils import parseTime
+
         for logic in self._api.trafficlight.getAllProgramLogics(signal):
             if logic.programID == name and logic.type in (STATIC, ACTUATED, DELAY_BASED):
                 fixed, phases = logic.type == STATIC, []
@@ -179,8 +188,9 @@ class Simulation:
                     least, is_plain = max(phase.minDur, 0), fixed and phase.minDur == phase.maxDur == phase.duration
                     shortest = phase.duration if fixed else least
                     phases.append(Phase(phase.state, shortest, successors, None if is_plain else least))
-                return fixed, phases
-        return False, []
+                keys = [key for key in logic.subParameter if key.startswith("linkMinDur:")]
+                return Logic(fixed, phases, {int(x.split(":")[1]): parseTime(logic.subParameter[x]) for x in keys})
+        return Logic(False, [], {})
 
     def has_people(self) -> bool:
         return self._api.person.getIDCount() > 0
@@ -223,8 +233,12 @@ class Simulation:
         """New ones, and those that go on."""
         return [Collision(c.collider, c.victim, c.type, c.lane, c.pos) for c in self._api.simulation.getCollisions()]
 
-    def teleports(self) -> Iterable[str]:
-        return self._api.simulation.getStartingTeleportIDList()
+    def teleports(self) -> tuple[int, Iterable[str]]:
+        """How many there have been, and who may be the latest. One that is removed instead is listed as arrived."""
+        get = self._api.simulation
+        return int(
+            get.getParameter("", "stats.teleports.total")
+        ), get.getStartingTeleportIDList() or get.getArrivedIDList()
 
     def emergency_stops(self) -> Sequence[str]:
         return self._api.simulation.getEmergencyStoppingVehiclesIDList()

@@ -6,6 +6,7 @@ import signal
 import psutil
 import pytest
 from conftest import FIXTURES, FTEAM, alive, contents, wait_for
+from scipy import stats
 
 import fteam_lite as ft
 from fteam_lab.commands import pool
@@ -110,3 +111,18 @@ def test_each_cell_keeps_its_own_warnings_on_a_worker_with_threads(fteam, tmp_pa
     with LocalCluster(n_workers=1, threads_per_worker=4, **options) as cluster:
         assert fteam(*words.split(), "--scheduler", cluster.scheduler_address).status == 0
     assert ["cannot identify" in row["warnings"] for row in results(tmp_path / "out")] == [True] * 4 + [False] * 4
+
+
+def test_a_cell_has_the_version_of_the_process_that_ran_it(fteam, tmp_path, monkeypatch):
+    monkeypatch.setattr("fteam_lab.commands.cells.__version__", "9.9")
+    assert fteam("sweep", "crossing", "--seeds", 1, "--out", "out").status == 0
+    assert results(tmp_path / "out")[0]["package_version"] == ft.__version__
+    assert "1 stored cells come from another version" in fteam("sweep", "crossing", "--seeds", 1, "--out", "out").out
+
+
+@pytest.mark.slow
+def test_methods_are_compared_seed_by_seed(fteam, tmp_path):
+    said = fteam("sweep", "mixed", "--vary", "method=paper,fast", "--set", "horizon=50", "--seeds", 3, "--out", "out")
+    costs = [float(row["cost"]) for row in results(tmp_path / "out")]
+    low, high = stats.ttest_rel(costs[:3], costs[3:]).confidence_interval()
+    assert f"method = fast, against paper: {(low + high) / 2:+.3g} ± {(high - low) / 2:.3g}" in said.out

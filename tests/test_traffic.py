@@ -14,9 +14,9 @@ from workers import forked, in_this_process
 
 from fteam_lite.sumo import launch as sumo
 from fteam_traffic.control import planning
+from fteam_traffic.control.cav import LONGEST_HOLD, State
 from fteam_traffic.control.guard import Guard, Verdict
 from fteam_traffic.control.ordering import MOST_PLANNED
-from fteam_traffic.control.progress import LONGEST_HOLD
 from fteam_traffic.control.team import Team
 from fteam_traffic.control.tracking import Vehicle, is_cav
 from fteam_traffic.generate import write_scenario
@@ -190,8 +190,9 @@ def test_the_guard_alone_keeps_cavs_apart(tmp_path, monkeypatch, guarded):
 
     def stop_some(team):
         now = libsumo.simulation.getTime()
-        stopping.update({vehicle: now + 4 for vehicle in team.clearances if rng.random() < 0.05})
-        team.commands |= {v: -v.type.decel for v, until in stopping.items() if until > now and v in team.commands}
+        stopping.update({vehicle: now + 4 for vehicle in team.at_least(State.CLEARED) if rng.random() < 0.05})
+        for vehicle in (v for v in team.commands() if stopping.get(v, 0) > now):
+            team.cavs[vehicle].command = -vehicle.type.decel
 
     after_each(monkeypatch, "decide", stop_some)
     monkeypatch.setattr(planning.Planner, "_go_behind", lambda *_: np.inf)
@@ -271,7 +272,7 @@ def test_planning_stays_bounded_in_a_jam(tmp_path, monkeypatch):
         return plan(*arguments)
 
     monkeypatch.setattr(planning.Planner, "plan", counted)
-    after_each(monkeypatch, "decide", lambda team: (calls.append(0), sizes.append(len(team.members))))
+    after_each(monkeypatch, "decide", lambda team: (calls.append(0), sizes.append(len(team.at_least(State.MEMBER)))))
     team, baseline = both(write_scenario(tmp_path, 3500, lanes=3, seconds=150), work=in_this_process)
     assert max(sizes) > 2 * MOST_PLANNED and max(calls) <= 4 * MOST_PLANNED
     assert team["finished"] > baseline["finished"]

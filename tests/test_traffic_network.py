@@ -25,7 +25,7 @@ def test_a_vehicle_answers_to_one_team_at_a_time(tmp_path, monkeypatch, block, s
 
     def watched(teams, *arguments):
         decide(teams, *arguments)
-        own = [{v.name for v in (*team.commands, *team.plans, *team.clearances)} for team in teams.teams]
+        own = [{v.name for v in (*team.commands(), *team.scene.team)} for team in teams.teams]
         assert max(Counter(name for names in own for name in names).values(), default=1) == 1
         for k, names in enumerate(own):
             teams_of.update({name: teams_of.get(name, set()) | {k} for name in names})
@@ -93,17 +93,16 @@ def test_the_report_has_a_row_for_each_junction_and_names_those_left_out(fteam, 
     summary = json.loads(Path("out/summary.json").read_text())
     assert result.status == 0 and "'x3y1' keeps its own control" in result.err and "dead end" in result.err
     assert summary["junctions"] == ["x1y1", "x2y1"] and list(summary["left_out"]) == ["x0y1", "x3y1"]
-    adaptive = ElementTree.parse("out/delay_based/signal.net.xml").iter("tlLogic")
+    adaptive = ElementTree.parse("out/delay_based/signals.add.xml").iter("tlLogic")
     assert {x.get("id"): x.get("type") for x in adaptive} == {
         "x1y1": "delay_based",
         "x2y1": "delay_based",
-        "x3y1": "static",
     }
     page.goto(Path("out/report.html").absolute().as_uri())
     rows = [row.inner_text() for row in page.locator("#junctions tr").all()[1:]]
     team, baseline = (summary[run]["by_junction"]["x2y1"]["delay_s"] for run in ("team", "baseline"))
     assert len(rows) == 4 and rows[1].endswith(f"{team - baseline:+.1f}") and "keeps its own control" in rows[3]
-    assert page.locator("img").count() == 2 and "--signal team" in page.inner_text("body")
+    assert page.locator("img").count() == 4 and "'x3y1' nearby is unregulated" in page.inner_text("body")
 
 
 @pytest.mark.parametrize(
@@ -167,6 +166,7 @@ def test_a_sweep_gives_the_single_runs_resumes_and_takes_its_files_along(fteam, 
         ("--set all_signals=yes", "true or false"),
         ("--set junction=centre -- --seed 3", "sets the seed itself"),
         ("--set junction=centre --end 3", "go after --"),
+        ("--junction centre", "--set junction=ID"),
     ],
 )
 def test_a_sweeps_refusals(fteam, tmp_path, words, message):

@@ -15,7 +15,7 @@ from fteam_traffic.control.queues import GIVE_WAY, PRIORITY, Queues, Windows, co
 from fteam_traffic.control.tracking import is_cav
 from fteam_traffic.generate import write_grid, write_scenario
 from fteam_traffic.study.runs import compare
-from fteam_traffic.study.summary import blame
+from fteam_traffic.study.verdicts import blame
 
 NORTH, EAST, RED = "GGgrrrGGgrrr", "rrrGGgrrrGGg", "r" * 12
 LOG = '<timedEvent type="SaveTLSStates" source="centre" dest="lights.xml"/>'
@@ -198,3 +198,36 @@ def test_a_gap_for_one_driver_pays_before_a_long_stream_of_cavs_and_not_before_t
         return costs[0] - costs[1]
 
     assert saving(2) < 0 < saving(12)
+
+
+def actuated(inside="", first_phase=""):
+    phases = [(NORTH, 30, f'minDur="5" maxDur="45" {first_phase}'), ("yyyrrryyyrrr", 3, "")]
+    phases += [(EAST, 30, 'minDur="5" maxDur="45"'), ("rrryyyrrryyy", 3, "")]
+    return program(phases, kind="actuated").replace("</tlLogic>", inside + "</tlLogic>")
+
+
+def test_a_links_own_minimum_green_is_kept(tmp_path):
+    sumocfg = signalled(tmp_path, actuated('<param key="linkMinDur:1" value="20"/>'), demand=250)
+    both(sumocfg, 0, signal="team")
+    greens = [[b - a for colour, a, b in spells(lights(tmp_path / "team"), k) if colour == "g"] for k in (1, 4)]
+    assert len(greens[0]) > 3 and min(greens[0]) >= 20 > min(greens[1])
+
+
+@pytest.mark.parametrize(
+    ("additional", "word"),
+    [
+        (actuated('<param key="linkMaxDur:1" value="20"/>'), "linkMaxDur"),
+        (actuated('<param key="coordinated" value="true"/>'), "coordinated"),
+        (actuated('<param key="inactive-threshold" value="30"/>'), "inactive-threshold"),
+        (actuated('<condition id="long" value="g:1 > 20"/>'), "condition"),
+        (actuated(first_phase='earliestEnd="25"'), "earliestEnd"),
+        (actuated('<param key="coordinated" value="false"/><param key="max-gap" value="2"/>'), None),
+        (actuated(first_phase='latestEnd="25"').replace('"own"', '"spare"') + actuated(), None),
+    ],
+    ids=range(7),
+)
+def test_a_running_program_with_a_limit_that_we_would_not_keep_is_left_alone(tmp_path, additional, word):
+    sumocfg = signalled(tmp_path, additional, seconds=60)
+    summary = compare(sumocfg, "centre", tmp_path, ["team", "baseline"], 0, signal="team", work=forked).summary
+    assert (lights(tmp_path / "team") == lights(tmp_path / "baseline")) == bool(word)
+    assert word in summary["kept_signals"]["centre"] if word else not summary["kept_signals"]

@@ -26,7 +26,7 @@ from fteam_traffic.generate import write_scenario
 from fteam_traffic.study.bundle import pack
 from fteam_traffic.study.configuration import Configuration
 from fteam_traffic.study.runs import compare
-from fteam_traffic.study.summary import blame
+from fteam_traffic.study.verdicts import blame
 
 # What summary.json had for each run at its first release.
 KEYS = "vehicles finished never_inserted delay_s delay_p95_s throughput_per_h stops_per_vehicle fuel_g_per_vehicle"
@@ -61,7 +61,7 @@ def test_a_signal_is_compared_with_sumos_adaptive_ones(fteam, tmp_path):
     result = fteam("traffic", sumocfg, "--junction", "C", "--out", "out")
     summary = json.loads(Path("out/summary.json").read_text())
     best, other = sorted(("actuated", "delay_based"), key=lambda run: summary[run]["delay_s"])
-    assert summary["best_adaptive"] == best and best in result.out and other not in result.out
+    assert summary["best_adaptive"] == best and best in result.out and f"\n{other} " not in result.out
     assert summary[other]["delay_s"] < summary["baseline"]["delay_s"]
 
     def states(run, signal):
@@ -231,7 +231,7 @@ def test_the_report_moves_and_keeps_names_as_text(small, tmp_path, page):
     page.on("pageerror", errors.append)
     page.goto((tmp_path / "out" / "report.html").as_uri())
     text = page.inner_text("body")
-    assert hostile.name in text and page.locator("img").count() == 1
+    assert hostile.name in text and page.locator("img").count() == 2
     assert f"{summary['team']['delay_s']:.1f} s" in text
     page.click("#play")
 

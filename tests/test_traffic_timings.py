@@ -18,7 +18,8 @@ from fteam_traffic.generate import write_scenario
 from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.audit import Waits, timings
 from fteam_traffic.study.runs import compare
-from fteam_traffic.study.summary import blame, signal_collisions
+from fteam_traffic.study.summary import signal_collisions
+from fteam_traffic.study.verdicts import blame
 
 SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 

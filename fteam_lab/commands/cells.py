@@ -68,7 +68,7 @@ def grid(sweep: Sweep, prepare: Callable[[Table], Table]) -> tuple[list[Table], 
 def compute(
     sweep: Sweep, cells: Sequence[Table | InputError], function: Callable[..., Table], shared: Sequence[bytes] = ()
 ) -> list[Table]:
-    """Each cell's result: the stored one, or else `function(cell, *shared)`, with the version that made it.
+    """Each cell's result: the stored one, or else `function(cell, *shared)`. Both name the VERSION that made it.
 
     Cells that are the same are run once.
     """
@@ -95,8 +95,9 @@ def compute(
             if isinstance(outcome, BaseException):
                 results[key] = _failure(outcome)
             else:
-                write_json(_file(out, cell), {"format": FORMAT, VERSION: __version__, "cell": cell, "result": outcome})
-                results[key] = outcome | {VERSION: __version__}
+                version = outcome.pop(VERSION, "unknown")  # the worker's, which an old one does not tell
+                write_json(_file(out, cell), {"format": FORMAT, VERSION: version, "cell": cell, "result": outcome})
+                results[key] = outcome | {VERSION: version}
     return [results[key] or {} for key in keys]
 
 

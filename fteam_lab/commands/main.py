@@ -26,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if unknown:
         for_sumo = arguments.action is _traffic or (arguments.action is _sweep and _is_sumocfg(arguments.scenario))
         hint = ". Options for SUMO go after --" if for_sumo else ""
+        if for_sumo and arguments.action is _sweep:
+            hint += ", and a sweep's own settings after --set, such as --set junction=ID"
         parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
     arguments.sumo_options = words[cut + 1 :]
     # Either signal cleans up as Ctrl-C does, also in a background job, where a shell has SIGINT ignored.
@@ -130,7 +132,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
 def _traffic(arguments: argparse.Namespace) -> int:
     from fteam_traffic import run_traffic
-    from fteam_traffic.study.summary import blame, left_alone, shown_runs
+    from fteam_traffic.study.verdicts import blame, left_alone, outcome, shown_runs, some
 
     names = "junction", "all_signals", "signal", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
     summary = run_traffic(
@@ -142,7 +144,9 @@ def _traffic(arguments: argparse.Namespace) -> int:
         if run["junction_delay_s"] is not None:
             delay += f" ({run['junction_delay_s']:.1f} s through the junction)"
         trips = f"{run['finished']} of {run['vehicles']} trips finished"
-        print(f"{name:11} {delay}, {trips}, {run['collisions']} collisions, {run['teleports']} teleports")
+        mishaps = f"{some(run['collisions'], 'collision')}, {some(run['teleports'], 'teleport')}"
+        print(f"{name:13} {delay}, {trips}, {mishaps}")
+    print(*outcome(summary), sep="\n")
     for sentence in left_alone(summary["left_out"], summary["kept_signals"]):
         warnings.warn(sentence, stacklevel=1)
     for name, error in summary["failed_runs"].items():

@@ -8,6 +8,7 @@ from typing import Any
 
 from fteam_lab.commands import cells, methods
 from fteam_lab.commands.trial import prepare, trial
+from fteam_lite import __version__
 from fteam_lite.errors import InputError
 from fteam_lite.scenario.loading import as_table, validate
 
@@ -24,7 +25,9 @@ def sweep(asked: cells.Sweep) -> int:
     settings, wanted = cells.grid(asked, cell)
     rows = [row | result for row, result in zip(settings, cells.compute(asked, wanted, run_cell), strict=True)]
     cells.write_results(asked, rows, _plot)
-    remarks = []
+    from fteam_lab.commands import gains  # here, so that the workers do without Matplotlib
+
+    remarks = gains.sentences(_gains(rows, list(asked.axes)), list(asked.axes), "cost")
     if unsafe := sum(bool(row.get("unsafe_runs")) for row in rows):
         remarks.append(f"NOT SAFE: in {unsafe} cells, some run breaks a limit.")
     if late := sum(row.get("cleared_runs") != row.get("runs") for row in rows):
@@ -52,18 +55,34 @@ def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
         warnings.showwarning, began = note, time.perf_counter()
         measures = trial(validate(cell["scenario"]), cell["options"], cell["seed"]).measures
         seconds = round(time.perf_counter() - began, 3)
-    return {"status": "ok", **measures, "seconds": seconds, "warnings": " ".join(dict.fromkeys(notes))}
+    said = " ".join(dict.fromkeys(notes))
+    return {"status": "ok", **measures, "seconds": seconds, "warnings": said, cells.VERSION: __version__}
+
+
+def _gains(rows: list[dict[str, Any]], keys: list[str]) -> list[dict[str, Any]]:
+    """If the method is varied, what each saves against the first that has a cost at the same settings and seed."""
+    first: dict[tuple[Any, ...], dict[str, Any]] = {}
+    found = []
+    for row in (row for row in rows if "method" in keys and row.get("cost") is not None):
+        other = first.setdefault(tuple(row[key] for key in (*keys, "seed") if key != "method"), row)
+        if other is not row:
+            found.append(row | {"against": other["method"], "gain": other["cost"] - row["cost"]})
+    return found
 
 
 def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
-    from fteam_lab.plots import intervals, style  # here, so that the workers do without Matplotlib
+    from fteam_lab.commands import gains
+    from fteam_lab.plots import intervals, style
 
     done = [row | {"unsafe": 100 * row["unsafe_runs"] / row["runs"]} for row in rows]
-    fig, axes = style.figure(3)
+    paired = _gains(rows, keys)
+    fig, axes = style.figure(2, 2) if paired else style.figure(3)
     labels = {"cost": "mean cost", "closest_m": "closest approach (m)", "unsafe": "runs that break a limit (%)"}
-    for ax, (measure, label) in zip(axes, labels.items(), strict=True):
+    for ax, (measure, label) in zip(axes[:3], labels.items(), strict=True):
         intervals.means(ax, done, measure, keys[0] if keys else None, keys[1:])
         ax.set_ylabel(label)
     axes[2].set_ylim(-3, 103)
+    if paired:
+        gains.draw(axes[3], paired, keys[0], keys[1:], "cost")
     fig.suptitle("Means over seeds, with 95 % confidence intervals", fontsize=10)
     style.save(fig, stem)

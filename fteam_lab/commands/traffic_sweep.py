@@ -9,21 +9,23 @@ from typing import Any
 
 from fteam_lab.commands import cells
 from fteam_lab.commands.cells import Table
+from fteam_lite import __version__
 from fteam_lite.errors import InputError
 from fteam_lite.sumo.launch import SumoError
 from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.adaptive import ADAPTIVE
 from fteam_traffic.study.bundle import pack, unpack
 from fteam_traffic.study.configuration import Configuration
+from fteam_traffic.study.inspection import cautions, inspect
 from fteam_traffic.study.runs import check_numbers, compare, sets_seed
 from fteam_traffic.study.selection import select
-from fteam_traffic.study.summary import left_alone, signal_collisions, team_teleports
+from fteam_traffic.study.summary import signal_collisions, team_teleports
+from fteam_traffic.study.verdicts import ORDINARY, left_alone, some
 
 DEFAULTS: Table = {"junction": None, "all_signals": False, "signal": "keep", "cav_share": 1.0, "pet": 0.5}
 MEASURES = ("delay_s", "junction_delay_s", "driver_delay_s", "delay_p95_s", "vehicles", "finished", "never_inserted")
 MISHAPS = ("collisions", "cav_collisions", "team_collisions", "teleports")
 AUDIT = ("timing_breaches", "longest_red_wait_s")
-BASELINES = {"baseline": "as it stands", "actuated": "actuated signals", "delay_based": "delay-based signals"}
 
 
 def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
@@ -35,6 +37,7 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
     configuration = Configuration(Path(asked.source), sumo_options)
     network, files = Network(configuration.net), pack(configuration)
     inputs, remarks = hashlib.sha256(files).hexdigest(), {}
+    inspected: dict[tuple[str, ...], list[str]] = {}
     signalled = {node.name for nodes in network.signals.values() for node in nodes}
 
     def cell(settings: Table) -> Table:
@@ -43,7 +46,9 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
             raise InputError("Name a junction with --set junction=ID, or give --set all_signals=true.")
         check_numbers(share, pet)
         chosen = select(network, junction, all_signals, signal)
-        remarks.update({sentence: sentence for sentence in left_alone(chosen.left_out, {})})
+        if (named := tuple(chosen.junctions)) not in inspected:
+            inspected[named] = cautions(inspect(network, chosen.junctions))
+        remarks.update({sentence: sentence for sentence in left_alone(chosen.left_out, {}) + inspected[named]})
         control = {"signal": signal, "cav_share": float(share), "pet": float(pet)}
         return {"inputs": inputs, "junctions": chosen.junctions, "run": "team", **control}
 
@@ -60,10 +65,14 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
     cells.write_results(asked, rows, _plot)
     remarks |= {row["warnings"]: row["warnings"] for row in rows if row.get("warnings")}
     if blamed := sum(bool(row.get("team_collisions") or row.get("team_teleports")) for row in rows):
-        remarks[""] = f"NOT SAFE: in {blamed} runs, the team caused a collision or a teleport."
+        remarks[""] = f"NOT SAFE: in {some(blamed, 'run')}, the team caused a collision or a teleport."
     if blamed := sum(bool(row.get("signal_collisions") or row.get("timing_breaches")) for row in rows):
-        remarks["timings"] = f"NOT SAFE: in {blamed} runs, the team's signals broke a limit or added collisions."
-    return cells.conclude(asked.out, rows, list(remarks.values()))
+        remarks["timings"] = f"NOT SAFE: the team's signals broke a limit or added collisions in {some(blamed, 'run')}."
+    from fteam_lab.commands import gains  # here, so that the workers do without Matplotlib
+
+    return cells.conclude(
+        asked.out, rows, [*gains.sentences(_gains(rows), list(asked.axes), "delay (s)"), *remarks.values()]
+    )
 
 
 def run_cell(cell: Table, files: bytes) -> Table:
@@ -82,6 +91,7 @@ def run_cell(cell: Table, files: bytes) -> Table:
         "teleports_here": results[run]["teleports_here"],
         "seconds": round(time.perf_counter() - began, 3),
         "warnings": " ".join(left_alone({}, summary["kept_signals"])),
+        cells.VERSION: __version__,
     }
 
 
@@ -89,7 +99,7 @@ def _row(team: Table, *baselines: Table) -> Table:
     """As in `fteam traffic`, only an adaptive signal's run may be missing."""
     if failed := [result for result in (team, *baselines[:1]) if result["status"] == "failed"]:
         return failed[0]
-    others = dict(zip(BASELINES, baselines, strict=False))
+    others = dict(zip(ORDINARY, baselines, strict=False))
     missing = [f"The {run} run is missing: {x['error']}" for run, x in others.items() if x["status"] == "failed"]
     hits: list[Any] = [cell.get("collision_list") for cell in (team, baselines[0])]  # a stored cell may lack new keys
     if None in hits and team.get("switched"):
@@ -99,28 +109,39 @@ def _row(team: Table, *baselines: Table) -> Table:
         "team_teleports": team_teleports(team["team_teleports"], baselines[0]["teleports_here"]),
         "signal_collisions": signal_collisions(team.get("switched", ()), *hits) if None not in hits else None,
         **{key: team.get(key) for key in AUDIT},
-        **{f"{run}_delay_s": others.get(run, {}).get("delay_s") for run in BASELINES},
+        **{f"{run}_delay_s": others.get(run, {}).get("delay_s") for run in ORDINARY},
         "seconds": team["seconds"],
         "warnings": " ".join([team["warnings"], *missing]).strip(),
         cells.VERSION: " ".join(dict.fromkeys(result[cells.VERSION] for result in (team, *baselines))),
     }
 
 
+def _gains(rows: list[Table]) -> list[Table]:
+    return [
+        row | {"against": name, "gain": row[f"{run}_delay_s"] - row["delay_s"]}
+        for row in rows
+        for run, name in ORDINARY.items()
+        if None not in (row.get("delay_s"), row.get(f"{run}_delay_s"))
+    ]
+
+
 def _plot(stem: Path, rows: list[Table], keys: list[str]) -> None:
-    from fteam_lab.plots import intervals, style  # here, so that the workers do without Matplotlib
+    from fteam_lab.commands import gains
+    from fteam_lab.plots import intervals, style
 
     x = "cav_share" if "cav_share" in keys else next(iter(keys), None)
     others, points = [key for key in keys if key != x], {}
     where = [key for key in others if key in ("junction", "all_signals")]  # the adaptive signals depend on these alone
     lines = [
         ("team", "delay_s", others),
-        *((name, f"{run}_delay_s", where * (run in ADAPTIVE)) for run, name in BASELINES.items()),
+        *((name, f"{run}_delay_s", where * (run in ADAPTIVE)) for run, name in ORDINARY.items()),
     ]
     for name, column, by in lines:
         for row in rows:
             label, level = ", ".join([name, *(f"{key} = {row[key]}" for key in by)]), {x: row[x]} if x else {}
             points[label, row.get(x or ""), row["seed"]] = {"control": label, "delay_s": row[column], **level}
-    fig, ax = style.figure(size=(6.5, 4.2))
+    fig, (ax, paired) = style.figure(2, size=(5.5, 4.2))
+    gains.draw(paired, _gains(rows), x, others, "delay (s)")
     intervals.means(ax, list(points.values()), "delay_s", x, ["control"])
     ax.set(ylabel="mean delay (s)", ylim=(0, None))
     fig.suptitle("Means over seeds, with 95 % confidence intervals", fontsize=10)

@@ -2,7 +2,8 @@
 
 tracking    where every vehicle near the junction is, and whom it follows
 neighbours  which CAVs are left to SUMO, because the team does not understand all around them
-progress    which have stood for too long
+cav         each CAV's state, and whether it has stood for too long
+assumptions who is not where the guard took it that they could be
 demand      who waits in which lane, for the model in `queues`
 scene       what the others are likely to do, and the soonest that they can arrive, by `rules` and `limits`
 signal      if it is the team's: which stage to show, by `phasing`, and how soon, by `timings` and `switching`

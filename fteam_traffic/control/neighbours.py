@@ -11,7 +11,7 @@ from fteam_traffic.control.people import People
 from fteam_traffic.control.scene import TOLERANCE
 from fteam_traffic.control.tracking import Vehicle
 from fteam_traffic.geometry.conflicts import OUTSKIRTS, Conflicts, Track
-from fteam_traffic.geometry.network import Lane, Link
+from fteam_traffic.geometry.network import UNREGULATED, Lane, Link
 from fteam_traffic.geometry.paths import crowded_lanes
 
 FORESIGHT = 2.5  # s at its speed, beyond where it could stop, from which it is at a junction: two decisions ahead
@@ -32,25 +32,26 @@ class Neighbours:
     def __init__(self, conflicts: Conflicts, people: People) -> None:
         self.conflicts, self.people, self.node = conflicts, people, conflicts.junction.node.name
         self.overlapping, self.bends = crowded_lanes(conflicts.junction.lanes)
+        self.unregulated = {node.name for node in conflicts.junction.nodes if node.kind in UNREGULATED}
+        self._longest: dict[Lane, float] = {}  # m, of the vehicles on each lane
         self.vehicles: list[Vehicle] = []
         self._present: dict[str, list[tuple[Vehicle, Track]]] | None = None  # by junction, once it has been asked for
 
-    def doubts(self, vehicles: list[Vehicle], cavs: list[Vehicle], given_up: set[Vehicle]) -> dict[Vehicle, Doubt]:
-        """Of those `cavs` among the vehicles."""
-        self.vehicles, self._present, found = vehicles, None, {}
-        longest: dict[Lane, float] = defaultdict(float)
+    def update(self, vehicles: list[Vehicle]) -> None:
+        self.vehicles, self._present, self._longest = vehicles, None, defaultdict(float)
         for vehicle in vehicles if self.overlapping or self.bends else ():
-            longest[vehicle.lane] = max(longest[vehicle.lane], vehicle.type.length)
-        for vehicle in cavs:
-            doubts = [self._at_junction(vehicle, link) for link in _at(vehicle) if link.node != self.node]
-            if longest and self._is_crowded(vehicle, longest):
-                doubts.append(Doubt.UNPACED)
-            if vehicle in given_up:
-                doubts.append(Doubt.HANDED_BACK)
-            if self.people.share_road_with(vehicle):
-                doubts.append(Doubt.UNTOUCHED)
-            found[vehicle] = max(doubts, default=Doubt.NONE)
-        return found
+            self._longest[vehicle.lane] = max(self._longest[vehicle.lane], vehicle.type.length)
+
+    def doubt(self, vehicle: Vehicle) -> Doubt:
+        if self.people.share_road_with(vehicle):
+            return Doubt.UNTOUCHED
+        doubts = [self._at_junction(vehicle, link) for link in _at(vehicle) if link.node != self.node]
+        return max([*doubts, Doubt.UNPACED if self._longest and self._is_crowded(vehicle) else Doubt.NONE])
+
+    def is_at_unregulated(self, vehicle: Vehicle) -> bool:
+        """Whether it is in such a junction, or could no longer stop before it."""
+        links = (link for link in _at(vehicle) if link.node in self.unregulated) if self.unregulated else ()
+        return any(vehicle.rest > vehicle.course.start_of(link) + TOLERANCE for link in links)
 
     def _at_junction(self, vehicle: Vehicle, link: Link) -> Doubt:
         """There is none about a CAV that goes straight on with right of way, and meets nobody."""
@@ -94,9 +95,9 @@ class Neighbours:
                     self._present[link.node].append((other, other.track_on(link)))
         return self._present[node]
 
-    def _is_crowded(self, vehicle: Vehicle, longest: dict[Lane, float]) -> bool:
-        """Whether a vehicle on another lane may reach into its own. `longest` has the longest on each lane."""
-        starts = vehicle.course.starts
+    def _is_crowded(self, vehicle: Vehicle) -> bool:
+        """Whether a vehicle on another lane may reach into its own."""
+        starts, longest = vehicle.course.starts, self._longest
         for own in [vehicle.lane, *(x for x in starts if 0 < starts[x] - vehicle.p < FORESIGHT * vehicle.v)]:
             if any(longest[other] for other in self.overlapping.get(own, ())):
                 return True

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fteam_traffic.control.planning import Planner, Plans
+from fteam_traffic.control.planning import Planner, Plans, shifted
 from fteam_traffic.control.tracking import Vehicle
 
 MOST_PLANNED = 40  # CAVs at a time. The rest drive up under SUMO's rules.
@@ -32,14 +32,16 @@ def urgency(delay: float) -> float:
 class Ordering:
     def __init__(self, *, optimise: bool) -> None:
         self.optimise = optimise
+        self.plans: Plans = {}
         self.order: list[Vehicle] = []  # also of those that got no plan
         self.due: dict[Vehicle, float] = {}  # when each CAV would have reached the line, unhindered
         self.tried: dict[tuple[Vehicle, Vehicle], float] = {}
         self.example: Swap | None = None  # the first swap that saved more than a second
 
-    def update(self, time: float, planner: Planner, candidates: list[Vehicle], old: Plans) -> Plans:
-        """Plans for as many of `candidates` as can have one. Those in `old` keep their order, the cleared first."""
+    def update(self, time: float, planner: Planner, candidates: list[Vehicle]) -> None:
+        """Plan as many of `candidates` as can be. Those that had a plan keep their order, the cleared first."""
         self.planner, self.time, team = planner, time, planner.scene.team
+        old = {vehicle: shifted(plan, vehicle) for vehicle, plan in self.plans.items() if vehicle in team}
         self.due = {vehicle: due for vehicle, due in self.due.items() if vehicle in team}
         self.tried = {pair: tried for pair, tried in self.tried.items() if tried > time - RETRY}
         for vehicle in candidates:
@@ -54,10 +56,9 @@ class Ordering:
             order.insert(max(sooner, default=0), vehicle)
         order = _in_lanes(order, late=True)
         plans = self._schedule(order, {}, old)
-        plans = self._improve(plans) if self.optimise else plans
-        planned = iter(plans)
-        self.order = [next(planned) if vehicle in plans else vehicle for vehicle in order]
-        return plans
+        self.plans = self._improve(plans) if self.optimise else plans
+        planned = iter(self.plans)
+        self.order = [next(planned) if vehicle in self.plans else vehicle for vehicle in order]
 
     def _arrival(self, vehicle: Vehicle) -> float:
         return self.time - vehicle.p / self.planner.scene.task(vehicle).speed[1]

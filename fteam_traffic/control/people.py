@@ -21,7 +21,7 @@ NEAR, NEAR_TIME = 25.0, 3.0  # m, and s at its speed, within which SUMO's driver
 DEPTH, SHOULDER = 0.215, 0.24  # m from a pedestrian's front to its back, and from its middle to a side, in SUMO
 SWAY = 0.3  # s of its walk that are added to that, since it may step aside
 PASSED = 1.6  # m beyond the middle of a lane from which someone who walks away is out of it
-STRIDE = 3.5  # m that someone on a pavement is taken to walk straight on, since they may turn or stop
+STRIDE = 3.5  # m that someone on a corner is taken to walk straight on, since they may turn or stop
 LATE = (0.0, 0.5, 1.0, 1.5)  # s by which a vehicle may be later than it could be, since SUMO may slow it
 
 
@@ -111,9 +111,14 @@ class People:
         return [x for x in crossings if person.next_edge in (x.lane.edge, *x.kerbs) and person.edge != x.lane.edge]
 
     def _ways_of(self, person: Person) -> Array:
-        """For `_first_touch`: it goes to any place on the kerb of a next crossing, or straight on, but no further."""
-        here, ways = np.array([person.x, person.y]), []
-        furthest = math.inf if person.edge in self.crossings or person.edge in self.unpaved else STRIDE
+        """For `_first_touch`: it goes to any place on the kerb of a next crossing, straight on, or nowhere."""
+        here = np.array([person.x, person.y])
+        ways, furthest = [[*here, *_heading(person), 0.0, 0.0, 0.0]], math.inf
+        if person.edge in self.kerbs:
+            furthest = STRIDE
+        elif person.edge not in self.crossings and person.edge not in self.unpaved:  # to the end of its pavement
+            ends = self.junction.network.edges[person.edge][0].shape[[0, -1]]
+            furthest = STRIDE + max(((ends - here) @ _heading(person)).max(), 0.0)
         for crossing in self._next_crossings(person) if person.speed >= STANDING else ():
             end, other = sorted(crossing.lane.shape[[0, -1]], key=lambda end: math.dist(end, here))
             side = (other - end)[::-1] * (1, -1) / math.dist(end, other) * (crossing.lane.width / 2 - SHOULDER)

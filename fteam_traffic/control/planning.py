@@ -108,7 +108,7 @@ class Planner:
                 planned = True
             if goes_first(scene, other, vehicle, behind, ahead, planned):
                 before.append((other, behind))
-            elif is_driver and behind.kind != "diverge" and not is_committed(vehicle, behind):
+            elif is_driver and behind.kind != "diverge" and (vehicle.rest <= 0 or not is_committed(vehicle, behind)):
                 drivers.append((other, ahead))
         return before, drivers
 
@@ -160,7 +160,8 @@ class Planner:
             return False
         # Inside a junction, SUMO makes whoever came in later yield. So it must also be the first to come in.
         inside = passing_time(path, vehicle.course.waiting_point, period) + self.clock.step
-        return inside <= max(scene.soonest(driver, 0.0), period)
+        is_too_late = driver.p > driver.course.waiting_point and vehicle.p <= vehicle.course.waiting_point
+        return not is_too_late and inside <= max(scene.soonest(driver, 0.0), period)
 
     def _solve(
         self, vehicle: Vehicle, constraints: Constraints, halt: float, old: Plan | None, after: list[Vehicle]

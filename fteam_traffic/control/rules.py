@@ -10,7 +10,7 @@ import numpy as np
 from fteam_traffic.control.queues import CLOSED, GIVE_WAY, PRIORITY, STOP_FIRST, Indices
 from fteam_traffic.geometry.junction import Junction
 from fteam_traffic.geometry.network import Light, Link
-from fteam_traffic.simulation import Phase, Simulation
+from fteam_traffic.simulation import Logic, Simulation
 
 # SUMO's letters for the state of a link
 RED, YELLOW, MAJOR, MINOR, STOP = "ru", "yY", "MGO", "mgo=", "sw"
@@ -32,7 +32,7 @@ class Rules:
     def __init__(self, simulation: Simulation, junction: Junction, expected: Mapping[Light, Green]) -> None:
         """`expected` has the time to green of each light that the team switches."""
         self.simulation, self.junction, self.expected = simulation, junction, expected
-        self._programs: dict[tuple[str, str], tuple[bool, list[Phase]]] = {}
+        self._programs: dict[tuple[str, str], Logic] = {}
         self._greens: dict[Light, float] = {}
 
     def update(self) -> None:
@@ -70,7 +70,7 @@ class Rules:
         name, now, spent, left = self.simulation.phase(signal)
         if (signal, name) not in self._programs:
             self._programs[signal, name] = self.simulation.program(signal, name)
-        fixed, phases = self._programs[signal, name]
+        fixed, phases, _ = self._programs[signal, name]
         if not phases:
             return 0.0
         left = left if fixed else min(left, phases[now].shortest - spent)

@@ -108,9 +108,14 @@ class Scene:
             self._unhindered[vehicle] = self.free_run(vehicle, vehicle.type.accel)
         return self._unhindered[vehicle]
 
+    def top_speed(self, vehicle: Vehicle) -> float:
+        """A CAV keeps to the limit only while it is a member."""
+        is_released = vehicle.cav and vehicle not in self.team
+        return self.task(vehicle).speed[1] * (max(vehicle.type.speed_factor, 1.0) if is_released else 1.0)
+
     def soonest(self, vehicle: Vehicle, place: float) -> float:
         """The least time in which it can reach `place`, if it stops for red."""
-        kind, top, lead = vehicle.type, self.task(vehicle).speed[1], self.clock.lead
+        kind, top, lead = vehicle.type, self.top_speed(vehicle), self.clock.lead
         time = least_time(place - vehicle.p, vehicle.v, kind.accel, top, lead)
         if vehicle.rest <= 0 <= place and kind.vehicle_class != "emergency":
             if red := self.rules.time_to_green(vehicle.track.link.light):

@@ -130,26 +130,26 @@ class Signal:
 
 def is_too_soon(team: Team, lights: set[Light], *, patient: bool) -> bool:
     """Whether the expected green of `lights` would let somebody into the way of a vehicle that is past stopping."""
-    scene, may_pass = team.scene, team.planner.may_pass
+    scene, may_pass, cleared = team.scene, team.planner.may_pass, team.planner.cleared
 
     def matters(vehicle: Vehicle, rival: Vehicle, entry: float) -> bool:
-        if vehicle in team.clearances:
-            return rival not in team.members
-        if vehicle in team.members and (patient or vehicle.moving):
+        if vehicle in cleared:
+            return rival not in scene.team
+        if vehicle in scene.team and (patient or vehicle.moving):
             return True
         # SUMO makes drivers wait for one who is inside, but not on their way to a waiting point.
         return entry < rival.course.waiting_point and (patient or has_room(vehicle))
 
     for vehicle in (v for v in scene.near if v.rest > 0 and v.p < v.through):
-        plan = team.plans.get(vehicle)
+        plan = team.ordering.plans.get(vehicle)
         path = plan.forecast.path[1:] if plan else scene.unhindered(vehicle)
-        is_unprotected = vehicle in team.clearances or team.rules.state(vehicle.track.link) not in RANKS
+        is_unprotected = vehicle in cleared or team.rules.state(vehicle.track.link) not in RANKS
         for rival, _, ahead in scene.rivals(vehicle) if is_unprotected else ():
             is_let_in = rival.track.link.light in lights and rival.rest <= 0
             if is_let_in and matters(vehicle, rival, ahead.entry) and not may_pass(vehicle, path, rival, ahead):
                 return True
         has_looked = is_unprotected or vehicle.rest > vehicle.course.waiting_point  # and will not look again
-        can_leave = vehicle in team.members or vehicle.moving
+        can_leave = vehicle in scene.team or vehicle.moving
         if has_looked and can_leave and not team.people.let_pass(vehicle, path, lights):
             return True
     return False

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from fteam_traffic.control.queues import PRIORITY, STOP_FIRST, Flags
+from fteam_traffic.control.queues import GIVE_WAY, PRIORITY, STOP_FIRST, Flags
 from fteam_traffic.control.rules import RANKS, YELLOW, ranks_of
 from fteam_traffic.control.switching import Timings
 from fteam_traffic.geometry.clearing import Way, clearing_time, ways_of
 from fteam_traffic.geometry.network import Link, Node
-from fteam_traffic.simulation import Phase
+from fteam_traffic.simulation import Logic, Phase
 
 MIN_GREEN = 5.0  # s, where the program gives none. It is netconvert's default.
 MIN_RED = 1.0  # s, so that a yellow is followed by red
@@ -35,11 +35,11 @@ class MeterError(NotOursError):
 
 
 class Program:
-    def __init__(self, signal: str, phases: list[Phase], nodes: list[Node], foes: set[tuple[Link, Link]]) -> None:
+    def __init__(self, signal: str, logic: Logic, nodes: list[Node], foes: set[tuple[Link, Link]]) -> None:
         """`nodes` are the signal's junctions, and `foes` the links that SUMO takes to conflict there."""
-        if not phases:
+        if not logic.phases:
             raise NotOursError("its program is not a list of phases")
-        self._phases, ways = _run_through(phases), ways_of(signal, nodes)
+        self._phases, self._min_greens, ways = _run_through(logic.phases), logic.min_greens, ways_of(signal, nodes)
         self._times = np.cumsum([0, *(phase.shortest for phase in self._phases)])
         alike = defaultdict(list)
         for light, letters in enumerate(zip(*(phase.state for phase in self._phases), strict=True)):
@@ -98,12 +98,18 @@ class Program:
         return max(map(self._lasts, _spells(np.isin(list(self._letters[group]), list(letters)))), default=0.0)
 
     def _min_green(self, aspect: Aspect) -> float:
-        """The longest `minDur` within a green. Of several greens in a cycle, the shortest counts."""
+        """The longest `minDur` within a green. Of several greens in a cycle, the shortest counts.
+
+        A link's own minimum is for its whole green, however that begins.
+        """
         found = []
         for spell in self._greens[aspect]:
             given = [minimum for k in spell if (minimum := self._phases[k].minimum) is not None]
             found.append(max(given, default=min(self._lasts(spell), MIN_GREEN)))
-        return min(found, default=MIN_GREEN)
+        group, rank = aspect
+        is_whole = not any((group, lower) in self._greens for lower in range(GIVE_WAY, rank))
+        own = [self._min_greens.get(light, 0.0) for light in self.groups[group] if is_whole]
+        return max([min(found, default=MIN_GREEN), *own])
 
     def _intergreens(self, ending: Aspect) -> dict[Aspect, float]:
         """To each foe: the program's own time if one follows the other there, and else the time to clear."""

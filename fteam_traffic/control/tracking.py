@@ -106,9 +106,13 @@ class Tracker:
                 _merge_into(vehicle, change[1], self.vehicles.values())
         return list(self.vehicles.values())
 
-    def _meet(self, name: str) -> Vehicle:
+    def identify(self, name: str) -> tuple[bool, VehicleType]:
+        """Whether it is a CAV, and its type."""
         kind = self.simulation.type_of(name)
-        cav = kind.vehicle_class in AUTOMATED and is_cav(name, self.share, self.seed)
+        return kind.vehicle_class in AUTOMATED and is_cav(name, self.share, self.seed), kind
+
+    def _meet(self, name: str) -> Vehicle:
+        cav, kind = self.identify(name)
         return Vehicle(name, cav, kind, self.conflicts.admit(kind.vehicle_class, kind.length, kind.width))
 
     def _locate(self, vehicle: Vehicle, lane: Lane, position: float, speed: float, clock: Clock) -> None:

@@ -10,6 +10,7 @@ from fteam_traffic.control.rules import RED
 from fteam_traffic.control.scene import TOLERANCE, Scene
 from fteam_traffic.control.tracking import Vehicle
 from fteam_traffic.geometry.network import Link
+from fteam_traffic.geometry.paths import crossings_on
 
 STOP_GAP = 1.0  # m that SUMO's drivers leave before a red light, and its pedestrians expect before a crossing
 WIDE_GAP = 4.0  # s in front of oncoming traffic, in which SUMO will not stop a vehicle at its waiting point after all
@@ -33,6 +34,8 @@ def waiting_place(scene: Scene, people: People, vehicle: Vehicle, obstacle: floa
 def halt_out_of_way(scene: Scene, people: People, vehicle: Vehicle) -> float:
     """Where to stop because SUMO would otherwise stop it in somebody's way; infinite if it would not."""
     link, rules = vehicle.track.link, scene.rules
+    if vehicle.stop <= 0:  # it must get to its stop first
+        return math.inf
     if not vehicle.course.in_lane:  # it may come to stand in any lane of its road
         road = (x for x in scene.junction.links if x.origin.edge == link.origin.edge)
         return min(scene.conflicts.line(vehicle.track_on(x)) for x in road)
@@ -40,10 +43,20 @@ def halt_out_of_way(scene: Scene, people: People, vehicle: Vehicle) -> float:
         line = scene.conflicts.line(vehicle.track)
         may_roll_in = people.need(vehicle, link.waiting_point) and rules.time_to_green(link.light) < scene.clock.period
         return line if vehicle.rest - TOLERANCE <= line and (line < -STOP_GAP or may_roll_in) else math.inf
+    if people.people and crossings_on(link, scene.junction.node) and not _has_room_beyond(scene, vehicle):
+        return waiting_place(scene, people, vehicle, 0.0)  # or a queue would leave it standing on a crossing
     if rules.is_open(link) or vehicle.rest > link.waiting_point + TOLERANCE or _can_get_through(scene, people, vehicle):
         return math.inf
     place = waiting_place(scene, people, vehicle, link.waiting_point)
     return math.inf if 0 < place == link.waiting_point else place
+
+
+def _has_room_beyond(scene: Scene, vehicle: Vehicle) -> bool:
+    """Whether it is likely to get out of the junction, behind all that are bound for its exit. Or it must try."""
+    merging = (x for x, behind, _ in scene.rivals(vehicle) if behind.kind == "merge" and x.rest > 0 and x.p < x.through)
+    needed = vehicle.through + vehicle.type.min_gap + sum(x.type.length + x.type.min_gap for x in merging)
+    rears = (scene.forecast(leader).halt + shift - leader.type.length for leader, shift in vehicle.leaders)
+    return vehicle.rest > TOLERANCE or min(rears, default=math.inf) > needed
 
 
 def _can_get_through(scene: Scene, people: People, vehicle: Vehicle) -> bool:

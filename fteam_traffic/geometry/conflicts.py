@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,7 @@ class Conflicts:
         self.largest: dict[Link, Track] = {}  # of the bodies that may use each link
         self._admitted: set[tuple[str, Body]] = set()
         self._lines: dict[Track, float] = {}
+        self.touching = cache(partial(self._contacts, padding=(0.0, 0.0)))  # of the bare bodies, for measuring
 
     def admit(self, vehicle_class: str, length: float, width: float) -> Body:
         """Allow for such a vehicle. Sizes are rounded up, so that a fleet of all sizes needs only so many conflicts."""
@@ -109,12 +111,14 @@ class Conflicts:
             self._lines[track] = float(min([0.0, *touched])) - GRID / 2
         return self._lines[track]
 
-    def _contacts(self, a: Track, b: Track, until: float = math.inf) -> tuple[Array, Array]:
+    def _contacts(
+        self, a: Track, b: Track, until: float = math.inf, padding: tuple[float, float] = PADDING
+    ) -> tuple[Array, Array]:
         """The pairs of positions at which the two bodies touch, with b's up to `until`."""
         found = []
         for (length_a, tail_a), (length_b, tail_b) in itertools.product(_parts(a), _parts(b)):
             (p_a, poses_a), (p_b, poses_b) = self._sweep(a, length_a), self._sweep(b, length_b)
-            sizes = np.add([length_a, a.width, length_b, b.width], PADDING * 2)
+            sizes = np.add([length_a, a.width, length_b, b.width], padding * 2)
             rows, columns = _touching(poses_a, poses_b[p_b <= until + GRID], *sizes)
             found += [(p_a[rows] + x, p_b[columns] + y) for x in {0.0, tail_a} for y in {0.0, tail_b}]
         first, second = map(np.concatenate, zip(*found, strict=True))

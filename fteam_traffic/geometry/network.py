@@ -14,6 +14,7 @@ from fteam_lite.errors import InputError
 from fteam_lite.solver.problem import Array
 
 Light = tuple[str, int]  # a signal's name, and a place in its state
+UNREGULATED = ("unregulated", "traffic_light_unregulated")  # the kinds of junction at which nobody yields
 
 
 @dataclass(eq=False, repr=False)
@@ -88,9 +89,8 @@ class Network:
         import sumolib  # here, so that the package can be imported where SUMO is not installed
 
         try:
-            self._net = sumolib.net.readNet(
-                str(path), withInternal=True, withPedestrianConnections=True, withMacroConnectors=True, lxml=False
-            )
+            parts = "withInternal", "withPedestrianConnections", "withMacroConnectors", "withPrograms"
+            self._net = sumolib.net.readNet(str(path), lxml=False, **dict.fromkeys(parts, True))
         except (OSError, EOFError, zlib.error, xml.sax.SAXException, KeyError, ValueError) as error:
             raise InputError(f"The network {path} cannot be read: {error}") from None
         self.nodes = {
@@ -134,6 +134,13 @@ class Network:
         foes = {(a, b) for a in index for b in index if source.hasFoes() and source.areFoes(index[a], index[b])}
         return foes, {(a, b) for a, b in foes if source.forbids(connections[b], connections[a])}
 
+    def are_open_together(self, a: Link, b: Link) -> bool:
+        """Whether the network's own programs ever let both go."""
+        if not a.light or not b.light:
+            return True
+        phases = [x for program in self._net.getTLS(a.light[0]).getPrograms().values() for x in program.getPhases()]
+        return any("r" not in (x.state[a.light[1]], x.state[b.light[1]]) for x in phases)
+
     def pedestrian_yields(self, node: Node) -> set[tuple[Crossing, Link]]:
         """Each crossing without a light, with each link that its pedestrians give way to.
 
@@ -153,7 +160,8 @@ class Network:
             inner_light = inner_light or _light(via)
         origin, target = self.lanes[connection.getFromLane().getID()], self.lanes[connection.getToLane().getID()]
         node = connection.getFrom().getToNode().getID()
-        state, direction = connection.getState(), connection.getDirection()
+        state = "=" if self.nodes[node].kind in UNREGULATED else connection.getState()  # its M is no right of way
+        direction = connection.getDirection()
         link = Link(node, origin, tuple(inside), target, state, direction, _light(connection), inner_light)
         for links in (origin.links, target.feeders, self.nodes[node].links):
             links.append(link)

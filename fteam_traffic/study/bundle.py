@@ -17,7 +17,7 @@ def pack(configuration: Configuration) -> bytes:
         files = RunFiles(Path(scratch, "run"), portable=True)
         without_outputs = copy.copy(configuration)
         without_outputs.outputs = {}
-        without_outputs.write(files, 0, {})
+        without_outputs.write(files, 0)
         for path in sorted(path for path in files.folder.rglob("*") if path.is_file()):
             archive.writestr(zipfile.ZipInfo(path.relative_to(files.folder).as_posix()), path.read_bytes())  # no date
     return packed.getvalue()

@@ -86,15 +86,16 @@ class Configuration:
         self.ballistic = None if ballistic is None else _is_on(ballistic)
         self.discards = not self.values.get("max-depart-delay", "-1").startswith("-")
 
-    def write(self, files: RunFiles, seed: int, inputs: Mapping[str, list[Path]]) -> None:
-        """Set up one run, with `inputs` in place of the scenario's. Unless asked to, a collision removes nobody."""
+    def write(self, files: RunFiles, seed: int, added: Sequence[Path] = ()) -> None:
+        """Set up one run, with more additional files. Unless asked to, a collision removes nobody."""
+        inputs = self.inputs | {"additional-files": [*self.inputs.get("additional-files", ()), *added]}
         files.reserve(CONFIGURATION, REPEAT)
         for option, own in OWN_OUTPUTS.items():
             files.reserve(own, owner=next((path for path in self.outputs.get(option, ()) if path.name == own), None))
         options = {"collision.action": "warn", **self.values, **MEASURING, "seed": str(seed)}
         if options["collision.action"] == "none":
             options["collision.action"] = "warn"
-        for named, place in ((self.outputs, files.output), ({**self.inputs, **inputs}, files.input)):
+        for named, place in ((self.outputs, files.output), (inputs, files.input)):
             options |= {name: ",".join(map(place, paths)).replace("%", "%25") for name, paths in named.items() if paths}
         _save(files.folder / CONFIGURATION, options | OWN_OUTPUTS)
         if not all(self.is_xml(options.get(option, ".xml")) for option in OWN_OUTPUTS):

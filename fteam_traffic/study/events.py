@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fteam_traffic.control.assumptions import Surprise
 from fteam_traffic.control.tracking import AUTOMATED, Tracker, Vehicle, is_cav
 from fteam_traffic.geometry.conflicts import OUTSKIRTS
 from fteam_traffic.geometry.network import Node
@@ -29,6 +30,8 @@ class Events:
         self.due: dict[str, float] = {}  # of those that had to wait to get in
         self.commanded: dict[str, list[list[float]]] = {}  # from when to when
         self.collisions: list[dict[str, Any]] = []
+        self.broken: list[dict[str, Any]] = []  # assumptions
+        self._surprises: dict[tuple[str, str], Surprise] = {}
         self.teleports = self.teleports_here = self.emergency_stops = 0
         self._touching: set[tuple[str, str]] = set()
 
@@ -39,6 +42,11 @@ class Events:
                 spans[-1][1] = time + period + AFTERMATH
             else:
                 spans.append([time, time + period + AFTERMATH])
+
+    def note_surprises(self, time: float, surprises: Iterable[Surprise]) -> None:
+        """One that goes on, or that several teams see, counts once."""
+        before, self._surprises = self._surprises, {x[:2]: x for x in surprises}
+        self.broken += [{"time_s": time, **x._asdict()} for key, x in self._surprises.items() if key not in before]
 
     def note_passages(self) -> None:
         for k, tracker in enumerate(self.trackers):
@@ -64,16 +72,17 @@ class Events:
             self._touching.add(collision[:2])
             if collision[:2] not in touching:
                 self.collisions.append(self._describe(time, collision))
-        for name in simulation.teleports():
-            self.teleports += 1
-            self.teleports_here += any(_waited_at(tracker, name) for tracker in self.trackers)
+        total, names = simulation.teleports()
+        if total > self.teleports:
+            here = sum(any(_waited_at(tracker, name) for tracker in self.trackers) for name in names)
+            self.teleports, self.teleports_here = total, self.teleports_here + min(here, total - self.teleports)
         self.emergency_stops += len(simulation.emergency_stops())
 
     def finish(self) -> dict[str, Any]:
         for name in self.simulation.waiting_to_enter():
             self._note_trip(name)
         counts = "teleports", "teleports_here", "emergency_stops"
-        records = "classes", "due", "commanded", "collisions", "ahead", "passed"
+        records = "classes", "due", "commanded", "collisions", "ahead", "passed", "broken"
         return {name: getattr(self, name) for name in counts + records}
 
     def _note_trip(self, name: str) -> None:
@@ -91,6 +100,11 @@ class Events:
             if pedestrian := self.simulation.pedestrians().get(collision.victim):
                 position = places[np.linalg.norm(along(lane, places) - pedestrian, axis=1).argmin()]
         x, y = along(lane, np.array([position]))[0]
+        # The guard need not look for this one, since what stands cannot brake.
+        ours = [name for name in vehicles if name in self.commanded and time <= self.commanded[name][-1][1]]
+        if len(ours) == 1 and any(ours[0] in t.vehicles and t.vehicles[ours[0]].standing for t in self.trackers):
+            (other,) = set(collision[:2]).difference(ours)
+            self.broken.append({"time_s": time, **Surprise(other, "ran into a standing CAV", x, y)._asdict()})
         nodes = {node for tracker in self.trackers for node in tracker.junction.nodes if _is_at(node, x, y)}
         return {
             "time_s": round(time, 3),
@@ -104,7 +118,7 @@ class Events:
             "from_junction_m": round(min(math.dist((x, y), t.junction.node.centre) for t in self.trackers), 1),
             "signals": sorted({link.light[0] for node in nodes for link in node.links if link.light}),
             "cav": any(name not in self.classes and is_cav(name, tracker.share, tracker.seed) for name in vehicles),
-            "commanded": any(name in self.commanded and time <= self.commanded[name][-1][1] for name in vehicles),
+            "commanded": bool(ours),
         }
 
 

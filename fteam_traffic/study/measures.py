@@ -1,19 +1,23 @@
 """Measuring a run as it goes, in constant memory: the smallest margins, and a clip for the report."""
 
+import itertools
 import math
 from collections import deque
 from typing import Any
 
 import numpy as np
 
+from fteam_lite.solver.problem import Array
 from fteam_traffic.control.motion import POSITION, passing_time
 from fteam_traffic.control.ordering import Swap
-from fteam_traffic.control.tracking import Vehicle
-from fteam_traffic.geometry.conflicts import OUTSKIRTS, Conflicts, Meeting
-from fteam_traffic.simulation import Simulation
+from fteam_traffic.control.tracking import Tracker, Vehicle
+from fteam_traffic.geometry.conflicts import GRID, OUTSKIRTS, Conflicts
+from fteam_traffic.geometry.junction import Junction
+from fteam_traffic.geometry.network import Lane
 
 CLIP = 120.0  # s shown in the report
 CLIP_END = 300.0  # s after the first vehicle appears
+VIEW = 85.0  # m to each side of the junction: the 60 that the report shows, and a tram's length
 
 
 class Margins:
@@ -31,41 +35,58 @@ class Margins:
                     gap = leader.p + shift - leader.type.length - vehicle.p
                     self._note("gap_m", gap)
                     self._note("headway_s", gap / vehicle.v if vehicle.v > 1 else math.inf)
-        for vehicle in near:
-            for other in near if vehicle.moving and vehicle.trail[-2] < vehicle.through else ():
-                conflict = conflicts.between(other.track, vehicle.track)
-                if conflict and conflict.kind == "crossing" and vehicle.trail[-2] <= conflict.entry < vehicle.p:
-                    entered = passing_time(vehicle.trail, conflict.entry, self.period)
-                    self._note_entry(vehicle, other, conflicts.meeting(other.track, vehicle.track), entered)
+        for vehicle, other in itertools.permutations(near, 2):
+            if vehicle.moving and (meeting := conflicts.meeting(other.track, vehicle.track)):
+                (behind, ahead), name = meeting, "cav_" * (vehicle.cav and other.cav) + "post_encroachment_s"
+                is_in_zone = behind.entry < vehicle.p and vehicle.trail[-2] < ahead.clear and ahead.entry < other.p
+                at_least = -passing_time(other.trail, behind.clear, self.period) - self.period
+                if behind.kind == "crossing" and is_in_zone and at_least < self.least[name]:
+                    time = self._encroachment(vehicle, other, *conflicts.touching(other.track, vehicle.track))
+                    self._note("post_encroachment_s", time)
+                    self._note(name, time)
 
-    def _note_entry(self, vehicle: Vehicle, other: Vehicle, meeting: Meeting | None, entered: float) -> None:
-        if meeting and passing_time(other.trail, meeting[1].entry, self.period) <= entered:
-            time = max(entered - min(passing_time(other.trail, meeting[0].clear, self.period), 0.0), 0.0)
-            self._note("post_encroachment_s", time)
-            self._note("cav_post_encroachment_s", time if vehicle.cav and other.cav else math.inf)
+    def _encroachment(self, vehicle: Vehicle, other: Vehicle, theirs: Array, own: Array) -> float:
+        """The least time since `other` was on a spot that `vehicle` has just reached. They touch at these positions."""
+        now = (vehicle.trail[-2] < own) & (own <= vehicle.p) & (other.trail[0] < theirs) & (theirs <= other.p)
+        times = self.period * np.arange(len(other.trail))
+        reached = np.interp(own[now] - GRID / 2, vehicle.trail, times)
+        left = np.interp(theirs[now] + GRID / 2, other.trail, times)
+        return float(np.abs(reached - left).min(initial=math.inf))
 
     def _note(self, name: str, value: float) -> None:
         self.least[name] = min(self.least[name], value)
 
 
 class Clip:
-    """The last CLIP seconds before CLIP_END, or before the run ends."""
+    """All that can be seen around a junction in the last CLIP seconds before CLIP_END, or before the run ends."""
 
-    def __init__(self, simulation: Simulation, period: float) -> None:
-        self.simulation, self.left = simulation, round(CLIP_END / period)
-        self.frames: deque[tuple[float, list[list[Any]], list[list[float]]]] = deque(maxlen=round(CLIP / period))
+    def __init__(self, tracker: Tracker, period: float) -> None:
+        self.tracker, self.simulation, self.left = tracker, tracker.simulation, round(CLIP_END / period)
+        self.lanes = dict.fromkeys([*tracker.junction.lanes, *in_view(tracker.junction)])
+        self.frames: deque[tuple[Any, ...]] = deque(maxlen=round(CLIP / period))
 
-    def update(self, time: float, vehicles: list[Vehicle]) -> None:
-        if self.left > 0 and (vehicles or self.frames):
+    def update(self, time: float) -> None:
+        if self.left > 0 and (self.tracker.vehicles or self.frames):
             self.left -= 1
+            rows = [self._row(name) for lane in self.lanes for name, *_ in self.simulation.vehicles_on(lane.name)]
             people = np.round(list(self.simulation.pedestrians().values()), 2).tolist()
-            self.frames.append((time, [self._row(vehicle) for vehicle in vehicles], people))
+            lights = [x.light and self.simulation.lights(x.light[0])[x.light[1]] for x in self.tracker.junction.links]
+            self.frames.append((time, rows, people, lights))
 
-    def _row(self, vehicle: Vehicle) -> list[Any]:
+    def _row(self, name: str) -> list[Any]:
         """Name, approach, p, x, y, angle, length, width, whether a CAV."""
-        link, kind = vehicle.course.link, vehicle.type
-        numbers = vehicle.p, *self.simulation.pose(vehicle.name), kind.length, kind.width
-        return [vehicle.name, link.origin.edge if link else None, *(round(x, 2) for x in numbers), vehicle.cav]
+        known = self.tracker.vehicles.get(name)
+        cav, kind = (known.cav, known.type) if known else self.tracker.identify(name)
+        link = known and known.course.link
+        numbers = known.p if known else 0.0, *self.simulation.pose(name), kind.length, kind.width
+        return [name, link and link.origin.edge, *(round(x, 2) for x in numbers), cav]
+
+
+def in_view(junction: Junction) -> list[Lane]:
+    """The lanes whose bounding boxes reach into the clip."""
+    low, high = np.subtract(junction.node.centre, VIEW), np.add(junction.node.centre, VIEW)
+    lanes = junction.network.lanes.values()
+    return [x for x in lanes if (x.shape.min(axis=0) < high).all() and (x.shape.max(axis=0) > low).all()]
 
 
 def decision(swap: Swap | None, period: float) -> list[dict[str, Any]] | None:

@@ -11,13 +11,15 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from fteam_lite.errors import InputError
+from fteam_traffic.study.inspection import UNKEPT, unkept_limit
 
 STREAMS = ("nul", "NUL", "null", "stdout", "STDOUT", "stderr", "STDERR", "-")  # as the last part of a name
 READ_THEIR_FILE = ("variableSpeedSign", "rerouter", "calibrator", "decal")  # other elements write theirs
 WRITING_PARAMETERS = ("device.ssm.file", "device.toc.file")
 NAMES_A_FILE = re.compile(rb"""\s(?:file|dest|output|href|edgesFile|imgFile)\s*=|file["']|\0""")  # or is UTF-16
 SIGNAL_PROGRAM, NETWORK = re.compile(rb"<tlLogic|<wautJunction"), re.compile(rb"<net[\s>]")
-TIMETABLE_OR_STATE = re.compile(rb"<wautJunction|<snapshot")
+RULES_OR_STATE = re.compile("|".join(["<wautJunction", "<snapshot", *itertools.chain(*UNKEPT.values())]).encode())
+TIMETABLE = "a timetable (WAUT) changes its program. Take it off that to let the team switch it"
 XML = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<")
 VARIABLE = r"\$(?!\{(?:LOCALTIME|UTC|PID)\})"  # other than SUMO's own three
 AWKWARD = re.compile(r"[,%$]")  # SUMO splits a name at a comma, and decodes the others
@@ -34,7 +36,7 @@ class RunFiles:
         self._taken = {"sumo.log", "progress", "result.json"}
         self._own: set[str] = set()
         self._reading: set[Path] = set()
-        self.timetabled: set[str] = set()  # the signals that the inputs switch by time of day
+        self.not_ours: dict[str, str] = {}  # why the team may not switch a "signal", or a "signal program"
 
     def reserve(self, *names: str, owner: Path | None = None) -> Path:
         """Keep these names for files of our own. Returns the path of the first."""
@@ -84,7 +86,7 @@ class RunFiles:
             data = path.read_bytes()
             data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
             programs = self.replaced_signals and SIGNAL_PROGRAM.search(data) and not NETWORK.search(data)
-            concerns_us = NAMES_A_FILE.search(data) or programs or TIMETABLE_OR_STATE.search(data)
+            concerns_us = NAMES_A_FILE.search(data) or programs or RULES_OR_STATE.search(data)
             if not (concerns_us and XML.match(data)):
                 return None
             root = ElementTree.fromstring(data)
@@ -92,7 +94,10 @@ class RunFiles:
             raise InputError(f"{path} cannot be read: {error}") from None
         if path.resolve() in self._reading:
             raise InputError(f"{path} includes itself.")
-        self.timetabled.update(element.get("junctionID", "") for element in root.iter("wautJunction"))
+        self.not_ours |= {x.get("junctionID", ""): TIMETABLE for x in root.iter("wautJunction")}
+        for program in root.iter("tlLogic"):
+            if reason := unkept_limit(program):
+                self.not_ours[f"{program.get('id')} {program.get('programID')}"] = reason
         self._reading.add(path.resolve())
         changed = [self._redirect(element, path.parent) for element in root.iter()]
         self._reading.remove(path.resolve())

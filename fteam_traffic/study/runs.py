@@ -1,4 +1,4 @@
-"""`run_traffic`: the team, first come first served, the unchanged scenario and adaptive signals, side by side."""
+"""`run_traffic`: the team, first come first served, and ordinary controls, side by side on one network."""
 
 import contextlib
 import json
@@ -20,14 +20,15 @@ from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.adaptive import ADAPTIVE, rebuild_signals
 from fteam_traffic.study.audit import request_record
 from fteam_traffic.study.configuration import Configuration
+from fteam_traffic.study.inspection import cautions, inspect
 from fteam_traffic.study.run_files import RunFiles
 from fteam_traffic.study.selection import Selection, select
 from fteam_traffic.study.summary import summarise
 from fteam_traffic.study.worker import Job
 
-RUNS = ("team", "fcfs", "baseline", *ADAPTIVE)  # the last two only at a signal
+ORDINARY = ("baseline", *ADAPTIVE)  # the runs without CAVs; the last two only at a signal
+RUNS = ("team", "fcfs", *ORDINARY, "uncoordinated")
 MAX_PET = 3.0  # s, since a vehicle's past is known for only a few seconds
-TIMETABLE = "a timetable (WAUT) changes its program. Take it off that to let the team switch it"
 
 Results = dict[Path, dict[str, Any]]
 
@@ -62,7 +63,9 @@ def run_traffic(
 
     with staged(out) as folder:
         settings = cav_share, seed, pet, gui, sumo_options, progress
-        study = compare(Path(sumocfg), junction, folder, RUNS, *settings, all_signals=all_signals, signal=signal)
+        study = compare(
+            Path(sumocfg), junction, folder, RUNS, *settings, all_signals=all_signals, signal=signal, warn=warnings.warn
+        )
         write_report(folder / "report.html", *study)
         write_summary(folder, study.summary)
         absent = [Path(out, run) for run in RUNS if not (folder / run).exists()]
@@ -86,6 +89,7 @@ def compare(
     *,
     all_signals: bool = False,
     signal: str = "keep",
+    warn: Callable[[str], object] = str,
 ) -> Study:
     """Do `runs` in subfolders of `folder`, each in a process of its own unless `work` does them."""
     check_numbers(share, pet)
@@ -95,67 +99,75 @@ def compare(
         launch.check_display()
     configuration = Configuration(sumocfg, [str(word) for word in options])
     seed = _seed(seed, configuration, options)
-    network, jobs, failures = Network(configuration.net), {}, {}
+    network = Network(configuration.net)
     chosen = select(network, junction, all_signals, signal)
-    files = {
-        run: RunFiles(folder / run, chosen.signals if run in ADAPTIVE else ())
-        for run in runs
-        if chosen.signals or run not in ADAPTIVE
-    }
-    for run, own in files.items():
-        ours, inputs = run in ("team", "fcfs"), {}
-        switched = chosen.switched if ours else []
-        if run in ADAPTIVE:
-            inputs["net-file"] = [own.reserve("signal.net.xml")]
-            try:
-                rebuild_signals(configuration.net, chosen.signals, run, inputs["net-file"][0])
-            except launch.SumoError as error:
-                failures[run] = str(error)
-                continue
-        if switched:
-            request = request_record(own, switched)
-            inputs["additional-files"] = [*configuration.inputs.get("additional-files", ()), request]
-        configuration.write(own, seed, inputs)
-        jobs[own.folder] = Job(
-            net=str(inputs.get("net-file", [configuration.net])[0]),
-            junctions=chosen.junctions,
-            signals=[name for name in switched if name not in own.timetabled],
-            share=float(share) if ours else 0.0,
-            seed=seed,
-            pet=float(pet),
-            optimise=run == "team",
-            gui=gui and run == "team",
-            ballistic=configuration.ballistic,
-            discards=configuration.discards,
-        )
-    done = work(jobs) if work else _work(jobs, progress)
-    failures |= {place.name: result["error"] for place, result in done.items() if "error" in result}
-    results = {place.name: done[place] for place in jobs if place.name not in failures}
-    for run in results:
-        configuration.finish(files[run])
+    summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name, **inspect(network, chosen.junctions)}
+    for sentence in cautions(summary):
+        warn(sentence)
+    results: dict[str, dict[str, Any]] = {}
+    failures: dict[str, str] = {}
 
-    summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name}
-    summary |= _describe(network, chosen, results, {name for own in files.values() for name in own.timetabled})
+    def do(controls: dict[str, str]) -> None:
+        """Each of these runs, under the signals that the run named with it has."""
+        files, jobs = {}, {}
+        for run, control in controls.items():
+            own = files[run] = RunFiles(folder / run, chosen.signals if control in ADAPTIVE else ())
+            switched = chosen.switched if run in ("team", "fcfs") else []
+            added = [request_record(own, switched)] if switched else []
+            if control in ADAPTIVE:
+                added.append(own.reserve("signals.add.xml"))
+                try:
+                    rebuild_signals(configuration.net, chosen.signals, control, added[-1])
+                except launch.SumoError as error:
+                    failures[run] = str(error)
+                    continue
+            configuration.write(own, seed, added)
+            jobs[own.folder] = Job(
+                run=run,
+                net=str(configuration.net),
+                junctions=chosen.junctions,
+                signals=switched,
+                not_ours=own.not_ours,
+                share=0.0 if run in ORDINARY else float(share),
+                seed=seed,
+                pet=float(pet),
+                gui=gui and run == "team",
+                ballistic=configuration.ballistic,
+                discards=configuration.discards,
+            )
+        done = work(jobs) if work else _work(jobs, progress)
+        for place in jobs:
+            if "error" in done[place]:
+                failures[place.name] = done[place]["error"]
+            else:
+                results[place.name] = done[place]
+                configuration.finish(files[place.name])
+        summary.update(summarise(folder, results, chosen.junctions, share, seed, discards=configuration.discards))
+
+    def best(among: Sequence[str]) -> str | None:
+        return min((run for run in among if run in results), key=lambda x: summary[x]["delay_s"] or 0.0, default=None)
+
+    do({run: run for run in runs if run != "uncoordinated" and (chosen.signals or run not in ADAPTIVE)})
+    ordinary = best(ORDINARY)
+    if "uncoordinated" in runs and share and ordinary:
+        do({"uncoordinated": ordinary})
+    summary |= _describe(network, chosen, results)
     summary |= {"signal": signal, "cav_share": float(share), "seed": seed, "pet_s": float(pet)}
     summary["step_s"] = next((result["step_s"] for result in results.values()), None)
-    summary |= summarise(folder, results, summary, discards=configuration.discards)
-    adaptive = [run for run in ADAPTIVE if run in results]
-    summary["best_adaptive"] = min(adaptive, key=lambda run: summary[run]["delay_s"] or 0.0, default=None)
-    summary["failed_runs"] = failures
+    summary |= {"best_adaptive": best(ADAPTIVE), "best_ordinary": ordinary, "failed_runs": failures}
     return Study(summary, results, network)
 
 
-def _describe(network: Network, chosen: Selection, results: dict[str, Any], timetabled: set[str]) -> dict[str, Any]:
+def _describe(network: Network, chosen: Selection, results: dict[str, Any]) -> dict[str, Any]:
     only = network.nodes[chosen.junctions[0]] if len(chosen.junctions) == 1 else None
     team = results.get("team", {"timings": {}, "kept": {}})
-    reasons = {name: TIMETABLE for name in chosen.switched if name in timetabled} | team["kept"]
-    kept = {x.name: reasons[name] for name in reasons for x in chosen.signals[name] if x.name in chosen.junctions}
+    kept = {x.name: why for name, why in team["kept"].items() for x in chosen.signals[name]}
     return {
         "junction": only and only.name,
         "junction_type": only and only.kind,
         "junctions": chosen.junctions,
         "left_out": chosen.left_out,
-        "kept_signals": chosen.kept_signals | kept,
+        "kept_signals": chosen.kept_signals | {name: why for name, why in kept.items() if name in chosen.junctions},
         "signal_timings": team["timings"],
     }
 
@@ -186,7 +198,7 @@ def _work(jobs: dict[Path, Job], progress: bool) -> Results:
         workers = {}
         for folder, job in jobs.items():
             log = stack.enter_context(open(folder / "sumo.log", "w"))
-            command = [sys.executable, "-m", "fteam_traffic.study.worker", json.dumps(job)]
+            command = [sys.executable, "-c", "from fteam_traffic.study.worker import main; main()", json.dumps(job)]
             environment = launch.environment() | {"OPENBLAS_NUM_THREADS": "1"}
             workers[folder] = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
             stack.callback(_end, workers[folder])

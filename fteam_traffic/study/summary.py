@@ -1,6 +1,6 @@
 """The figures of summary.json, from SUMO's own tripinfo.xml and the events of each run."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from fteam_traffic.control.tracking import RIDERS, is_cav
 
 COPIED = ("duration_s", "teleports", "emergency_stops", "smallest", "planning_s", "unsafe_steps")
+LEAD_UP = 5.0  # s before a collision in which a broken assumption is taken to bear on it: enough to stop
 
 Collisions = list[dict[str, Any]]
 
@@ -52,7 +53,7 @@ class Trips:
 
 
 def summarise(
-    folder: Path, results: dict[str, dict[str, Any]], settings: dict[str, Any], *, discards: bool
+    folder: Path, results: dict[str, dict[str, Any]], junctions: list[str], share: float, seed: int, *, discards: bool
 ) -> dict[str, dict[str, Any]]:
     """Each run's figures. All count the same trips: with `discards`, also those that SUMO dropped from some."""
     trips = {run: Trips(folder / run / "tripinfo.xml", result) for run, result in results.items()}
@@ -65,7 +66,7 @@ def summarise(
         delays = {name: max(result["end_s"] - time, 0.0) for name, time in due.items()} | found.delays
         at_junction = [delay for name, delay in delays.items() if name in passing]
         acted = bool(result["commanded"] or result["timings"])
-        cavs = {x for x in delays if x not in classes and is_cav(x, settings["cav_share"], settings["seed"])}
+        cavs = {x for x in delays if x not in classes and is_cav(x, share, seed)}
         summaries[run] = {
             "vehicles": len(delays),
             "finished": found.finished,
@@ -75,7 +76,7 @@ def summarise(
             "junction_vehicles": len(at_junction),
             "junction_delay_s": _mean(at_junction),
             "driver_delay_s": _mean(delay for name, delay in delays.items() if name not in cavs),
-            "by_junction": _by_junction(settings["junctions"], result, delays),
+            "by_junction": _by_junction(junctions, result, delays),
             "waiting_s": {group: _mean(found.waits[group]) for group in ("pedestrians", "cyclists", "trams")},
             "throughput_per_h": 3600 * found.finished / duration if duration else None,
             "stops_per_vehicle": found.stops / found.inserted if found.inserted else None,
@@ -89,9 +90,18 @@ def summarise(
             "longest_red_wait_s": result["longest_red_wait_s"],
             "breach_list": result["breach_list"],
             **{key: result[key] for key in COPIED},
-            "collision_list": collisions,
+            "broken_assumptions": len(result["broken"]) if acted else None,
+            "broken_assumption_list": result["broken"],
+            "collision_list": [x | {"broken_assumption": _cause(x, result["broken"])} for x in collisions],
         }
     return summaries
+
+
+def _cause(collision: dict[str, Any], broken: list[dict[str, Any]]) -> str | None:
+    """The last assumption that a party broke in time to matter. It is seen at the next decision."""
+    parties, time = (collision["collider"], collision["victim"]), collision["time_s"]
+    found = [x for x in broken if x["who"] in parties and time - LEAD_UP <= x["time_s"] <= time + 1]
+    return f"{found[-1]['who']} {found[-1]['what']}" if found else None
 
 
 def team_teleports(here: int, in_baseline: int) -> int:
@@ -115,33 +125,6 @@ def _by_junction(junctions: list[str], result: dict[str, Any], delays: dict[str,
             lost[junction].append(delay - before)
             before = delay
     return {name: {"vehicles": len(found), "delay_s": _mean(found)} for name, found in lost.items()}
-
-
-def shown_runs(summary: dict[str, Any]) -> list[str]:
-    """Of the adaptive signals, only the better."""
-    return ["team", "fcfs", "baseline", *filter(None, [summary["best_adaptive"]])]
-
-
-def left_alone(left_out: dict[str, str], kept_signals: dict[str, str]) -> list[str]:
-    """A sentence for each junction and each signal that keeps its own control, from the reasons."""
-    junctions = [f"Junction '{name}' keeps its own control: {reason}." for name, reason in left_out.items()]
-    return junctions + [f"The team switches no signal at '{name}': {reason}." for name, reason in kept_signals.items()]
-
-
-def blame(run: dict[str, Any]) -> str:
-    """What the team must answer for in its run, in sentences; empty if nothing."""
-    counts = {"collision": run["team_collisions"], "teleport": run["team_teleports"]}
-    caused = " and ".join(_some(count, name) for name, count in counts.items() if count)
-    sentences = [f"The team caused {caused}."] if caused else []
-    if more := run["signal_collisions"]:
-        sentences.append(f"The team's signals have {_some(more, 'more collision')} than the baseline's.")
-    for rule, count in Counter(breach["rule"] for breach in run["breach_list"]).items():
-        sentences.append(f"The team's signals broke the limit for the {rule} {_some(count, 'time')}.")
-    return " ".join([*sentences, "Do not rely on this run's delay."]) if sentences else ""
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _mean(values: Iterable[float]) -> float | None:

@@ -1,4 +1,4 @@
-"""One SUMO run, as `python -m fteam_traffic.study.worker JOB`, in the run's folder.
+"""One SUMO run, in the run's folder. `main` takes its job from the command line.
 
 libsumo holds one simulation per process, and takes the process with it if it crashes. So each run
 gets its own, which also lets the runs share the cores.
@@ -37,13 +37,14 @@ QUANTILES = {"median": 0.5, "p99": 0.99, "max": 1.0}  # of the time for a decisi
 
 
 class Job(NamedTuple):
+    run: str
     net: str
     junctions: list[str]
-    signals: list[str]  # those that the team switches
+    signals: list[str]  # those that the team is asked to switch
+    not_ours: dict[str, str]  # as in `RunFiles`
     share: float
     seed: int
     pet: float
-    optimise: bool
     gui: bool
     ballistic: bool | None
     discards: bool
@@ -65,15 +66,15 @@ def work(job: Job) -> dict[str, Any]:
 def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> tuple[dict[str, Any], Waits]:
     clock, parent = Clock.of(simulation.step, simulation.ballistic(), len(junctions)), os.getppid()
     trackers = [Tracker(simulation, junction, job.share, job.seed) for junction in junctions]
-    teams = Teams(trackers, job.pet, job.signals, optimise=job.optimise) if job.share or job.signals else None
+    teams = Teams(trackers, job.pet, job.signals, job.not_ours, job.run) if job.share or job.signals else None
     if teams:
         warm_up(clock)
         phasing.warm_up(bool(job.signals))
-    margins, clip, durations = Margins(clock.period), Clip(simulation, clock.period), array("d")
+    shown = max(trackers, key=lambda tracker: len(tracker.junction.links))
+    margins, clip, durations = Margins(clock.period), Clip(shown, clock.period), array("d")
     events, begin = Events(trackers, discards=job.discards), simulation.time()
     signals = teams.signals if teams else []
     waits = Waits(simulation, [node for signal in signals for node in junctions[0].network.signals[signal.name]])
-    shown = max(range(len(junctions)), key=lambda k: len(junctions[k].links))
     substeps, steps, reported = round(clock.period / clock.step), 0, 0.0
 
     while simulation.running():
@@ -85,9 +86,10 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> tup
                 teams.decide(now, clock)
                 durations.append(time.perf_counter() - began)
                 events.note_commands(now, clock.period, teams.commanded())
+                events.note_surprises(now, (x for team in teams.teams for x in team.assumptions.broken))
             for tracker, vehicles in zip(trackers, seen, strict=True):
                 margins.update(tracker.conflicts, vehicles)
-            clip.update(now, seen[shown])
+            clip.update(now)
             events.note_passages()
             waits.update(now)
             if began > reported + 0.5:
@@ -111,7 +113,7 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> tup
         "timings": {signal.name: signal.program.table() for signal in signals if signal.target is not None},
         "kept": teams.kept if teams else {},
         "decision": decision(teams.teams[0].ordering.example, clock.period) if teams and teams.teams else None,
-        "clip_junction": junctions[shown].node.name,
+        "clip_junction": shown.junction.node.name,
         "clip": list(clip.frames),
     }
     return result, waits
@@ -124,7 +126,3 @@ def main() -> None:
     except InputError as error:
         result = {"error": str(error)}
     write_text("result.json", json.dumps(result))
-
-
-if __name__ == "__main__":
-    main()
