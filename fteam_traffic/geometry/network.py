@@ -4,7 +4,7 @@ import xml.sax
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -89,10 +89,12 @@ class Network:
         import sumolib  # here, so that the package can be imported where SUMO is not installed
 
         try:
-            parts = "withInternal", "withPedestrianConnections", "withMacroConnectors", "withPrograms"
-            self._net = sumolib.net.readNet(str(path), lxml=False, **dict.fromkeys(parts, True))
+            self._net = sumolib.net.readNet(
+                str(path), withInternal=True, withPedestrianConnections=True, withMacroConnectors=True, lxml=False
+            )
         except (OSError, EOFError, zlib.error, xml.sax.SAXException, KeyError, ValueError) as error:
             raise InputError(f"The network {path} cannot be read: {error}") from None
+        self._programs = partial(sumolib.xml.parse, str(path), "tlLogic")  # readNet asks more of them than SUMO does
         self.nodes = {
             node.getID(): Node(node.getID(), node.getType(), node.getCoord(), node.getShape())
             for node in self._net.getNodes()
@@ -138,8 +140,14 @@ class Network:
         """Whether the network's own programs ever let both go."""
         if not a.light or not b.light:
             return True
-        phases = [x for program in self._net.getTLS(a.light[0]).getPrograms().values() for x in program.getPhases()]
-        return any("r" not in (x.state[a.light[1]], x.state[b.light[1]]) for x in phases)
+        return any("r" not in (x[a.light[1]], x[b.light[1]]) for x in self._states[a.light[0]])
+
+    @cached_property
+    def _states(self) -> dict[str, list[str]]:
+        found = defaultdict(list)
+        for program in self._programs():
+            found[program.id] += [phase.state for phase in program.phase or ()]
+        return found
 
     def pedestrian_yields(self, node: Node) -> set[tuple[Crossing, Link]]:
         """Each crossing without a light, with each link that its pedestrians give way to.
