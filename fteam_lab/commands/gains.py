@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from fteam_lab.plots import intervals
+if TYPE_CHECKING:  # a sweep's workers import this module, and do without Matplotlib
+    from matplotlib.axes import Axes
 
 Gains = list[dict[str, Any]]  # each has its settings, `against` whom, and the `gain` on one seed
 
 
 def sentences(gains: Gains, keys: Sequence[str], measure: str) -> list[str]:
     """One for each setting of `keys` and each opponent."""
+    from fteam_lab.plots import intervals
+
     groups = defaultdict(list)
     for row in gains:
         groups[", ".join(f"{key} = {row[key]}" for key in keys), row["against"]].append(row["gain"])
@@ -26,7 +28,9 @@ def sentences(gains: Gains, keys: Sequence[str], measure: str) -> list[str]:
     return found
 
 
-def draw(ax: Axes, gains: Gains, x: str | None, by: Sequence[str], measure: str) -> None:
+def draw(ax: "Axes", gains: Gains, x: str | None, by: Sequence[str], measure: str) -> None:
+    from fteam_lab.plots import intervals
+
     intervals.means(ax, gains, "gain", x, ["against", *by])
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set_ylabel(f"gain in {measure}, seed by seed")

@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fteam_lab.commands import cells, methods
+from fteam_lab.commands import cells, gains, methods
 from fteam_lab.commands.trial import prepare, trial
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
@@ -25,8 +25,6 @@ def sweep(asked: cells.Sweep) -> int:
     settings, wanted = cells.grid(asked, cell)
     rows = [row | result for row, result in zip(settings, cells.compute(asked, wanted, run_cell), strict=True)]
     cells.write_results(asked, rows, _plot)
-    from fteam_lab.commands import gains  # here, so that the workers do without Matplotlib
-
     remarks = gains.sentences(_gains(rows, list(asked.axes)), list(asked.axes), "cost")
     if unsafe := sum(bool(row.get("unsafe_runs")) for row in rows):
         remarks.append(f"NOT SAFE: in {unsafe} cells, some run breaks a limit.")
@@ -71,8 +69,7 @@ def _gains(rows: list[dict[str, Any]], keys: list[str]) -> list[dict[str, Any]]:
 
 
 def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
-    from fteam_lab.commands import gains
-    from fteam_lab.plots import intervals, style
+    from fteam_lab.plots import intervals, style  # here, so that the workers do without Matplotlib
 
     done = [row | {"unsafe": 100 * row["unsafe_runs"] / row["runs"]} for row in rows]
     paired = _gains(rows, keys)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fteam_lab.commands import cells
+from fteam_lab.commands import cells, gains
 from fteam_lab.commands.cells import Table
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
@@ -20,7 +20,7 @@ from fteam_traffic.study.inspection import cautions, inspect
 from fteam_traffic.study.runs import check_numbers, compare, sets_seed
 from fteam_traffic.study.selection import select
 from fteam_traffic.study.summary import signal_collisions, team_teleports
-from fteam_traffic.study.verdicts import ORDINARY, left_alone, some
+from fteam_traffic.study.verdicts import BASELINES, left_alone, some
 
 DEFAULTS: Table = {"junction": None, "all_signals": False, "signal": "keep", "cav_share": 1.0, "pet": 0.5}
 MEASURES = ("delay_s", "junction_delay_s", "driver_delay_s", "delay_p95_s", "vehicles", "finished", "never_inserted")
@@ -68,11 +68,8 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
         remarks[""] = f"NOT SAFE: in {some(blamed, 'run')}, the team caused a collision or a teleport."
     if blamed := sum(bool(row.get("signal_collisions") or row.get("timing_breaches")) for row in rows):
         remarks["timings"] = f"NOT SAFE: the team's signals broke a limit or added collisions in {some(blamed, 'run')}."
-    from fteam_lab.commands import gains  # here, so that the workers do without Matplotlib
-
-    return cells.conclude(
-        asked.out, rows, [*gains.sentences(_gains(rows), list(asked.axes), "delay (s)"), *remarks.values()]
-    )
+    won = gains.sentences(_gains(rows), list(asked.axes), "delay (s)")
+    return cells.conclude(asked.out, rows, [*won, *remarks.values()])
 
 
 def run_cell(cell: Table, files: bytes) -> Table:
@@ -99,7 +96,7 @@ def _row(team: Table, *baselines: Table) -> Table:
     """As in `fteam traffic`, only an adaptive signal's run may be missing."""
     if failed := [result for result in (team, *baselines[:1]) if result["status"] == "failed"]:
         return failed[0]
-    others = dict(zip(ORDINARY, baselines, strict=False))
+    others = dict(zip(BASELINES, baselines, strict=False))
     missing = [f"The {run} run is missing: {x['error']}" for run, x in others.items() if x["status"] == "failed"]
     hits: list[Any] = [cell.get("collision_list") for cell in (team, baselines[0])]  # a stored cell may lack new keys
     if None in hits and team.get("switched"):
@@ -109,7 +106,7 @@ def _row(team: Table, *baselines: Table) -> Table:
         "team_teleports": team_teleports(team["team_teleports"], baselines[0]["teleports_here"]),
         "signal_collisions": signal_collisions(team.get("switched", ()), *hits) if None not in hits else None,
         **{key: team.get(key) for key in AUDIT},
-        **{f"{run}_delay_s": others.get(run, {}).get("delay_s") for run in ORDINARY},
+        **{f"{run}_delay_s": others.get(run, {}).get("delay_s") for run in BASELINES},
         "seconds": team["seconds"],
         "warnings": " ".join([team["warnings"], *missing]).strip(),
         cells.VERSION: " ".join(dict.fromkeys(result[cells.VERSION] for result in (team, *baselines))),
@@ -120,21 +117,20 @@ def _gains(rows: list[Table]) -> list[Table]:
     return [
         row | {"against": name, "gain": row[f"{run}_delay_s"] - row["delay_s"]}
         for row in rows
-        for run, name in ORDINARY.items()
+        for run, name in BASELINES.items()
         if None not in (row.get("delay_s"), row.get(f"{run}_delay_s"))
     ]
 
 
 def _plot(stem: Path, rows: list[Table], keys: list[str]) -> None:
-    from fteam_lab.commands import gains
-    from fteam_lab.plots import intervals, style
+    from fteam_lab.plots import intervals, style  # here, so that the workers do without Matplotlib
 
     x = "cav_share" if "cav_share" in keys else next(iter(keys), None)
     others, points = [key for key in keys if key != x], {}
     where = [key for key in others if key in ("junction", "all_signals")]  # the adaptive signals depend on these alone
-    lines = [
+    lines = [  # the baselines first, so that each has one colour in both panels
+        *((name, f"{run}_delay_s", where * (run in ADAPTIVE)) for run, name in BASELINES.items()),
         ("team", "delay_s", others),
-        *((name, f"{run}_delay_s", where * (run in ADAPTIVE)) for run, name in ORDINARY.items()),
     ]
     for name, column, by in lines:
         for row in rows:

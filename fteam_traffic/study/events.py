@@ -103,7 +103,7 @@ class Events:
         # The guard need not look for this one, since what stands cannot brake.
         ours = [name for name in vehicles if name in self.commanded and time <= self.commanded[name][-1][1]]
         if len(ours) == 1 and any(ours[0] in t.vehicles and t.vehicles[ours[0]].standing for t in self.trackers):
-            (other,) = set(collision[:2]).difference(ours)
+            other = collision.victim if collision.collider in ours else collision.collider
             self.broken.append({"time_s": time, **Surprise(other, "ran into a standing CAV", x, y)._asdict()})
         nodes = {node for tracker in self.trackers for node in tracker.junction.nodes if _is_at(node, x, y)}
         return {

@@ -89,7 +89,7 @@ def compare(
     *,
     all_signals: bool = False,
     signal: str = "keep",
-    warn: Callable[[str], object] = str,
+    warn: Callable[[str], object] = lambda _: None,
 ) -> Study:
     """Do `runs` in subfolders of `folder`, each in a process of its own unless `work` does them."""
     check_numbers(share, pet)
@@ -193,7 +193,7 @@ def _seed(given: int | None, configuration: Configuration, options: Sequence[str
 
 
 def _work(jobs: dict[Path, Job], progress: bool) -> Results:
-    """Run each job's worker in its folder. The first to fail ends them all, unless it is an adaptive signal's."""
+    """Run each job's worker in its folder. The first to fail ends them all, unless it is a further baseline."""
     with contextlib.ExitStack() as stack:
         workers = {}
         for folder, job in jobs.items():
@@ -209,7 +209,7 @@ def _work(jobs: dict[Path, Job], progress: bool) -> Results:
             for folder, worker in workers.items():
                 if folder not in results and worker.poll() is not None:
                     results[folder] = _collect(folder, worker.returncode)
-                    if "error" in results[folder] and folder.name not in ADAPTIVE:
+                    if "error" in results[folder] and folder.name not in (*ADAPTIVE, "uncoordinated"):
                         raise launch.SumoError(results[folder]["error"])
             with contextlib.suppress(OSError):
                 done, total = map(int, (next(iter(workers)) / "progress").read_text().split())

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-ORDINARY = {
+BASELINES = {
     "baseline": "the scenario as it stands",
     "actuated": "actuated signals",
     "delay_based": "delay-based signals",
@@ -23,11 +23,11 @@ def outcome(summary: dict[str, Any]) -> list[str]:
     found = [f"Over {summary['team']['duration_s']:g} s of traffic, mean delay is {team:.1f} s with the team."]
     for run in filter(None, ["baseline", summary["best_adaptive"]]):
         own = summary[run]
-        found.append(f"Against {ORDINARY[run]} ({own['delay_s']:.1f} s), the team {_gains(own, team)}.")
+        found.append(f"Against {BASELINES[run]} ({own['delay_s']:.1f} s), the team {_gains(own, team)}.")
     if alone := summary.get("uncoordinated"):
         means = "Coordination, with the team's signals," if summary["signal_timings"] else "Coordination"
         found.append(
-            f"With {ORDINARY[best]}, CAVs that drive as ours do but are not coordinated have {alone['delay_s']:.1f} s. "
+            f"With {BASELINES[best]}, uncoordinated CAVs that drive as ours do have {alone['delay_s']:.1f} s. "
             f"So their driving alone {_gains(summary[best], alone['delay_s'])}. {means} {_gains(alone, team)}."
         )
     return found
