@@ -144,7 +144,7 @@ class Network:
 
     @cached_property
     def _states(self) -> dict[str, list[str]]:
-        found = defaultdict(list)
+        found: dict[str, list[str]] = defaultdict(list)
         for program in self._programs():
             found[program.id] += [phase.state for phase in program.phase or ()]
         return found
