@@ -11,7 +11,7 @@ from fteam_traffic.control.tracking import Vehicle
 from fteam_traffic.geometry.conflicts import OUTSKIRTS
 from fteam_traffic.geometry.network import Lane, Link
 
-SLACK = 1.05  # how far beyond a vehicle's limits it must be, so that rounding does not count
+ROUNDING = 1.05  # how far beyond a vehicle's limits it must be, so that rounding does not count
 SIDESTEP = 1.5  # m that SUMO may move a pedestrian aside, or a vehicle as it changes lanes
 
 
@@ -54,7 +54,7 @@ class Assumptions:
     def _broken_by(self, vehicle: Vehicle, scene: Scene) -> Iterator[str]:
         kind, link, lane, period = vehicle.type, vehicle.course.link, vehicle.lane, scene.clock.period
         old_link, old_lane = self._ways.get(vehicle, (None, lane))
-        if link and vehicle.a < -SLACK * kind.decel:
+        if link and vehicle.a < -ROUNDING * kind.decel:
             yield "braked harder than its decel"
         has_changed = lane is not old_lane and lane.edge == old_lane.edge
         if has_changed and lane.edge in self.exits and vehicle.p - vehicle.course.starts[lane] < kind.length:
@@ -65,7 +65,7 @@ class Assumptions:
             yield "changed lanes or appeared in the junction, or too near to stop"
         if not link or not is_inside or vehicle in scene.team:
             return
-        if vehicle.a > SLACK * kind.accel or (vehicle.a > 0 and vehicle.v > SLACK * scene.top_speed(vehicle)):
+        if vehicle.a > ROUNDING * kind.accel or (vehicle.a > 0 and vehicle.v > ROUNDING * scene.top_speed(vehicle)):
             yield "went faster than its type and the limit allow"
         if vehicle in self._at_red and scene.rules.state(vehicle.track.link) in RED:
             yield "did not stop for red"
