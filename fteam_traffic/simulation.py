@@ -236,9 +236,8 @@ class Simulation:
     def teleports(self) -> tuple[int, Iterable[str]]:
         """How many there have been, and who may be the latest. One that is removed instead is listed as arrived."""
         get = self._api.simulation
-        return int(
-            get.getParameter("", "stats.teleports.total")
-        ), get.getStartingTeleportIDList() or get.getArrivedIDList()
+        total = int(get.getParameter("", "stats.teleports.total"))
+        return total, get.getStartingTeleportIDList() or get.getArrivedIDList()
 
     def emergency_stops(self) -> Sequence[str]:
         return self._api.simulation.getEmergencyStoppingVehiclesIDList()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fteam_traffic.control.people import People
+from fteam_traffic.control.people import People, heading
 from fteam_traffic.control.rules import RED
 from fteam_traffic.control.scene import Scene
 from fteam_traffic.control.tracking import Vehicle
@@ -47,7 +47,7 @@ class Assumptions:
         if not self.broken:
             return False
         x, y, angle = self.simulation.pose(vehicle.name)
-        east, north = math.sin(math.radians(angle)), math.cos(math.radians(angle))
+        east, north = heading(angle)
         ahead = (other for other in self.broken if (other.x - x) * east + (other.y - y) * north > 0)
         return any(math.dist((x, y), (other.x, other.y)) < vehicle.rest - vehicle.p + OUTSKIRTS for other in ahead)
 

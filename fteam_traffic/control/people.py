@@ -113,12 +113,12 @@ class People:
     def _ways_of(self, person: Person) -> Array:
         """For `_first_touch`: it goes to any place on the kerb of a next crossing, straight on, or nowhere."""
         here = np.array([person.x, person.y])
-        ways, furthest = [[*here, *_heading(person), 0.0, 0.0, 0.0]], math.inf
+        ways, furthest = [[*here, *heading(person.angle), 0.0, 0.0, 0.0]], math.inf
         if person.edge in self.kerbs:
             furthest = STRIDE
         elif person.edge not in self.crossings and person.edge not in self.unpaved:  # to the end of its pavement
             ends = self.junction.network.edges[person.edge][0].shape[[0, -1]]
-            furthest = STRIDE + max(((ends - here) @ _heading(person)).max(), 0.0)
+            furthest = STRIDE + max(((ends - here) @ heading(person.angle)).max(), 0.0)
         for crossing in self._next_crossings(person) if person.speed >= STANDING else ():
             end, other = sorted(crossing.lane.shape[[0, -1]], key=lambda end: math.dist(end, here))
             side = (other - end)[::-1] * (1, -1) / math.dist(end, other) * (crossing.lane.width / 2 - SHOULDER)
@@ -128,14 +128,14 @@ class People:
                 if person.next_edge in self.crossings:
                     furthest = min(furthest, room)
         sway = SWAY * person.speed if person.edge in self.node_of and person.next_edge not in self.crossings else 0.0
-        return np.array([*ways, [*here, *_heading(person), person.speed, furthest, sway]])
+        return np.array([*ways, [*here, *heading(person.angle), person.speed, furthest, sway]])
 
     def _walk_to(self, crossing: Crossing, place: Array) -> float:
         """The least time in which anybody steps onto it; -inf if someone on it has yet to pass `place`."""
         edge, ends, times = crossing.lane.edge, crossing.lane.shape[[0, -1]].tolist(), [math.inf]
         for person in self.people:
             if person.edge == edge:
-                if np.dot(place - (person.x, person.y), _heading(person)) > -PASSED:
+                if np.dot(place - (person.x, person.y), heading(person.angle)) > -PASSED:
                     return -math.inf
             elif crossing in self._next_crossings(person):
                 distance = min(math.dist(end, (person.x, person.y)) for end in ends)
@@ -144,8 +144,9 @@ class People:
         return min(times)
 
 
-def _heading(person: Person) -> tuple[float, float]:
-    return math.sin(math.radians(person.angle)), math.cos(math.radians(person.angle))
+def heading(angle: float) -> tuple[float, float]:
+    """East and north, from SUMO's degrees clockwise from north."""
+    return math.sin(math.radians(angle)), math.cos(math.radians(angle))
 
 
 @njit("i8(f8[:, ::1], f8, f8, f8[::1], f8[:, ::1])")

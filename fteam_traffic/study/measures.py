@@ -36,14 +36,16 @@ class Margins:
                     self._note("gap_m", gap)
                     self._note("headway_s", gap / vehicle.v if vehicle.v > 1 else math.inf)
         for vehicle, other in itertools.permutations(near, 2):
-            if vehicle.moving and (meeting := conflicts.meeting(other.track, vehicle.track)):
-                (behind, ahead), name = meeting, "cav_" * (vehicle.cav and other.cav) + "post_encroachment_s"
-                is_in_zone = behind.entry < vehicle.p and vehicle.trail[-2] < ahead.clear and ahead.entry < other.p
-                at_least = -passing_time(other.trail, behind.clear, self.period) - self.period
-                if behind.kind == "crossing" and is_in_zone and at_least < self.least[name]:
-                    time = self._encroachment(vehicle, other, *conflicts.touching(other.track, vehicle.track))
-                    self._note("post_encroachment_s", time)
-                    self._note(name, time)
+            meeting = conflicts.meeting(other.track, vehicle.track) if vehicle.moving else None
+            if not meeting or meeting[0].kind != "crossing":
+                continue
+            behind, ahead = meeting
+            name = "cav_post_encroachment_s" if vehicle.cav and other.cav else "post_encroachment_s"
+            is_in_zone = behind.entry < vehicle.p and vehicle.trail[-2] < ahead.clear and ahead.entry < other.p
+            if is_in_zone and -passing_time(other.trail, behind.clear, self.period) - self.period < self.least[name]:
+                time = self._encroachment(vehicle, other, *conflicts.touching(other.track, vehicle.track))
+                self._note("post_encroachment_s", time)
+                self._note(name, time)
 
     def _encroachment(self, vehicle: Vehicle, other: Vehicle, theirs: Array, own: Array) -> float:
         """The least time since `other` was on a spot that `vehicle` has just reached. They touch at these positions."""
