@@ -74,6 +74,8 @@ def test_a_cav_brakes_for_a_driver_who_is_not_where_it_could_be(tmp_path, monkey
         pytest.param(7440, "team", id="somebody who walks up along the pavement"),
         pytest.param(8069, "keep", id="somebody who stops on the crossing"),
         pytest.param(8074, "team", id="a driver who is inside first"),
+        pytest.param(8460, "keep", id="people at the kerb who wait for other traffic"),
+        pytest.param(8093, "keep", id="somebody who walks up to a CAV that has waited long"),
         pytest.param(7198, "keep", id="an unregulated junction just before ours"),
     ],
 )

@@ -17,6 +17,7 @@ from fteam_traffic.simulation import STANDING, Person
 
 WALKING_GAP = 2.0  # s by which a CAV on red has left a crossing before anyone steps on: the gap that they accept
 KERB_WAIT = 5.0  # s for which a pedestrian waits for a gap before CAVs make one, so that natural gaps come first
+PATIENCE = 30.0  # s after which a CAV takes those who still stand at the kerb to be waiting for other traffic
 NEAR, NEAR_TIME = 25.0, 3.0  # m, and s at its speed, within which SUMO's driver reacts to someone on the carriageway
 DEPTH, SHOULDER = 0.215, 0.24  # m from a pedestrian's front to its back, and from its middle to a side, in SUMO
 SWAY = 0.3  # s of its walk that are added to that, since it may step aside
@@ -41,7 +42,7 @@ class People:
         self.people = [person for edge in self.edges for person in self.simulation.people_on(edge)] if present else []
         self.period = period
         self.waiting: dict[Crossing, list[Person]] = defaultdict(list)  # for a gap, where there is no light
-        self._walks: dict[tuple[Link, Crossing], float] = {}
+        self._walks: dict[tuple[Link, Crossing, bool], float] = {}
         self._ways: dict[str, Array] = {}
         self._on_road = [(person.x, person.y) for person in self.people if person.edge in self.unpaved]
         self._busy = {self.node_of[x] for p in self.people for x in (p.edge, p.next_edge) if x in self.node_of}
@@ -72,15 +73,16 @@ class People:
 
     def let_pass(self, vehicle: Vehicle, path: Array, lights: set[Light] | None = None) -> bool:
         """Whether on `path` it has left each of our crossings, or those with `lights`, before anyone can be on it."""
-        link = vehicle.track.link
+        link, is_patient = vehicle.track.link, vehicle.waited < PATIENCE
         is_red = self.rules.state(link) in RED
         for crossing, (begin, end) in crossings_on(link, self.junction.node).items() if self.people else ():
             clear = end + vehicle.type.length
             if vehicle.p >= clear or (lights is not None and lights.isdisjoint(crossing.lights)):
                 continue
-            if (link, crossing) not in self._walks:
-                self._walks[link, crossing] = self._walk_to(crossing, points(link, np.array([(begin + end) / 2]))[0])
-            soonest = self._walks[link, crossing]
+            if (key := (link, crossing, is_patient)) not in self._walks:
+                ignored = [] if is_patient else self.waiting.get(crossing, [])
+                self._walks[key] = self._walk_to(crossing, points(link, np.array([(begin + end) / 2]))[0], ignored)
+            soonest = self._walks[key]
             people_give_way = (crossing, link) in self.yields and not is_red
             if soonest > -math.inf and people_give_way:
                 continue
@@ -130,14 +132,14 @@ class People:
         sway = SWAY * person.speed if person.edge in self.node_of and person.next_edge not in self.crossings else 0.0
         return np.array([*ways, [*here, *heading(person.angle), person.speed, furthest, sway]])
 
-    def _walk_to(self, crossing: Crossing, place: Array) -> float:
+    def _walk_to(self, crossing: Crossing, place: Array, ignored: list[Person]) -> float:
         """The least time in which anybody steps onto it; -inf if someone on it has yet to pass `place`."""
         edge, ends, times = crossing.lane.edge, crossing.lane.shape[[0, -1]].tolist(), [math.inf]
         for person in self.people:
             if person.edge == edge:
                 if np.dot(place - (person.x, person.y), heading(person.angle)) > -PASSED:
                     return -math.inf
-            elif crossing in self._next_crossings(person):
+            elif crossing in self._next_crossings(person) and person not in ignored:
                 distance = min(math.dist(end, (person.x, person.y)) for end in ends)
                 corner = crossing.lane.width / 2 if person.next_edge == edge else 0.0
                 times.append((distance - corner) / person.top_speed)
