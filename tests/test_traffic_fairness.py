@@ -17,6 +17,8 @@ from fteam_lite.sumo import launch
 from fteam_traffic.generate import write_grid, write_scenario
 from fteam_traffic.study.report import write_report
 from fteam_traffic.study.runs import compare
+from fteam_traffic.study.summary import _cause
+from fteam_traffic.study.verdicts import outcome
 
 
 def rebuild(net, *options):
@@ -58,6 +60,27 @@ def test_uncoordinated_cavs_gain_what_dawdling_costs_and_stop_at_red(tmp_path):
     dawdling, found = summary["delay_based"]["delay_s"], summary["uncoordinated"]
     assert summary["best_ordinary"] == "delay_based" and abs(found["delay_s"] - steady) < (dawdling - steady) / 2
     assert found["stops_per_vehicle"] > 0.3
+
+
+@pytest.mark.parametrize(
+    ("best", "switched", "words"),
+    [
+        ("baseline", {}, "Coordination saves 5.0 s"),
+        ("actuated", {}, "Coordination, with the scenario's own signals, saves 5.0 s"),
+        ("baseline", {"centre": {}}, "Coordination, with the team's signals, saves 5.0 s"),
+    ],
+)
+def test_the_gain_of_coordination_names_a_change_of_signals(best, switched, words):
+    delays = {"team": 4.0, "uncoordinated": 9.0, "baseline": 12.0, "actuated": 12.0}
+    summary = {run: {"delay_s": delay, "duration_s": 60} for run, delay in delays.items()}
+    summary |= {"best_ordinary": best, "best_adaptive": "actuated", "signal_timings": switched}
+    assert words in outcome(summary)[-1]
+
+
+@pytest.mark.parametrize(("seen", "counts"), [(4.5, False), (9.0, True), (10.5, True), (11.0, False)])
+def test_an_assumption_that_is_broken_after_a_collision_does_not_excuse_it(seen, counts):
+    result = {"period_s": 0.5, "broken": [{"time_s": seen, "who": "b", "what": "braked harder than its decel"}]}
+    assert bool(_cause({"time_s": 10.0, "collider": "a", "victim": "b"}, result)) == counts
 
 
 def test_a_waiting_point_that_juts_out_is_named_with_its_cure(tmp_path):

@@ -92,15 +92,16 @@ def summarise(
             **{key: result[key] for key in COPIED},
             "broken_assumptions": len(result["broken"]) if acted else None,
             "broken_assumption_list": result["broken"],
-            "collision_list": [x | {"broken_assumption": _cause(x, result["broken"])} for x in collisions],
+            "collision_list": [x | {"broken_assumption": _cause(x, result)} for x in collisions],
         }
     return summaries
 
 
-def _cause(collision: dict[str, Any], broken: list[dict[str, Any]]) -> str | None:
-    """The last assumption that a party broke in time to matter. It is seen at the next decision."""
+def _cause(collision: dict[str, Any], result: dict[str, Any]) -> str | None:
+    """The last assumption that a party broke in time to matter. It is seen at the next decision, at the latest."""
     parties, time = (collision["collider"], collision["victim"]), collision["time_s"]
-    found = [x for x in broken if x["who"] in parties and time - LEAD_UP <= x["time_s"] <= time + 1]
+    first, last = time - LEAD_UP, time + result["period_s"] + 1e-6
+    found = [x for x in result["broken"] if x["who"] in parties and first <= x["time_s"] <= last]
     return f"{found[-1]['who']} {found[-1]['what']}" if found else None
 
 

@@ -25,7 +25,8 @@ def outcome(summary: dict[str, Any]) -> list[str]:
         own = summary[run]
         found.append(f"Against {BASELINES[run]} ({own['delay_s']:.1f} s), the team {_gains(own, team)}.")
     if alone := summary.get("uncoordinated"):
-        means = "Coordination, with the team's signals," if summary["signal_timings"] else "Coordination"
+        signals = "the team's" if summary["signal_timings"] else "the scenario's own" if best != "baseline" else None
+        means = f"Coordination, with {signals} signals," if signals else "Coordination"
         found.append(
             f"With {BASELINES[best]}, uncoordinated CAVs that drive as ours do have {alone['delay_s']:.1f} s. "
             f"So their driving alone {_gains(summary[best], alone['delay_s'])}. {means} {_gains(alone, team)}."

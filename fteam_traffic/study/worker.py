@@ -105,6 +105,7 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> tup
         steps += 1
     result = events.finish() | {
         "step_s": clock.step,
+        "period_s": clock.period,
         "end_s": simulation.time(),
         "duration_s": simulation.time() - begin,
         "smallest": {key: value if value < math.inf else None for key, value in margins.least.items()},
