@@ -63,7 +63,7 @@ def report_drawn(seeds, signal):
     rows, tasks = [], [joblib.delayed(drawn)(seed, signal) for seed in seeds]
     for name, row in joblib.Parallel(-1, return_as="generator")(tasks):
         rows.append(row)
-        if any(row["team"][key] for key in FAULTS):
+        if any(row["team"][key] for key in (*FAULTS, "signal_collisions")):
             print(f"{name}: {counts([row['team']])}", *faults(row["team"]), sep="\n  ", flush=True)
     for run in ("team", "baseline"):
         print(f"{run}: {counts(row[run] for row in rows)}")
