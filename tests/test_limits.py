@@ -70,7 +70,7 @@ def test_it_keeps_the_limits_and_is_near_ipopt(case):
     problem = make(case)
     with warnings.catch_warnings(record=True, action="always", category=ft.ConvergenceWarning) as said:
         learned, ipopt = ft.learn_offline(problem), optimiser(problem)
-    # Whether learning warns of those starts depends on the machine's rounding. Each run must be judged rightly anyway.
+    # From those starts, rounding decides whether the pole also falls, and so whether learning warns.
     hopeless = case is limited.short_track and any("too weak to hold the plant" in str(x.message) for x in said)
     runs = ft.simulate(problem, learned.policy, 25)
     optima = np.array([ipopt.near(*run) for run in zip(runs.states, runs.controls, strict=True)])
