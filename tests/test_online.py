@@ -2,6 +2,7 @@
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import psutil
@@ -123,6 +124,14 @@ def test_fast_method_is_safe_with_every_driver(driver):
     for seed in range(100, 105 if driver == "SUMO's" else 120):
         row = fast.driver_run(driver, "fast", seed)
         assert row["safe"] and row["cleared"] and row["closest_m"] >= 5 and not row["collisions"], row
+
+
+def test_a_cav_that_runs_off_sumos_network_fails_its_run_and_not_the_study(mixed):
+    runaway = partial(ft.learn_online, mixed, method="paper", plant="sumo", iterations=0, excitation=1e4)
+    with pytest.raises(ft.InputError, match="has left SUMO's network"):
+        runaway()
+    row = fast.outcome(mixed, runaway)
+    assert not row["succeeded"] and not row["safe"] and row["closest_m"] is None
 
 
 @pytest.mark.parametrize("method", ["paper", "fast"])

@@ -122,7 +122,7 @@ def undecided_start(scenario: Scenario, policy: Policy, one: Array, other: Array
 def outcome(scenario: Scenario, drive: Callable[[], OnlineRun]) -> dict[str, Any]:
     """One online run as a row. To succeed, it keeps its distance and its speed limits, and both CAVs get through.
 
-    A run whose identified model diverges fails on every count.
+    A run that diverges, in its identified model or in SUMO, fails on every count.
     """
     with warnings.catch_warnings():  # the row says what a warning would
         for category in (ConvergenceWarning, ExcitationWarning, SafetyWarning):

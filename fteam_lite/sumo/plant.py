@@ -71,7 +71,7 @@ class SumoPlant:
         for i, (name, vehicle) in enumerate(zip(self.ids, self.scenario.vehicles, strict=True)):
             measured = self.sumo.vehicle.getSubscriptionResults(name)
             if not measured:
-                raise launch.SumoError(f"'{vehicle.name}' has left SUMO's network: its speed has run away.")
+                raise launch.SumoError(f"The run diverges: '{vehicle.name}' has left SUMO's network.")
             distance, speed, angle, bumper = (measured[variable] for variable in self.variables)
             state[2 * i], state[2 * i + 1] = state[2 * i] + distance, speed
             heading = np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle))])  # clockwise from north
