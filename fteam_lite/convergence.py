@@ -132,6 +132,13 @@ def diverged(problem: Problem, states: Array, usual: float = 0.0) -> Array:
     return moving_away | ~(distances.max(axis=1) <= RUNAWAY * early)
 
 
+def judge(problem: Problem, states: Array, controls: Array, costs: Array) -> tuple[dict[str, Array], Array]:
+    """Which of N finished runs break each kind of limit, and which are safe. A safe one does not diverge either."""
+    kinds = ("input_limits", problem.input_limits, controls), ("state_limits", problem.state_limits, states[:, 1:])
+    breaches = {name: limits.broken(values).any(axis=1) for name, limits, values in kinds if limits.given}
+    return breaches, ~np.any([~np.isfinite(costs), diverged(problem, states), *breaches.values()], axis=0)
+
+
 def divergence(method: str, *, overflow: bool = False) -> str:
     if method == "paper":
         advice = 'Algorithm 2 excites blindly and looks only `window` steps ahead. Raise that, or try method="fast".'

@@ -32,6 +32,8 @@ class OnlineRun:
     closest: float  # the least distance between the centres of a conflicting pair
     breaches: dict[str, bool]  # for each key of [limits], whether the run breaks it
     safe: bool  # whether it breaks none, and does not diverge
+    measures: dict[str, float]
+    variant: str  # the method's name, with anything of ours that was added to the paper's
     converged: bool  # False if it came with a ConvergenceWarning
     identification_errors: Array  # (T + 1,) after each number of steps
     excitation: float  # Assumption 1's α, with the identification phase as its one window
@@ -109,6 +111,8 @@ def learn_online(
         closest=float(runs.closest[0]),
         breaches={key: bool(broken[0]) for key, broken in runs.breaches.items()},
         safe=not lost and not any(broken[0] for broken in runs.breaches.values()),
+        measures={key: float(values[0]) for key, values in runs.measures.items()},
+        variant=online.variant(name),
         converged=not fault,
         identification_errors=np.append(errors, errors[-1]),
         excitation=law.excitation,

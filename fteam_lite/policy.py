@@ -13,7 +13,7 @@ from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_
 from fteam_lite.extensions.state_layer import LayerController, StateLayer
 from fteam_lite.safe.controllers import BankController, PolicyBank
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.scenario.schema import Scenario
+from fteam_lite.scenario.schema import Scenario, differences
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy, features
 
@@ -85,7 +85,7 @@ def fitted(policy: Policy, scenario: Scenario | Problem) -> Policy:
     elif policy.scenario is None:
         fault = "it was learned for a general Problem"
     else:
-        keys = [key for key, value in scenario if key != "online" and value != getattr(policy.scenario, key)]
+        keys = differences(scenario, policy.scenario)
         fault = f"they differ in {', '.join(keys)}" if keys else ""
     if fault:
         raise InputError(f"The policy is for another scenario: {fault}. Learn one for this scenario.")

@@ -16,7 +16,7 @@ from fteam_lite.limits import read_input_limits
 from fteam_lite.results import atomic
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
-from fteam_lite.scenario.loading import as_table, validate
+from fteam_lite.scenario.loading import as_table, from_stored
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy
@@ -114,7 +114,7 @@ def read(path: Path) -> Contents:
 
 def _assemble(header: Header, archive: Any) -> Contents:
     arrays = [np.ascontiguousarray(archive[name], float) for name in ARRAYS]
-    scenario = validate(header.scenario) if header.scenario else None
+    scenario = from_stored(header.scenario) if header.scenario else None
     _, stages, centres, n = arrays[2].shape
     m = arrays[3].shape[-1]
     if scenario:

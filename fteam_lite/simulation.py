@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from fteam_lite.convergence import diverged
+from fteam_lite.convergence import judge
 from fteam_lite.errors import MAX_SEED, InputError, SafetyWarning, as_array, check_choice, check_count
 from fteam_lite.extensions.state_layer import LayerController, StateLayer
 from fteam_lite.limits import unlimited
@@ -39,6 +39,7 @@ class Runs:
     closest: Array  # (N,) the least distance between the centres of a conflicting pair
     breaches: dict[str, Array]  # for each key of [limits], or each kind of a Problem's, (N,) whether the run breaks it
     safe: Array  # (N,) whether it breaks none, and does not diverge
+    measures: dict[str, Array]  # each (N,). A Problem has none.
 
 
 @BLAS.wrap(limits=1)
@@ -140,12 +141,9 @@ def assess(scenario: Scenario | Problem, problem: Problem, states: Array, contro
     """Cost finished runs, and check them against the limits. A `Problem`'s run must also not diverge."""
     costs = trajectory_costs(problem, *(np.ascontiguousarray(a.swapaxes(0, 1)) for a in (states, controls)))
     if isinstance(scenario, Problem):
-        kinds = ("input_limits", problem.input_limits, controls), ("state_limits", problem.state_limits, states[:, 1:])
-        breaches = {name: limits.broken(values).any(axis=1) for name, limits, values in kinds if limits.given}
-        faults = [~np.isfinite(costs), diverged(problem, states), *breaches.values()]
-        return Runs(states, controls, costs, np.full(len(costs), np.inf), breaches, ~np.any(faults, axis=0))
+        return Runs(states, controls, costs, np.full(len(costs), np.inf), *judge(problem, states, controls, costs), {})
     closest, breaches = audit(scenario, states, controls)
-    return Runs(states, controls, costs, closest, breaches, ~np.any(list(breaches.values()), axis=0))
+    return Runs(states, controls, costs, closest, breaches, ~np.any(list(breaches.values()), axis=0), {})
 
 
 def warn_of_cornering(scenario: Scenario | Problem, runs: Runs) -> None:

@@ -52,7 +52,14 @@ def load_scenario(
 
 def as_table(scenario: Scenario) -> dict[str, Any]:
     """Every key of the scenario, as `validate` takes them."""
-    return scenario.model_dump(mode="json", exclude_none=True)
+    table = scenario.model_dump(mode="json", exclude_none=True)
+    table["limits"].setdefault("lateral_acceleration", "none")
+    return table
+
+
+def from_stored(table: Mapping[str, Any]) -> Scenario:
+    """A policy or a sweep stores every limit that it has, so one that it does not name is none, and not the default."""
+    return validate({**table, "limits": {"lateral_acceleration": "none", **table["limits"]}})
 
 
 def validate(data: Mapping[str, Any]) -> Scenario:

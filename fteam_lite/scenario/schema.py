@@ -129,7 +129,7 @@ class Limits(Table):
     min_distance: Annotated[NonNegative, Field(le=50)] = 5.0
     min_gap: Annotated[NonNegative, Field(le=50)] = 1.0
     jerk: Limit = None
-    lateral_acceleration: Limit = None
+    lateral_acceleration: Limit = 5.5
 
     @model_validator(mode="after")
     def _drivable(self) -> Self:
@@ -150,6 +150,10 @@ class Online(Table):
     look_ahead: Annotated[Positive, Field(le=60)] = 5.0
     position_noise: NonNegative = 0.0
     speed_noise: NonNegative = 0.0
+
+    def variant(self, method: str) -> str:
+        """What a method is called under these settings: the terminal cost `coast` is ours, and not the paper's."""
+        return "paper + coast" if method == "paper" and self.terminal == "coast" and self.coast_steps else method
 
 
 class Driver(Table):
@@ -254,3 +258,13 @@ class Scenario(Table):
                         f"{key}.driver.reacts_to: no vehicle is named '{other}'. {suggestion(other, names)}"
                     )
         return self
+
+
+def differences(scenario: Scenario, learned_on: Scenario) -> list[str]:
+    """The keys in which a policy's scenario does not fit. One with no lateral limit also fits the default one."""
+    limits = learned_on.limits
+    if limits.lateral_acceleration is None and scenario.limits.lateral_acceleration == Limits().lateral_acceleration:
+        scenario = scenario.model_copy(
+            update={"limits": scenario.limits.model_copy(update={"lateral_acceleration": None})}
+        )
+    return [key for key, value in scenario if key != "online" and value != getattr(learned_on, key)]
