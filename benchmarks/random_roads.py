@@ -32,6 +32,45 @@ def draw(seed):
     }
 
 
+def cut_short(seed):
+    """A road or a queue whose horizon ends while its vehicles still have to deal with each other."""
+    rng, table = np.random.default_rng([seed, 1]), draw(seed)
+    if rng.random() < 0.4:
+        lane, position, table["vehicles"] = (
+            _through(rng, 0, 0, [], [(30, rng.uniform(-0.5, 0.5)), (200, 0)])[0],
+            170,
+            [],
+        )
+        for number, speed in enumerate(np.sort(rng.uniform(-4, 15, rng.integers(2, 5)).clip(0))):
+            vehicle = {"name": f"V{number + 1}", "path": np.column_stack([lane.real, lane.imag]).round(2).tolist()}
+            table["vehicles"].append(vehicle | {"position": [position - 4, position], "speed": speed})
+            table["vehicles"][-1]["desired_speed"] = speed
+            position -= rng.uniform(20, 50)
+    if rng.random() < 0.25:
+        table["vehicles"][0]["kind"] = "human"
+    if rng.random() < 0.25:
+        table["limits"]["jerk"] = rng.uniform(3, 10)
+    return table | {"horizon": max(round(rng.uniform(0.3, 6) / table["dt"]), 1)}
+
+
+def tight_turn(seed):
+    """A CAV or two before a turn of 60 to 180 degrees, and a human who crosses their road or is somewhere else."""
+    rng = np.random.default_rng([seed, 2])
+    radius, angle, speed = rng.uniform(3, 9), rng.choice([-1, 1]) * rng.uniform(1, np.pi), rng.uniform(6, 14)
+    lane = _through(rng, 0, 0, [], [(radius * abs(angle), angle)])[0]
+    street = _through(rng, -rng.uniform(15, 25) - 200 * (rng.random() < 0.4), np.pi / 2, [], [])[0]
+    first, paths = rng.uniform(20, 40), [np.column_stack([x.real, x.imag]).round(2).tolist() for x in (lane, street)]
+    vehicles = [
+        {"name": f"CAV-{k + 1}", "path": paths[0], "position": first - 20 * k, "speed": speed, "desired_speed": speed}
+        for k in range(rng.integers(1, 3))
+    ]
+    driver = {"model": str(rng.choice(["linear", "reactive", "assertive"]))}
+    human = {"name": "Driver", "kind": "human", "path": paths[1], "position": rng.uniform(30, 70), "speed": 10}
+    limits = {"lateral_acceleration": float(rng.choice([2, 3, 5.5])), "jerk": 5 if rng.random() < 0.3 else "none"}
+    dt = float(rng.choice([0.1, 0.2]))
+    return {"dt": dt, "horizon": round(35 / dt), "limits": limits, "vehicles": [*vehicles, human | {"driver": driver}]}
+
+
 def _line(rng, start, heading, pieces):
     """Points along pieces of (length, angle turned), as far apart as a map might have them."""
     points = [start]

@@ -86,6 +86,8 @@ class Road:
         between = p[:-1] + tau * v[:-1] + tau**2 / 2 * u
         for i, j in itertools.combinations(range(p.shape[1]), 2):
             if i not in cavs and j not in cavs:
+                touch = shapely.intersects(self.body(i, between[..., i]), self.body(j, between[..., j])).any()
+                found |= {"human_collision"} if touch else set()
                 continue
             gap = limits.min_gap * ((i, j) in self.lanes)
             for own, longer in ((between, 0.0), (p, gap)):
@@ -96,3 +98,38 @@ class Road:
             if (i, j) in self.meetings and (apart[~oncoming] < limits.min_distance - TOLERANCE).any():
                 found.add("min_distance")
         return found
+
+    def clearance(self, states, parts=40):
+        """The least distance between any two bodies in one run, at so many moments of each step."""
+        (p, v), dt = (states[:, ::2], states[:, 1::2]), self.scenario.dt
+        tau = np.linspace(0, dt, parts)[:, None, None]
+        between = p[:-1] + tau * v[:-1] + tau**2 / 2 * np.diff(v, axis=0) / dt
+        bodies = [self.body(i, between[..., i], TOLERANCE) for i in range(p.shape[1])]
+        return min(shapely.distance(a, b).min() for a, b in itertools.combinations(bodies, 2))
+
+    def can_go_on(self, state, control, seconds=10):
+        """Whether the run has no fault for so much longer if each CAV drives in one of a few ways.
+
+        Humans keep their speed. `control` is the last input.
+        """
+        scenario, inputs, ways = self.scenario, iter(control), []
+        for vehicle, (p, v) in zip(scenario.vehicles, state.reshape(-1, 2), strict=True):
+            low, top = scenario.limits.speed
+            aims, u = ([low, v, top, v / 2 + low / 2], next(inputs)) if vehicle.kind == "cav" else ([v], 0.0)
+            ways.append([self._drive(p, v, u, aim, round(seconds / scenario.dt)) for aim in aims])
+        return any(not self.faults(np.hstack(choice)) for choice in itertools.product(*ways))
+
+    def _drive(self, p, v, u, aim, steps):
+        """Towards a speed as fast as the limits allow, found by bisection if jerk is limited."""
+        limits, dt, track = self.scenario.limits, self.scenario.dt, [(p, v)]
+        change = (limits.jerk or np.inf) * dt
+        for _ in range(steps):
+            low, high = max(limits.acceleration[0], u - change), min(limits.acceleration[1], u + change)
+            u = np.clip((aim - v) / dt, low, high)
+            for _ in range(45 if limits.jerk else 0):
+                u = (low + high) / 2
+                eased = v + dt * np.sign(u) * np.arange(abs(u), 0, -change).sum()
+                low, high = (u, high) if eased < aim else (low, u)
+            p, v = p + dt * v + dt**2 / 2 * u, v + dt * u
+            track.append((p, v))
+        return np.array(track)

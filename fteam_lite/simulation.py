@@ -15,8 +15,9 @@ from fteam_lite.extensions.state_layer import LayerController, StateLayer
 from fteam_lite.limits import unlimited
 from fteam_lite.policy import Policy, check_scenario, fitted
 from fteam_lite.safe.controllers import PolicyBank
-from fteam_lite.scenario.clearance import audit, beyond_grip
+from fteam_lite.scenario.cornering import beyond_grip
 from fteam_lite.scenario.cost import team_problem
+from fteam_lite.scenario.judge import audit, explain
 from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, on_tracks
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array, Problem, draw_starts
@@ -88,6 +89,9 @@ def _follow_policy(scenario: Scenario | Problem, problem: Problem, policy: Polic
     runs = assess(scenario, problem, states, controls)
     if isinstance(law, PolicyBank | StateLayer) and not runs.safe.all():
         message = f"No safe input was found from {(~runs.safe).sum()} of {len(x)} starts."
+        if isinstance(scenario, Scenario):
+            s = runs.safe.argmin()
+            message = " ".join([message, f"In run {s}:", *explain(scenario, states[s], controls[s])])
         warnings.warn(message, SafetyWarning, stacklevel=5)
     return runs
 
@@ -142,8 +146,8 @@ def assess(scenario: Scenario | Problem, problem: Problem, states: Array, contro
     costs = trajectory_costs(problem, *(np.ascontiguousarray(a.swapaxes(0, 1)) for a in (states, controls)))
     if isinstance(scenario, Problem):
         return Runs(states, controls, costs, np.full(len(costs), np.inf), *judge(problem, states, controls, costs), {})
-    closest, breaches = audit(scenario, states, controls)
-    return Runs(states, controls, costs, closest, breaches, ~np.any(list(breaches.values()), axis=0), {})
+    closest, breaches, measures = audit(scenario, states, controls)
+    return Runs(states, controls, costs, closest, breaches, ~np.any(list(breaches.values()), axis=0), measures)
 
 
 def warn_of_cornering(scenario: Scenario | Problem, runs: Runs) -> None:

@@ -13,7 +13,7 @@ from fteam_lite.extensions.coasting import coasting_maps
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.probing import Prober
-from fteam_lite.safe.sensing import PositionFilter
+from fteam_lite.safe.sensing import StateFilter
 from fteam_lite.scenario.cost import team_problem
 
 START = np.array([-80, 10, -82, 10, -81, 10.0])
@@ -162,8 +162,8 @@ def test_noisy_positions_do_not_keep_it_waiting_for_a_driver_who_stands(position
 def test_the_filter_steadies_positions_and_does_not_follow_a_wrong_speed(noise, bias):
     true = 0.1 * np.arange(300) * 5
     measured = np.column_stack([true + noise * np.random.default_rng(0).normal(size=300), np.full(300, 5.0 + bias)])
-    sensors = PositionFilter(measured[0], 0.1)
-    errors = np.abs([sensors.update(state)[0] for state in measured[1:]] - true[1:])[100:]
+    sensors = StateFilter(measured[0], 0.1)
+    errors = np.abs([sensors.update(state, np.array([np.nan]))[0] for state in measured[1:]] - true[1:])[100:]
     assert errors.mean() < (3 * noise + 0.1 if bias else noise / 4 + 1e-9)
 
 

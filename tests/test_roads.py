@@ -15,7 +15,7 @@ from roads import judged, road_of
 import fteam_lite as ft
 from fteam_lite.safe.bends import bend_speeds
 from fteam_lite.safe.orders import Orders
-from fteam_lite.safe.planner import SLACK, TABLE_STEP
+from fteam_lite.safe.task import SLACK, TABLE_STEP
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import distances
 
@@ -73,7 +73,7 @@ def test_a_corner_between_long_segments_is_cut_by_about_a_metre(degrees):
 def test_the_planners_speeds_keep_the_lateral_limit_at_every_position(seed):
     scenario = ft.load_scenario(random_roads.draw(seed), {"limits.lateral_acceleration": 1 + seed % 4})
     positions = np.random.default_rng(seed).uniform(0, 300, 100_000)
-    for i, (first, *squares) in enumerate(bend_speeds(scenario)):
+    for i, (first, *squares) in enumerate(bend_speeds(scenario, scenario.limits.acceleration)):
         allowed = np.interp(positions, first + TABLE_STEP * np.arange(len(squares)), squares)
         assert (allowed * np.abs(geometry.curvatures(scenario, i, positions))).max() <= 1 + seed % 4
 

@@ -12,7 +12,7 @@ from fteam_lite.errors import MAX_SEED, InputError, check_choice, check_count, s
 from fteam_lite.offline import METHODS, learn_offline
 from fteam_lite.online import learn_online
 from fteam_lite.policy import Policy
-from fteam_lite.scenario.clearance import beyond_grip
+from fteam_lite.scenario.cornering import beyond_grip
 from fteam_lite.scenario.cost import sample_starts
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.meetings import cleared

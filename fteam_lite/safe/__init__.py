@@ -1,6 +1,8 @@
 """The fast method for vehicles: crossing orders, and plans that keep hard limits.
 
 planner      the cheapest accelerations within the limits, for one crossing order
+task         what the planner is given
+terminal     the states in which a plan may end
 orders       which orders there are, and the positions that each one forbids
 bends        the speeds at which a path can be driven
 layer        the safety layer: search over orders, margins and the fallback
@@ -10,6 +12,6 @@ controllers  the offline policies in closed loop
 mixed        the online controller among human drivers
 humans       what it learns of them
 forecast     what it expects of them, and its margins
-sensing      its filter for noisy positions
+sensing      its filter for noisy measurements
 probing      when it excites them on purpose
 """

@@ -6,8 +6,8 @@ import numpy as np
 
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.orders import Order
-from fteam_lite.safe.planner import SLACK
 from fteam_lite.safe.replanner import Replanner
+from fteam_lite.safe.task import SLACK
 from fteam_lite.safe.training import order_problem
 from fteam_lite.scenario.cost import start_ranges
 from fteam_lite.solver.problem import Array

@@ -9,8 +9,9 @@ import numpy as np
 from fteam_lite.safe import planner
 from fteam_lite.safe.bends import bend_speeds
 from fteam_lite.safe.orders import Order, Orders
-from fteam_lite.safe.planner import Task
+from fteam_lite.safe.task import SLACK, Task
 from fteam_lite.scenario.cost import kinematics, proximity, team_problem
+from fteam_lite.scenario.manoeuvre import Drive
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -47,7 +48,7 @@ class SafetyLayer:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.orders = scenario, Orders(scenario)
         problem, limits, cost = team_problem(scenario), scenario.limits, scenario.cost
-        count, m = len(scenario.vehicles), len(scenario.cavs)
+        count, m, drive = len(scenario.vehicles), len(scenario.cavs), Drive.of(scenario)
         A, B = kinematics(count, scenario.dt)
         self.kinematics = np.column_stack([A, B[:, scenario.cavs], np.zeros(len(A))])  # [A B drift]
         n, kept = len(A), m if limits.jerk else 0  # the last inputs are states too, if their change is limited
@@ -75,20 +76,22 @@ class SafetyLayer:
             yields=np.zeros((0, 3), dtype=np.int64),
             tables=self.orders.tables,
             origin=self.orders.origin,
-            bends=bend_speeds(scenario),
+            bends=bend_speeds(scenario, limits.acceleration),
             margins=np.zeros((scenario.horizon + 1, count, 2)),
             speed_margin=0.0,
             first_rho=max(
                 20 * cost.control, 20 * cost.speed, 2 * cost.terminal_speed, 2 * (cost.desired_distance / 10) ** 2
             ),
-            input_change=limits.jerk * scenario.dt if limits.jerk else math.inf,
+            input_change=drive.change,
             applied=np.zeros(kept),
+            drive=drive,
+            stopping=drive.stopping_steps(limits.speed[1]),
         )
 
     def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> JointPlan:
         """The best plan in one order, starting from (H, m) inputs."""
         task = task._replace(yields=self.orders.yields(order))
-        z, *measures = planner.plan(task, state, np.ascontiguousarray(guess), bound, planner.SLACK / 2)
+        z, *measures = planner.plan(task, state, np.ascontiguousarray(guess), bound, SLACK / 2)
         return JointPlan(order, z[:, : len(state)], z[:-1, len(task.dynamics) :], *measures)
 
     def check(self, task: Task, state: Array, order: Order, controls: Array) -> JointPlan:

@@ -11,13 +11,14 @@ import numpy as np
 
 from fteam_lite.errors import InputError
 from fteam_lite.extensions.coasting import coasting_maps
+from fteam_lite.safe.bends import bend_speeds, cruising
 from fteam_lite.safe.forecast import forecast
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
-from fteam_lite.safe.planner import Task
 from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.replanner import Replanner
-from fteam_lite.safe.sensing import PositionFilter
+from fteam_lite.safe.sensing import SETTLING, StateFilter
+from fteam_lite.safe.task import Task
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rls import excitation_level
 
@@ -27,6 +28,7 @@ SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present 
 # A step's work is bounded, so that it ends in time. An unfinished solve goes on in the next step.
 EFFORT, RIVAL_EFFORT = 100, 40  # evaluations for the present order, and for each other one
 FADING = 10.0  # s in which a disturbance is forgotten
+UNNOTICED = 1.0  # s for which the error of an estimated speed adds to that of the position
 JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
 MISSED = 0.25  # m: from this error on, a state may be of a later step than the next
 LARGEST_STATE = 1e12  # m or m/s
@@ -38,12 +40,14 @@ class MixedController(Replanner):
         scenario, limits, dt = layer.scenario, layer.scenario.limits, layer.scenario.dt
         stopping = limits.speed[1] / -limits.acceleration[0] + layer.lag
         self.steps = min(max(round(max(scenario.online.look_ahead, 1.5 * stopping) / dt), 2), 1000)
-        self.scenario, self.time, self.firm = scenario, 0, False
+        self.scenario, self.firm = scenario, False
         self.humans, self.prober = HumanModel(scenario), Prober(scenario, self.steps * dt + TAIL, rng)
         self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
+        self.gentle_bends, self.cruise = bend_speeds(scenario, self.comfort), cruising(scenario, layer.task.bends)
         self.stride = max(round(STRIDE / dt), 1)
         self.strides = round(TAIL / (self.stride * dt))
-        self.sensors = PositionFilter(np.zeros(len(layer.kinematics)), dt)
+        self.sensors = StateFilter(np.zeros(len(layer.kinematics)), dt)
+        self.unnoticed = np.minimum(dt * np.arange(self.steps + 1), UNNOTICED)[:, None]
         self.lost = 0  # measurements in a row
         self.regressors: list[Array] = []  # of the first steps only
 
@@ -74,7 +78,6 @@ class MixedController(Replanner):
             plan = self._plan(task, state, old, due, was_sound=not old or old.sound)
             if old and plan.breach and self.safe:  # safety is never given up for want of time
                 plan = min(plan, self._search_fully(task, state), key=lambda plan: plan.rank)
-        self.time += 1
         return self._commit(plan)
 
     def _learn(self, state: Array) -> tuple[Array, JointPlan | None]:
@@ -94,10 +97,14 @@ class MixedController(Replanner):
             if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
                 self.humans = HumanModel(self.scenario)
             return self.sensors.restart(state), None
+        inputs = np.full(len(state) // 2, np.nan)
+        inputs[self.layer.task.driven] = np.nan if self.lost else old.controls[0]
         for measured in [*self.sensors.bridge(state, self.lost), state]:
-            before, state = self.sensors.estimate, self.sensors.update(measured)
+            before, state = self.sensors.estimate, self.sensors.update(measured, inputs)
             self.humans.update(before, state)
-        self._observe((np.abs(state - old.states[1]) / (self.lost + 1)).tolist(), math.exp(-self.scenario.dt / FADING))
+        # Until the filter knows the noise, it passes much of it on, which is no disturbance to remember.
+        memory = math.exp(-self.scenario.dt / FADING) if self.sensors.steps > SETTLING else 0.0
+        self._observe((np.abs(state - old.states[1]) / (self.lost + 1)).tolist(), memory)
         return state, old
 
     def _task(self, state: Array, *, gentle: bool) -> Task:
@@ -107,14 +114,17 @@ class MixedController(Replanner):
         margins, speed_margin = self._margins(age + self.steps)
         dynamics = humans.dynamics(task.dynamics, humans.response)
         forcing = forecast(humans, self.sensors.estimate, margins, self.layer.lag + age * humans.dt, wide=gentle)[age:]
-        margins = margins[age:] + self.sensors.errors[:, None]
+        position_errors, speed_errors = self.sensors.errors.reshape(-1, 2).T
+        margins = margins[age:] + (position_errors + self.unnoticed * speed_errors)[..., None]
         return task._replace(
             dynamics=dynamics,
             tail=coasting_maps(dynamics, self.stride, self.strides) if humans.all_under_way(state) else task.tail,
             stride=self.stride,
+            bends=self.gentle_bends if gentle else task.bends,
+            cruise=self.cruise,
             forcing=forcing,
             margins=margins,
-            speed_margin=speed_margin,
+            speed_margin=min(max(speed_margin, speed_errors[task.driven].max()), (task.speed[1] - task.speed[0]) / 4),
             effort=EFFORT,
             applied=self._applied(),
             acceleration=self.comfort if gentle else task.acceleration,

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fteam_lite.compiled import njit
-from fteam_lite.safe.planner import TABLE_STEP, lead_needed
+from fteam_lite.safe.task import TABLE_STEP, lead_needed
 from fteam_lite.scenario import geometry, meetings
 from fteam_lite.scenario.clearance import Spacing, bodies, pair_room, room, spacing
 from fteam_lite.scenario.meetings import SAMPLING, Span

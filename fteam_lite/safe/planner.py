@@ -9,86 +9,22 @@ z_t is the state followed by the input. With a limit on jerk, the state ends wit
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fteam_lite.compiled import njit
-from fteam_lite.scenario.cost import Proximity, add_proximity
+from fteam_lite.safe import terminal
+from fteam_lite.safe.task import BEND_SLACK, SLACK, Task, bend_cap, between_steps, lead_needed, speed_cap
+from fteam_lite.scenario.cost import add_proximity
+from fteam_lite.scenario.manoeuvre import most_input
 from fteam_lite.solver.problem import Array
 
-SLACK = 2e-4  # m: kept free in front of every distance limit, to absorb the solver's tolerance
 JERK_SLACK = 0.01  # the share of the limit on jerk that is kept free, likewise
-TABLE_STEP = 0.1  # m
 ROUNDS, NEWTON_STEPS, SHORTENINGS = 14, 60, 20  # the most of each, one inside the other
 CORNER = 0.01  # a step that was cut to this share, and gained next to nothing, has met a corner of `bends`
 RHO_GROWTH = 4  # from one round of the augmented Lagrangian to the next
 # After a plan's end there is still time to react, so the order has these shares of the first ρ and the last margins.
 TAIL_RHO, TAIL_MARGIN = 0.3, 0.5
-
-
-class Task(NamedTuple):
-    """Everything about a planning problem but its start. V vehicles, m of them controlled, and n states."""
-
-    dynamics: Array  # (n, n + m + 1): [A B drift]
-    weights: Array  # (2, n + m): on squared errors, in a stage and at the end
-    target: Array  # (n + m,)
-    prices: Array  # (n + m,): a linear cost on every stage
-    phi: Proximity
-    driven: Array  # (m,): the vehicle of each input
-    acceleration: tuple[float, float]
-    speed: tuple[float, float]
-    zones: Array  # (·, 3): from, to, speed limit along the path
-    walls: Array  # (·, 3): t, τ, b for p_t + τ v_t ≤ b, on vehicle 0
-    yields: Array  # (·, 3): leader, follower, row of `tables`
-    tables: Array  # (·, ·): see `lead_needed`. The second half is for the bare bodies, between steps.
-    margins: Array  # (≥ H + 1, V, 2) in m: how far behind and ahead of its plan each vehicle in `yields` may be
-    speed_margin: float
-    first_rho: float  # the penalty parameter ρ of the first round
-    input_change: float = math.inf  # the most from one step to the next: jerk times dt
-    applied: Array = np.zeros(0)  # (m,) the input before the start, if that is limited
-    forcing: Array = np.zeros((0, 0))  # (≥ H, 2V), if any: added to each step's drift
-    probe: Array = np.zeros(0)  # (m,), if any: the first input is drawn to this, and not to 0
-    tail: Array = np.zeros((0, 0, 0))  # (J, n, n + 1), if any: states after the plan's end, as maps of (x_H, 1)
-    stride: int = 1  # the steps that each of those stands for
-    origin: int = 0  # the column of `tables` for a total of 0
-    bends: Array = np.zeros((0, 3))  # (m, ·), if any: see `bend_cap`
-    effort: int = 20_000  # the most evaluations of the objective in one solve
-
-
-@njit(inline="always")
-def lead_needed(tables: Array, origin: int, row: int, total: float) -> tuple[float, float]:
-    """The least p_leader - p_follower when the two positions sum to `total`, and its slope."""
-    place = total / TABLE_STEP + origin
-    cell = int(min(max(place, 0.0), tables.shape[1] - 2.0))
-    rise = tables[row, cell + 1] - tables[row, cell]
-    return tables[row, cell] + rise * (place - cell), rise / TABLE_STEP
-
-
-@njit(inline="always")
-def bend_cap(bends: Array, a: int, p: float) -> tuple[float, float]:
-    """The highest speed at p that suits the bends of input a's path, and its slope.
-
-    A row of `bends` has its first position, and then the squares of that speed, `TABLE_STEP` apart.
-    """
-    place = 1 + (p - bends[a, 0]) / TABLE_STEP
-    cell = int(min(max(place, 1.0), bends.shape[1] - 2.0))
-    rise = bends[a, cell + 1] - bends[a, cell]
-    cap = math.sqrt(bends[a, cell] + rise * (place - cell))
-    return cap, rise / TABLE_STEP / (2 * cap)
-
-
-@njit(inline="always")
-def speed_cap(zones: Array, top: float, acceleration: tuple[float, float], p: float) -> tuple[float, float]:
-    """The highest speed at p that suits every zone, with ramps on both sides, and its slope."""
-    square, slope = top * top, 0.0
-    for zone in range(len(zones)):
-        before, after = p - zones[zone, 0], p - zones[zone, 1]
-        rate = acceleration[0] if before < 0 else acceleration[1] if after > 0 else 0.0
-        ramp = zones[zone, 2] ** 2 + 2 * rate * (before if before < 0 else after)
-        if ramp < square:
-            square, slope = ramp, rate
-    return math.sqrt(square), slope / math.sqrt(square)
 
 
 @njit(inline="always")
@@ -98,23 +34,15 @@ def _easing(u: float, change: float, dt: float) -> tuple[float, float]:
     return dt * steps * (u - change * (steps + 1) / 2), dt * steps
 
 
-@njit(inline="always")
-def _most_input(room: float, change: float, dt: float) -> float:
-    """The largest input that gains no more speed than `room`, in its own step and while it is eased off."""
-    if room <= change * dt:
-        return room / dt
-    steps = math.floor((math.sqrt(1 + 8 * room / (change * dt)) - 1) / 2)
-    return room / (dt * (steps + 1)) + change * steps / 2
-
-
 @njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
     """Fill one row per limit: its value c, its stage, the two entries of z it has with their slopes,
-    and how far it lies towards the next stage.
+    and how far it lies towards the next stage. The last rows are the terminal set's, which has slopes of its own.
     """
     n, row, origin, bends = len(task.dynamics), 0, task.origin, task.bends
     zones, yields, tables, margins, walls = task.zones, task.yields, task.tables, task.margins, task.walls
     (brake, push), low, top, spare = task.acceleration, task.speed[0], task.speed[1], margin * task.speed_margin
+    in_bends = margin * BEND_SLACK if len(bends) and len(task.applied) else 0.0
 
     def put(row: int, value: float, t: int, i: int, slope_i: float, j: int, slope_j: float) -> int:
         rows[row, 0], rows[row, 1], rows[row, 2] = value, t, i
@@ -127,7 +55,7 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
             cap, slope = bend_cap(bends, a, z[t, p]) if len(bends) else speed_cap(zones, top, (brake, push), z[t, p])
             row = put(row, z[t - 1, u] - push, t - 1, u, 1.0, u, 0.0)
             row = put(row, brake - z[t - 1, u], t - 1, u, -1.0, u, 0.0)
-            row = put(row, z[t, v] - cap + spare, t, v, 1.0, p, -slope)
+            row = put(row, z[t, v] - cap + spare + in_bends, t, v, 1.0, p, -slope)
             row = put(row, low + spare - z[t, v], t, v, -1.0, v, 0.0)
     change, last = task.input_change * (1 - margin * JERK_SLACK), len(z) - 1
     for a in range(len(task.applied)):
@@ -154,24 +82,24 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
                 row = put(row, needed + margin * SLACK - lead, t, 2 * i, slope - 1, 2 * j, slope + 1)
             span = total - total_before
             if t and span > 1e-9 and max(needed - lead, short_before) + span > worst:
-                chord, lowest = (lead - lead_before) / span, max(math.ceil(total_before / TABLE_STEP), -origin)
-                for cell in range(lowest, min(math.floor(total / TABLE_STEP) + 1, tables.shape[1] - origin)):
-                    along = cell * TABLE_STEP - total_before
-                    short = tables[table + len(tables) // 2, origin + cell] - lead_before - chord * along
-                    if short > worst:
-                        worst, stage, tilt, part = short, t - 1, chord, along / span
+                short, chord, share = between_steps(tables, origin, table, (total_before, lead_before), (total, lead))
+                if short > worst:
+                    worst, stage, tilt, part = short, t - 1, chord, share
             total_before, lead_before, short_before = total, lead, needed - lead
         row = put(row, worst + margin * SLACK, stage, 2 * i, tilt - 1, 2 * j, tilt + 1)
         rows[row - 1, 6] = part
     for wall in range(len(walls)):
         t, headway = int(walls[wall, 0]), walls[wall, 1]
         row = put(row, z[t, 0] + headway * z[t, 1] - walls[wall, 2] + margin * SLACK, t, 0, 1.0, 1, headway)
+    if task.stopping:
+        for value in terminal.shortfalls(task, z[last], last, margin):
+            row = put(row, value, last, 0, 0.0, 0, 0.0)
 
 
 @njit()
 def _limit_rows(task: Task, steps: int) -> Array:
     each = len(task.yields) + 2 * len(task.applied)
-    return np.empty((steps * 4 * len(task.driven) + (steps + 1) * each + len(task.walls), 7))
+    return np.empty((steps * 4 * len(task.driven) + (steps + 1) * each + len(task.walls) + terminal.count(task), 7))
 
 
 @njit(fastmath={"reassoc", "contract"})
@@ -262,6 +190,8 @@ def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: 
     total = _cost(task, z, g, H, True)
     if len(task.tail):
         total += _tail_cost(task, z[-1], g[-1], H[-1])
+    if task.cruise.size:
+        total += terminal.add_bends_ahead(task, z[-1], g[-1], H[-1])
     for a in range(len(task.probe)):
         u = len(task.dynamics) + a
         total -= 2 * task.weights[0, u] * task.probe[a] * z[0, u]
@@ -277,6 +207,11 @@ def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: 
                     g[t, int(rows[row, a])] += weight * over * rows[row, a + 1]
                     for b in (2, 4):
                         H[t, int(rows[row, a]), int(rows[row, b])] += weight * rows[row, a + 1] * rows[row, b + 1]
+    first = len(rows) - terminal.count(task)
+    for row in range(first, len(rows)):
+        if rows[row, 0] + shifts[row] > 0:
+            terminal.add_derivatives(task, z, rows[first:, 0].copy(), shifts[first:], rho, g[-1], H[-1])
+            break
     return total
 
 
@@ -333,8 +268,8 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
                 before = z[t, n - m + a]
                 brake = min(max(brake, before - change), before + change)
                 push = max(min(push, before + change), before - change)
-            low = min(max(brake, -_most_input(z[t, v] - task.speed[0], change, dt)), push)
-            u = high = max(min(controls[t, a], push, _most_input(task.speed[1] - z[t, v], change, dt)), low)
+            low = min(max(brake, -most_input(z[t, v] - task.speed[0], change, dt)), push)
+            u = high = max(min(controls[t, a], push, most_input(task.speed[1] - z[t, v], change, dt)), low)
             for _ in range(20 if capped else 0):  # bisect for the limits of the zones or bends
                 there = z[t, p] + dt * z[t, v] + reach * u
                 cap = (
@@ -368,6 +303,8 @@ def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, flo
     cost, size = _cost(task, z, np.zeros((0, 0)), np.zeros((0, 0, 0)), True), z.shape[1]
     if len(task.tail):
         cost += _tail_cost(task, z[-1], np.zeros(size), np.zeros((size, size)))
+    if task.cruise.size:
+        cost += terminal.add_bends_ahead(task, z[-1], np.zeros(size), np.zeros((size, size)))
     return z, cost, breach if breach > 1e-9 else 0.0, violation
 
 

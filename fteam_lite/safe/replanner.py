@@ -6,7 +6,8 @@ import numpy as np
 
 from fteam_lite.errors import SafetyWarning
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
-from fteam_lite.safe.planner import Task
+from fteam_lite.safe.task import Task
+from fteam_lite.scenario.judge import foresee
 from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-9  # a state this near the predicted one is undisturbed
@@ -17,7 +18,7 @@ class Replanner:
     def __init__(self, layer: SafetyLayer) -> None:
         self.layer = layer
         self.plan: JointPlan | None = None
-        self.safe = True
+        self.safe, self.time = True, 0
         self.disturbance = [0.0, 0.0]  # the largest seen in a CAV's position and speed
         self._cavs = layer.scenario.cavs
 
@@ -51,6 +52,10 @@ class Replanner:
         lost = self.safe and plan.breach
         self.plan, self.safe = plan, not plan.breach
         if lost:
-            message = "No input was found that keeps the limits; the least bad one is applied."
+            scenario, now = self.layer.scenario, self.time * self.layer.scenario.dt
+            message = f"At {now:g} s, no input was found that keeps the limits, so the least bad one is applied."
+            if violation := foresee(scenario, plan.states, plan.controls[-1], now):
+                message += f" In that plan, {violation}."
             warnings.warn(message, SafetyWarning, stacklevel=4)
+        self.time += 1
         return plan.controls[0].copy()

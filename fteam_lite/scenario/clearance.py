@@ -1,4 +1,4 @@
-"""The distance limits of a scenario, and the check of finished runs against all its limits."""
+"""How near two vehicles come, and how near they may."""
 
 import math
 from typing import NamedTuple
@@ -7,14 +7,15 @@ import numpy as np
 
 from fteam_lite.compiled import njit
 from fteam_lite.scenario import geometry
-from fteam_lite.scenario.geometry import Pose, pose, separation
-from fteam_lite.scenario.meetings import Span, conflicting_pairs, meeting, team_pairs
+from fteam_lite.scenario.geometry import Pose, body_distance, pose, separation
+from fteam_lite.scenario.meetings import Span, conflicting_pairs, meeting
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-9
 OPPOSITE = math.cos(math.radians(150))  # of the headings in opposite lanes, which differ less on a bend
-GRIP = 9.81  # m/s²: about the most with which a car can corner on a dry road
+FINE = 0.05  # m: the most that two bodies move against each other from one check to the next, between two steps
+DIVERGED = 1e4  # m in one step, beyond which nothing is checked between the steps
 
 
 class Spacing(NamedTuple):
@@ -30,8 +31,20 @@ class Spacing(NamedTuple):
     zones: tuple[Span, Span]  # of their meeting
 
 
+class Approach(NamedTuple):
+    """Of one pair in one run. A time is infinite if that never happens."""
+
+    closest: float  # the least distance between their centres at a step, unless they pass in opposite lanes
+    clearance: float  # the least distance between their bodies, also between steps
+    too_near: float  # the time at which they first break `min_distance`
+    too_tight: float  # and `min_gap`. Bodies that touch break it, also between steps.
+
+
 def spacing(scenario: Scenario, i: int, j: int) -> Spacing:
+    """Two humans must only not touch, as the limits bind the CAVs."""
     a, b, met = scenario.vehicles[i], scenario.vehicles[j], meeting(scenario, i, j)
+    if a.kind == b.kind == "human":
+        return bodies(scenario, i, j)
     gap = scenario.limits.min_gap if met.share_lane else 0.0
     distance = scenario.limits.min_distance if met.meet else 0.0
     return Spacing(i, j, distance, a.length + gap, a.width, b.length + gap, b.width, met.zones)
@@ -48,7 +61,7 @@ def room(paths: Array, pair: Spacing, p_i: float, p_j: float) -> tuple[float, fl
     """The distance between centres (infinite while passing in opposite lanes) and between bodies."""
     a, b = pose(paths, pair.i, p_i), pose(paths, pair.j, p_j)
     centres = math.inf if _passing(a, b, p_i, p_j, pair.zones) else math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
-    return centres, separation(a, pair.length_i, pair.width_i, b, pair.length_j, pair.width_j)
+    return centres, _separation(a, b, pair)
 
 
 @njit(inline="always")
@@ -68,23 +81,88 @@ def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Arra
     return out
 
 
+@njit(error_model="numpy")
+def approach(paths: Array, pair: Spacing, bare: Spacing, a: Array, b: Array, dt: float, bound: float) -> Approach:
+    """For two tracks of (T + 1, 2) positions and speeds. A clearance above `bound` is not looked for."""
+    poses, squares = np.empty((len(a), 2, 4)), np.empty(len(a))
+    closest = too_near = too_tight = math.inf
+    for t in range(len(a)):
+        own, other = pose(paths, pair.i, a[t, 0]), pose(paths, pair.j, b[t, 0])
+        for k in range(4):
+            poses[t, 0, k], poses[t, 1, k] = own[k], other[k]
+        squares[t] = (own[0] - other[0]) ** 2 + (own[1] - other[1]) ** 2
+        if squares[t] < closest and not _passing(own, other, a[t, 0], b[t, 0], pair.zones):
+            closest = squares[t]
+            if math.sqrt(closest) < pair.distance - ROUNDING:
+                too_near = min(too_near, t * dt)
+        if squares[t] < _reach(pair) ** 2 and _separation(own, other, pair) < -ROUNDING:
+            too_tight = min(too_tight, t * dt)
+    clearance, touch = _clearance(paths, bare, a, b, dt, poses, np.sqrt(squares), bound)
+    return Approach(math.sqrt(closest), clearance, too_near, min(too_tight, touch))
+
+
+@njit(error_model="numpy")
+def _clearance(
+    paths: Array, pair: Spacing, a: Array, b: Array, dt: float, poses: Array, centres: Array, bound: float
+) -> tuple[float, float]:
+    """The least distance between the bodies, and when they first touch.
+
+    A step is searched only if they could come nearer within it than they are known to come anywhere.
+    """
+    reach, nearest = _reach(pair), centres.argmin()
+    least, touch = min(bound, max(_distance(paths, pair, a[nearest, 0], b[nearest, 0]), 0.0)), math.inf
+    for t in range(len(a) - 1):
+        travelled = abs(a[t + 1, 0] - a[t, 0]) + abs(b[t + 1, 0] - b[t, 0])
+        sag = dt * (abs(a[t + 1, 1] - a[t, 1]) + abs(b[t + 1, 1] - b[t, 1])) / 4
+        if not travelled + sag < DIVERGED or centres[t] + centres[t + 1] - travelled - sag > 2 * (reach + least):
+            continue
+        change = poses[t + 1] - poses[t]
+        moved = sag + math.hypot(change[0, 0] - change[1, 0], change[0, 1] - change[1, 1])
+        # On a bend, a body swings, and its centre leaves the chord.
+        moved += 2 * (travelled - math.hypot(change[0, 0], change[0, 1]) - math.hypot(change[1, 0], change[1, 1]))
+        moved += (travelled + reach) * (math.hypot(change[0, 2], change[0, 3]) + math.hypot(change[1, 2], change[1, 3]))
+        part, pace = 0.0, max(moved, FINE)
+        while touch == math.inf:
+            p_i, p_j = position_within(a, t, part, dt), position_within(b, t, part, dt)
+            found = _distance(paths, pair, p_i, p_j)
+            least, touch = min(least, found), (t + part) * dt if found < -ROUNDING else touch
+            if part == 1:
+                break
+            part = min(part + max((found - least) / 2, FINE) / pace, 1.0)
+    return max(least, 0.0), touch
+
+
+@njit(inline="always")
+def position_within(track: Array, t: int, part: float, dt: float) -> float:
+    """After that share of step t, in which the acceleration is constant."""
+    sag = part * (1 - part) * dt / 2 * (track[t + 1, 1] - track[t, 1])
+    return track[t, 0] + part * (track[t + 1, 0] - track[t, 0]) - sag
+
+
+@njit(inline="always")
+def _reach(pair: Spacing) -> float:
+    """The largest distance between centres at which the bodies can touch."""
+    return (math.sqrt(pair.length_i**2 + pair.width_i**2) + math.sqrt(pair.length_j**2 + pair.width_j**2)) / 2
+
+
+@njit(inline="always")
+def _separation(a: Pose, b: Pose, pair: Spacing) -> float:
+    return separation(a, pair.length_i, pair.width_i, b, pair.length_j, pair.width_j)
+
+
 @njit()
-def _touch_between(paths: Array, pair: Spacing, states: Array, gaps: Array, dt: float) -> Array:
-    """Which of N runs have the bodies touch between two steps, given (N, T + 1) gaps at the steps."""
-    touch, i, j = np.zeros(len(states), dtype=np.bool_), 2 * pair.i, 2 * pair.j
-    for s in range(len(states)):
-        for t in range(states.shape[1] - 1):
-            x, y = states[s, t], states[s, t + 1]
-            moved = abs(y[i] - x[i]) + abs(y[j] - x[j])
-            if gaps[s, t] + gaps[s, t + 1] < 2 * moved < 1e4:  # twice, as the ends of a turning body swing
-                count = int(moved / 0.05) + 1
-                for k in range(1, count):
-                    part = k / count
-                    sag = part * (1 - part) * dt / 2
-                    p_i = x[i] + part * (y[i] - x[i]) - sag * (y[i + 1] - x[i + 1])
-                    p_j = x[j] + part * (y[j] - x[j]) - sag * (y[j + 1] - x[j + 1])
-                    touch[s] |= room(paths, pair, p_i, p_j)[1] < -ROUNDING
-    return touch
+def _distance(paths: Array, pair: Spacing, p_i: float, p_j: float) -> float:
+    a, b = pose(paths, pair.i, p_i), pose(paths, pair.j, p_j)
+    return body_distance(a, pair.length_i, pair.width_i, b, pair.length_j, pair.width_j)
+
+
+@njit()
+def approaches(paths: Array, pair: Spacing, bare: Spacing, a: Array, b: Array, dt: float, bounds: Array) -> Array:
+    """The fields of `approach`, (4, N), for N pairs of tracks."""
+    out = np.empty((4, len(a)))
+    for s in range(len(a)):
+        out[0, s], out[1, s], out[2, s], out[3, s] = approach(paths, pair, bare, a[s], b[s], dt, bounds[s])
+    return out
 
 
 def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]:
@@ -94,56 +172,3 @@ def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]
         (i, j): pair_room(paths, spacing(scenario, i, j), positions[i], positions[j])[0]
         for i, j in conflicting_pairs(scenario)
     }
-
-
-def audit(scenario: Scenario, states: Array, controls: Array) -> tuple[Array, dict[str, Array]]:
-    """For (N, T + 1, n) states and (N, T, m) controls: the closest approach of a conflicting pair in
-    each run, and for each key of `[limits]` which runs break it. Bodies that touch break `min_gap`,
-    between two steps as well. For `jerk`, the acceleration before the start is 0.
-    """
-    limits, paths, N = scenario.limits, geometry.paths(scenario), len(states)
-    closest, cramped = np.full(N, np.inf), np.zeros(N, dtype=bool)
-    for i, j in team_pairs(scenario):
-        found = pair_room(paths, spacing(scenario, i, j), states[..., 2 * i].flatten(), states[..., 2 * j].flatten())
-        centres, gaps = found.reshape(2, N, -1)
-        cramped |= gaps.min(axis=1) < -ROUNDING
-        cramped |= _touch_between(paths, bodies(scenario, i, j), states, gaps, scenario.dt)
-        if meeting(scenario, i, j).meet:
-            closest = np.minimum(closest, centres.min(axis=1))
-
-    def outside(values: Array, bounds: tuple[float, float]) -> Array:
-        return np.logical_not(((values >= bounds[0] - ROUNDING) & (values <= bounds[1] + ROUNDING)).all(axis=(1, 2)))
-
-    breaches = {
-        "acceleration": outside(controls, limits.acceleration),
-        "speed": outside(states[..., 1::2][..., scenario.cavs], limits.speed),
-        "min_distance": closest < limits.min_distance - ROUNDING,
-        "min_gap": cramped,
-    }
-    if limits.jerk is not None:
-        change = limits.jerk * scenario.dt
-        breaches["jerk"] = outside(np.diff(controls, axis=1, prepend=0.0), (-change, change))
-    if limits.lateral_acceleration is not None:
-        breaches["lateral_acceleration"] = outside(cornering(scenario, states), (0.0, limits.lateral_acceleration))
-    return closest, breaches
-
-
-def cornering(scenario: Scenario, states: Array) -> Array:
-    """The lateral acceleration of each CAV, (..., m), at (..., n) states."""
-    own = [states[..., 2 * i + 1] ** 2 * geometry.curvatures(scenario, i, states[..., 2 * i]) for i in scenario.cavs]
-    return np.stack(own, axis=-1)
-
-
-def beyond_grip(scenario: Scenario, states: Array) -> str | None:
-    """What to say if a CAV corners harder than a car can in (N, T + 1, n) states, and no limit was set on that."""
-    if scenario.limits.lateral_acceleration is not None:
-        return None
-    # Between the steps too, as one of them may be longer than a whole turn.
-    parts = (states[:, :-1] + part * np.diff(states, axis=1) for part in (0.0, 0.25, 0.5, 0.75))
-    hardest = np.max([np.nan_to_num(cornering(scenario, own), posinf=0).max(axis=(0, 1)) for own in parts], axis=0)
-    if hardest.max() <= GRIP:
-        return None
-    return (
-        f"'{scenario.vehicles[scenario.cavs[hardest.argmax()]].name}' corners at {hardest.max():.0f} m/s², or "
-        f"{hardest.max() / GRIP:.1f} g, which is harder than a car can. Set limits.lateral_acceleration, such as to 3."
-    )

@@ -115,3 +115,24 @@ def separation(a: Pose, length_a: float, width_a: float, b: Pose, length_b: floa
         abs(dx * b[2] + dy * b[3]) - (length_b + length_a * cos + width_a * sin) / 2,
         abs(dy * b[2] - dx * b[3]) - (width_b + length_a * sin + width_a * cos) / 2,
     )
+
+
+@njit()
+def body_distance(a: Pose, length_a: float, width_a: float, b: Pose, length_b: float, width_b: float) -> float:
+    """The distance between two rectangles, which is that of a corner of one from the other; below 0 they overlap."""
+    gap = separation(a, length_a, width_a, b, length_b, width_b)
+    if gap <= 0:
+        return gap
+    return min(_corner(a, length_a, width_a, b, length_b, width_b), _corner(b, length_b, width_b, a, length_a, width_a))
+
+
+@njit()
+def _corner(a: Pose, length_a: float, width_a: float, b: Pose, length_b: float, width_b: float) -> float:
+    """The distance from rectangle b of the nearest corner of a."""
+    least = math.inf
+    for ahead in (-length_a / 2, length_a / 2):
+        for left in (-width_a / 2, width_a / 2):
+            dx, dy = a[0] + ahead * a[2] - left * a[3] - b[0], a[1] + ahead * a[3] + left * a[2] - b[1]
+            along, across = abs(dx * b[2] + dy * b[3]) - length_b / 2, abs(dy * b[2] - dx * b[3]) - width_b / 2
+            least = min(least, max(along, 0.0) ** 2 + max(across, 0.0) ** 2)
+    return math.sqrt(least)
