@@ -16,6 +16,7 @@ from typing import Any
 import psutil
 
 from fteam_lite.errors import InputError
+from fteam_lite.files import read_among
 
 SUMMARY = "summary.json"
 HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
@@ -44,6 +45,7 @@ def staged(folder: str | Path) -> Iterator[Path]:
     """Yield a scratch folder. If the block succeeds, all its files move into `folder`, or else none does.
 
     A new summary.json ends the run that the old one describes, so the files that the old one lists go with it.
+    Within `watch_reading`, a file that was read is neither replaced nor removed.
     """
     folder = Path(folder).resolve()
     existed, scratch = folder.exists(), folder / _scratch_name()
@@ -55,11 +57,21 @@ def staged(folder: str | Path) -> Iterator[Path]:
         remove_leftovers(folder)
         yield scratch / "new"
         names = files_in(scratch / "new")
-        _exchange(folder, scratch, sorted({*names, *(_listed(folder) if SUMMARY in names else ())}))
+        protect_inputs(folder, names)
+        _exchange(folder, scratch, sorted({*names, *(_outdated(folder) if SUMMARY in names else ())}))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if not existed and not any(folder.iterdir()):
             folder.rmdir()
+
+
+def protect_inputs(folder: Path, names: Iterable[str]) -> None:
+    """Refuse to write these names into `folder` if one of them is a file that was read."""
+    if inputs := read_among(folder / name for name in names):
+        raise InputError(
+            f"{inputs[0]} is an input, and a result of that name would replace it. "
+            "Choose another output folder, or rename the file."
+        )
 
 
 def files_in(folder: Path) -> list[str]:
@@ -92,6 +104,13 @@ def remove_leftovers(folder: Path) -> None:
                     path.unlink()
 
 
+def is_running(process: int) -> bool:
+    try:
+        return bool(psutil.Process(process).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
 def _scratch_name() -> str:
     return f".partial-{HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
 
@@ -99,20 +118,18 @@ def _scratch_name() -> str:
 def _is_in_use(path: Path, host: str | None, process: str) -> bool:
     if host != HOST:
         return host is not None and time.time() - path.stat().st_mtime < ABANDONED
-    try:
-        return bool(psutil.Process(int(process)).status() != psutil.STATUS_ZOMBIE)
-    except psutil.Error as error:
-        return not isinstance(error, psutil.NoSuchProcess)
+    return is_running(int(process))
 
 
-def _listed(folder: Path) -> list[str]:
-    """The files that the folder's summary lists, and that are really inside it."""
+def _outdated(folder: Path) -> list[str]:
+    """The files that the folder's summary lists, that are really inside it, and that were not read."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
         paths = [folder / name for name in summary["files"]] if "format" in summary else []
     except (OSError, ValueError, LookupError, TypeError):
         return []
-    return [path.relative_to(folder).as_posix() for path in paths if path == path.resolve() and folder in path.parents]
+    inside = {path for path in paths if path == path.resolve() and folder in path.parents}
+    return [path.relative_to(folder).as_posix() for path in inside.difference(read_among(inside))]
 
 
 def _exchange(folder: Path, scratch: Path, names: Iterable[str]) -> None:

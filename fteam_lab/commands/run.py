@@ -10,21 +10,26 @@ from fteam_lab.plots import scene, style
 from fteam_lab.tables import trajectory_rows, write_csv
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
+from fteam_lite.files import read_among, watch_reading
 from fteam_lite.policy import load_policy
-from fteam_lite.results import staged, write_summary
+from fteam_lite.results import SUMMARY, protect_inputs, staged, write_summary
 from fteam_lite.scenario.loading import as_table
 from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
+ALWAYS = (SUMMARY, "trajectories.csv", "trajectories.png", "trajectories.pdf", "animation.gif")
 OPTIONAL = ("policy.npz", "cost.png", "cost.pdf")  # files that not every run writes
 
 
+@watch_reading()
 def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path: Path | None) -> int:
     scenario, options = prepare(source, settings)
     policy = load_policy(policy_path, scenario) if policy_path else None
     if policy and (unused := options.keys() - {"starts"}):
         raise InputError(f"{', '.join(sorted(unused))}: has no effect on a saved policy. Leave it out.")
+    protect_inputs(out, ALWAYS)
+    policy_is_there = policy_path and (out / "policy.npz").exists() and policy_path.samefile(out / "policy.npz")
     with staged(out) as folder:
         result = trial(scenario, options, seed, policy, progress=sys.stderr.isatty())
         measures, mode = result.measures, "online" if scenario.humans else "offline"
@@ -42,11 +47,11 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
                 ax.set(xlabel="iteration", ylabel="training objective")
             ax.locator_params("x", integer=True)
             style.save(fig, folder / "cost")
-        if result.policy:
+        if result.policy and not policy_is_there:
             result.policy.save(folder / "policy.npz")
         write_summary(folder, header | {"safe": not measures["unsafe_runs"]} | measures | details)
         absent = [out / name for name in OPTIONAL if not (folder / name).exists()]
-    notes = [f"{path} is not from this run." for path in absent if path.exists()]
+    notes = [f"{path} is not from this run." for path in absent if path.exists() and not read_among([path])]
     notes += [
         f"'{vehicle.name}' starts past the junction. Positions before it are negative."
         for vehicle in scenario.vehicles
