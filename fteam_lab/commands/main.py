@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from fteam_lab.commands.streams import ignore_closed_pipes
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
 
@@ -17,6 +18,7 @@ SCENARIO = "a TOML file, or crossing, four_way, mixed, ramp or roundabout"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    ignore_closed_pipes()
     words = list(sys.argv[1:] if argv is None else argv)
     cut = words.index("--") if "--" in words else len(words)
     if words[:1] != ["traffic"] and not (words[:1] == ["sweep"] and any(map(_is_sumocfg, words[:cut]))):
