@@ -1,15 +1,17 @@
 """A user's own law, controller and update rule."""
 
 import csv
+import os
 import re
+import subprocess
 import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from conftest import FTEAM, ROOT, wait_for
 
 import fteam_lite as ft
-from fteam_lab.commands import methods
 from fteam_lite.solver.frechet import secant_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")  # these stop after a few steps
@@ -25,6 +27,21 @@ class Cruise:
         from gains import GAIN
         return GAIN * (10 - state[self.speeds])
 """
+ROUNDABOUT_WAYS = """
+import importlib, pathlib, sys
+sys.path.append("elsewhere")
+import helper
+
+FACTOR = helper.FACTOR * importlib.import_module("ga" + "ins").GAIN * float(pathlib.Path("weight.txt").read_text())
+
+class Cruise:
+    def __init__(self, scenario, seed):
+        pass
+
+    def step(self, state):
+        return FACTOR * (10 - state[[1, 3]])
+"""
+SHORT_SWEEP = ["sweep", "crossing", "--method", "mine:Cruise", "--set", "starts=1", "--seeds", "1", "--out", "out"]
 
 
 def cruise(t, states):
@@ -46,7 +63,7 @@ def mine(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(MINE)
     (tmp_path / "gains.py").write_text("GAIN = 0.5\n")
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(methods, "LOADED", {})
+    monkeypatch.setattr(sys, "dont_write_bytecode", sys.dont_write_bytecode)
     yield tmp_path
     for name in ("mine", "gains"):
         sys.modules.pop(name, None)
@@ -196,8 +213,44 @@ def test_a_sweep_compares_hers_with_ours_and_notices_an_edit(fteam, mine, mixed)
 
     expected = [ft.learn_online(mixed, method=own, seed=seed).cost for own in ("fast", cruising) for seed in (0, 1)]
     assert sweep() == ("4 cells, 4 to run", pytest.approx(expected))
-    assert sweep()[0] == "4 cells, 0 to run"
     (mine / "gains.py").write_text("GAIN = 0.9\n")  # a file that hers imports
     line, costs = sweep()
     assert line == "4 cells, 2 to run" and costs[:2] == pytest.approx(expected[:2])
     assert not np.isclose(costs[2:], expected[2:]).any()
+
+
+def edits_are_noticed(folder, crossing, *options):
+    """Her gain is the product of three, each from a file that no reading of her imports would find."""
+    (folder / "mine.py").write_text(ROUNDABOUT_WAYS)
+    (folder / "elsewhere").mkdir()
+    for part in (0.5, 0.7):
+        (folder / "elsewhere" / "helper.py").write_text(f"FACTOR = {part}")
+        (folder / "gains.py").write_text(f"GAIN = {part}")
+        (folder / "weight.txt").write_text(str(part))
+        subprocess.run([*FTEAM, *SHORT_SWEEP, *options], cwd=folder, check=True, timeout=120)
+        with (folder / "out" / "results.csv").open() as file:
+            (row,) = csv.DictReader(file)
+        runs = ft.simulate(crossing, lambda t, states, gain=part**3: gain * (10 - states[:, [1, 3]]), 1, seed=1)
+        assert float(row["cost"]) == pytest.approx(runs.costs[0])
+
+
+@pytest.mark.slow
+def test_a_sweep_notices_an_edit_of_any_file(tmp_path, crossing):
+    edits_are_noticed(tmp_path, crossing)
+
+
+@pytest.mark.slow
+def test_a_cluster_needs_the_package_only_on_its_workers_and_they_notice_edits(tmp_path, launch, crossing):
+    hidden = "import sys; sys.modules.update(fteam_lab=None, fteam_lite=None, fteam_traffic=None)"
+    dask = "from dask.__main__ import main; main()"
+    options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    options += ["--scheduler-file", tmp_path / "scheduler.json"]
+    launch([sys.executable, "-c", f"{hidden}; {dask}", "scheduler", "--port", 0, *options], cwd=tmp_path)
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    launch([sys.executable, "-m", "dask", "worker", "--nthreads", 1, *options], cwd=tmp_path, env=environment)
+    address = wait_for(lambda: re.search(r"tcp://[\d.:]+", "".join(x.read_text() for x in tmp_path.glob("*.json"))))[0]
+    edits_are_noticed(tmp_path, crossing, "--scheduler", address)
+    for words, status in ((["--set", "horizon=10"], 0), (["--set", "samples=0"], 2)):
+        command = [*FTEAM, "sweep", "crossing", *words, "--seeds", "1", "--out", "ours", "--scheduler", address]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+        assert done.returncode == status and ("a cell failed: samples must be" in done.stderr) == bool(status)

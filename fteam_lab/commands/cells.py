@@ -17,11 +17,14 @@ from fteam_lab.commands import pool
 from fteam_lab.tables import write_csv
 from fteam_lite import __version__
 from fteam_lite.errors import InputError, check_count
-from fteam_lite.results import remove_leftovers, staged, write_json
+from fteam_lite.files import note_read
+from fteam_lite.results import protect_inputs, remove_leftovers, staged, write_json
 
 FORMAT = 1
 MAX_CELLS = 100_000
 VERSION = "package_version"  # in a stored cell, and the last column of results.csv
+READ = "files_read"  # in what a cell returns, and not stored
+RESULTS = ("sweep.json", "results.csv", "results.png", "results.pdf")
 
 Table = dict[str, Any]
 
@@ -66,16 +69,27 @@ def grid(sweep: Sweep, prepare: Callable[[Table], Table]) -> tuple[list[Table], 
 
 
 def compute(
-    sweep: Sweep, cells: Sequence[Table | InputError], function: Callable[..., Table], shared: Sequence[bytes] = ()
+    sweep: Sweep,
+    cells: Sequence[Table | InputError],
+    function: Callable[..., Table],
+    shared: Sequence[bytes] = (),
+    reusable: Callable[[Table], bool] = lambda _: True,
 ) -> list[Table]:
-    """Each cell's result: the stored one, or else `function(cell, *shared)`. Both name the VERSION that made it.
+    """Each cell's result: the stored one if the cell is `reusable`, or else `function(cell, *shared)`.
 
-    Cells that are the same are run once.
+    Both name the VERSION that made them. Cells that are the same are run once.
     """
     out = sweep.out
+    protect_inputs(out, RESULTS)
+
+    def known(cell: Table | InputError) -> Table | None:
+        if isinstance(cell, InputError):
+            return _failure(cell)
+        return _stored(_file(out, cell)) if reusable(cell) else None
+
     keys = [_file(out, cell) if isinstance(cell, dict) else k for k, cell in enumerate(cells)]
     distinct = dict(zip(keys, cells, strict=True))
-    results = {key: _stored(_file(out, x)) if isinstance(x, dict) else _failure(x) for key, x in distinct.items()}
+    results = {key: known(cell) for key, cell in distinct.items()}
     missing = [(key, cell) for key, cell in distinct.items() if results[key] is None and isinstance(cell, dict)]
     print(f"{len(results)} cells, {len(missing)} to run", flush=True)
     versions = Counter(result[VERSION] for result in results.values() if result and result[VERSION] != __version__)
@@ -95,6 +109,7 @@ def compute(
             if isinstance(outcome, BaseException):
                 results[key] = _failure(outcome)
             else:
+                note_read(*outcome.pop(READ, ()))
                 version = outcome.pop(VERSION, "unknown")  # the worker's, which an old one does not tell
                 write_json(_file(out, cell), {"format": FORMAT, VERSION: version, "cell": cell, "result": outcome})
                 results[key] = outcome | {VERSION: version}

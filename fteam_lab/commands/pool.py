@@ -1,7 +1,9 @@
 """Running tasks in other processes, so that one task's crash is that task's alone."""
 
 import multiprocessing
+import operator
 import os
+import pickle
 import signal
 import threading
 import warnings
@@ -12,6 +14,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from fteam_lab.commands.streams import ignore_closed_pipes
 from fteam_lite.errors import InputError
 
 Outcomes = Generator[tuple[int, Any], None, None]  # a task's index, and its result or exception
@@ -27,9 +30,7 @@ def on_cores(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], job
         while waiting or running:
             while waiting and len(running) < jobs:
                 index, task = waiting.pop()
-                pool = (
-                    idle.pop() if idle else ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
-                )
+                pool = idle.pop() if idle else _new_process()
                 running[pool.submit(function, *task)] = index, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
@@ -41,6 +42,13 @@ def on_cores(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], job
             process.terminate()
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown(cancel_futures=True)
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call it in a process that ends with the call."""
+    multiprocessing.current_process().daemon = False  # Dask's workers are daemons, which may not have children
+    with _new_process() as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def on_dask(
@@ -58,7 +66,9 @@ def on_dask(
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # its cure, scatter, does not survive a lost worker
         sent = [client.submit(bytes, data, pure=False) for data in shared] if tasks else []
-        futures = {client.submit(function, *task, *sent, pure=False): index for index, task in enumerate(tasks)}
+        # The scheduler unpickles every task, and may lack this package. So the function passes it as plain bytes.
+        remote = client.submit(pickle.loads, pickle.dumps(function), pure=False)
+        futures = {client.submit(operator.call, remote, *task, *sent, pure=False): k for k, task in enumerate(tasks)}
         for future in distributed.as_completed(futures):
             try:
                 outcome = future.result()
@@ -67,9 +77,14 @@ def on_dask(
             yield futures[future], outcome
 
 
+def _new_process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+
+
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
     signal.signal(signal.SIGINT, lambda *_: None)
+    ignore_closed_pipes()
     tqdm.set_lock(threading.RLock())  # its default is a semaphore, which an ended process would leak
     parent = multiprocessing.parent_process()
 

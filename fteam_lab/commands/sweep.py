@@ -6,10 +6,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fteam_lab.commands import cells, gains, methods
+from fteam_lab.commands import cells, gains, methods, pool
 from fteam_lab.commands.trial import prepare, trial
 from fteam_lite import __version__
-from fteam_lite.errors import InputError
+from fteam_lite.files import watch_reading
 from fteam_lite.scenario.loading import as_table, validate
 
 # Python's warning filters belong to the whole process, so the threads of a Dask worker take turns. They would not run
@@ -17,13 +17,17 @@ from fteam_lite.scenario.loading import as_table, validate
 TURN = threading.Lock()
 
 
+@watch_reading()
 def sweep(asked: cells.Sweep) -> int:
     def cell(settings: dict[str, Any]) -> dict[str, Any]:
         scenario, options = prepare(asked.source, settings)
-        return {"scenario": as_table(scenario), "options": {"method": "fast"} | options} | _code(options)
+        if methods.is_own(options.get("method")):
+            methods.load(options["method"])  # so that one which cannot be found fails before any cell is run
+        return {"scenario": as_table(scenario), "options": {"method": "fast"} | options}
 
     settings, wanted = cells.grid(asked, cell)
-    rows = [row | result for row, result in zip(settings, cells.compute(asked, wanted, run_cell), strict=True)]
+    results = cells.compute(asked, wanted, run_on_cluster if asked.scheduler else run_cell, reusable=_is_ours)
+    rows = [row | result for row, result in zip(settings, results, strict=True)]
     cells.write_results(asked, rows, _plot)
     remarks = gains.sentences(_gains(rows, list(asked.axes)), list(asked.axes), "cost")
     if unsafe := sum(bool(row.get("unsafe_runs")) for row in rows):
@@ -35,9 +39,14 @@ def sweep(asked: cells.Sweep) -> int:
     return cells.conclude(asked.out, rows, remarks)
 
 
-def _code(options: dict[str, Any]) -> dict[str, str]:
-    """What sets a cell of the user's own method apart from one of before her last edit."""
-    return {"code": methods.load(options["method"])[1]} if methods.is_own(options.get("method")) else {}
+def _is_ours(cell: dict[str, Any]) -> bool:
+    """The result of a user's own method may depend on any file of hers, so no stored one can be trusted."""
+    return not methods.is_own(cell["options"]["method"])
+
+
+def run_on_cluster(cell: dict[str, Any]) -> dict[str, Any]:
+    """A cluster's worker outlives her edits, so her code is never imported there, but in a new process."""
+    return run_cell(cell) if _is_ours(cell) else pool.in_new_process(run_cell, cell)
 
 
 def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
@@ -47,14 +56,13 @@ def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
         if threading.get_ident() == own:
             notes.append(str(message))
 
-    with TURN, warnings.catch_warnings(action="always", category=UserWarning):
-        if _code(cell["options"]).get("code") != cell.get("code"):
-            raise InputError(f"{cell['options']['method']} is not the code that this sweep began with. Run it again.")
+    with TURN, warnings.catch_warnings(action="always", category=UserWarning), watch_reading() as read:
         warnings.showwarning, began = note, time.perf_counter()
         measures = trial(validate(cell["scenario"]), cell["options"], cell["seed"]).measures
         seconds = round(time.perf_counter() - began, 3)
     said = " ".join(dict.fromkeys(notes))
-    return {"status": "ok", **measures, "seconds": seconds, "warnings": said, cells.VERSION: __version__}
+    result = {"status": "ok", **measures, "seconds": seconds, "warnings": said}
+    return result | {cells.VERSION: __version__, cells.READ: sorted(read)}
 
 
 def _gains(rows: list[dict[str, Any]], keys: list[str]) -> list[dict[str, Any]]:
