@@ -113,9 +113,10 @@ class Road:
         Humans keep their speed. `control` is the last input.
         """
         scenario, inputs, ways = self.scenario, iter(control), []
-        for vehicle, (p, v) in zip(scenario.vehicles, state.reshape(-1, 2), strict=True):
+        for vehicle, (p, v), curvatures in zip(scenario.vehicles, state.reshape(-1, 2), self.curvatures, strict=True):
             low, top = scenario.limits.speed
-            aims, u = ([low, v, top, v / 2 + low / 2], next(inputs)) if vehicle.kind == "cav" else ([v], 0.0)
+            bend = np.sqrt((scenario.limits.lateral_acceleration or np.inf) / (np.abs(curvatures).max() + 1e-9))
+            aims, u = ([low, v, min(bend, top), (v + low) / 2], next(inputs)) if vehicle.kind == "cav" else ([v], 0.0)
             ways.append([self._drive(p, v, u, aim, round(seconds / scenario.dt)) for aim in aims])
         return any(not self.faults(np.hstack(choice)) for choice in itertools.product(*ways))
 

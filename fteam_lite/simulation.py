@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +28,8 @@ from fteam_lite.sumo.plant import sumo_plant
 from fteam_lite.user_code import Law, name_of, result
 
 PLANTS = ("builtin", "sumo", "sumo-gui")
-MAX_NUMBERS = 250_000_000  # in one array: 2 GB
+MAX_NUMBERS = 250_000_000  # in one array, or in the runs of one simulation: 2 GB
+BATCH = 1_000_000  # numbers in the runs that are judged together
 
 BLAS = ThreadpoolController()  # our matrices are so small that a second thread only costs time
 
@@ -54,19 +56,24 @@ def simulate(
     layer could not keep a run safe.
     """
     problem = as_problem(scenario) if callable(policy) else known_problem(scenario)
-    n = len(problem.A)
+    n, m = problem.B.shape
+    each = (problem.horizon + 1) * (n + m)
     if isinstance(starts, int | np.integer) or callable(policy):
         check_count("seed", seed, 0, MAX_SEED)
     if isinstance(starts, int | np.integer):
-        check_count("starts", starts, 1, MAX_NUMBERS // ((problem.horizon + 1) * n))
+        check_size("starts", int(starts), each)
+        check_count("starts", starts, 1, MAX_NUMBERS // each)
         starts = draw_starts(problem, np.random.default_rng(seed), int(starts))
     x = as_array("starts", starts, (None, n))
-    check_size("starts", len(x), (problem.horizon + 1) * n)
-    if callable(policy):
-        runs = assess(scenario, problem, *_follow_law(scenario, problem, policy, on_tracks(scenario, x), seed))
-    else:
-        runs = _follow_policy(scenario, problem, policy, x)
-    warn_of_cornering(scenario, runs)
+    check_size("starts", len(x), each)
+    try:
+        if callable(policy):
+            runs = assess(scenario, problem, *_follow_law(scenario, problem, policy, on_tracks(scenario, x), seed))
+        else:
+            runs = _follow_policy(scenario, problem, policy, x)
+        warn_of_cornering(scenario, runs)
+    except MemoryError:
+        raise InputError(f"starts: {len(x):,} runs do not fit into memory. Simulate them in smaller batches.") from None
     return runs
 
 
@@ -90,7 +97,7 @@ def _follow_policy(scenario: Scenario | Problem, problem: Problem, policy: Polic
     if isinstance(law, PolicyBank | StateLayer) and not runs.safe.all():
         message = f"No safe input was found from {(~runs.safe).sum()} of {len(x)} starts."
         if isinstance(scenario, Scenario):
-            s = runs.safe.argmin()
+            s = int(runs.safe.argmin())
             message = " ".join([message, f"In run {s}:", *explain(scenario, states[s], controls[s])])
         warnings.warn(message, SafetyWarning, stacklevel=5)
     return runs
@@ -142,7 +149,22 @@ def drive(problem: Problem, step: Callable[[Array], Array], start: Array) -> tup
 
 @np.errstate(all="ignore")
 def assess(scenario: Scenario | Problem, problem: Problem, states: Array, controls: Array) -> Runs:
-    """Cost finished runs, and check them against the limits. A `Problem`'s run must also not diverge."""
+    """Cost finished runs, and judge them. That takes little memory beside theirs, as it goes batch by batch."""
+    size = max(BATCH // ((problem.horizon + 100) * len(problem.A)), 1)
+    parts = [
+        _assess(scenario, problem, states[s : s + size], controls[s : s + size]) for s in range(0, len(states), size)
+    ]
+
+    def joined(name: str) -> Any:
+        own = [getattr(part, name) for part in parts]
+        if isinstance(own[0], dict):
+            return {key: np.concatenate([table[key] for table in own]) for key in own[0]}
+        return np.concatenate(own)
+
+    return Runs(states, controls, *map(joined, ("costs", "closest", "breaches", "safe", "measures")))
+
+
+def _assess(scenario: Scenario | Problem, problem: Problem, states: Array, controls: Array) -> Runs:
     costs = trajectory_costs(problem, *(np.ascontiguousarray(a.swapaxes(0, 1)) for a in (states, controls)))
     if isinstance(scenario, Problem):
         return Runs(states, controls, costs, np.full(len(costs), np.inf), *judge(problem, states, controls, costs), {})

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fteam_lab.commands.trial import prepare, trial
+from fteam_lab.commands.trial import VARIANTS, prepare, trial
 from fteam_lab.plots import scene, style
 from fteam_lab.tables import trajectory_rows, write_csv
 from fteam_lite import __version__
@@ -35,9 +35,13 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         measures, mode = result.measures, "online" if scenario.humans else "offline"
         method = policy.method if policy else options.get("method", "fast")
         header = {"format": 1, "package_version": __version__, "mode": mode, "method": method, "seed": seed}
+        if scenario.humans:
+            header["variant"] = scenario.online.variant(method)
         details = {"options": options, "scenario": as_table(scenario)}
         write_csv(folder / "trajectories.csv", trajectory_rows(scenario, result.states, result.controls))
-        style.save(scene.overview(scenario, result.states, result.controls), folder / "trajectories")
+        overview = scene.overview(scenario, result.states, result.controls)
+        overview.suptitle(style.literal(f"Method: {header.get('variant', method)}"), fontsize=10)
+        style.save(overview, folder / "trajectories")
         scene.animate_run(folder / "animation.gif", scenario, result.states)
         if len(result.history):
             fig, ax = style.figure()
@@ -57,8 +61,10 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         for vehicle in scenario.vehicles
         if not vehicle.path and vehicle.position[0] > scenario.intersection.length / 2
     ]
+    if scenario.humans and method == "paper":
+        notes.append(VARIANTS[scenario.online.variant(method)])
     notes += _track_notes(scenario, result.states[-1])
-    print(_verdict(measures), *notes, f"Results are in {out}", sep="\n")
+    print(*_verdict(measures), *notes, f"Results are in {out}", sep="\n")
     return 0
 
 
@@ -76,22 +82,23 @@ def _track_notes(scenario: Scenario, last: Array) -> Iterator[str]:
             yield note
 
 
-def _verdict(measures: dict[str, Any]) -> str:
-    runs, closest, late = measures["runs"], measures["closest_m"], measures["runs"] - measures["cleared_runs"]
+def _verdict(measures: dict[str, Any]) -> Iterator[str]:
+    runs, late = measures["runs"], measures["runs"] - measures["cleared_runs"]
     broken = ", ".join(key.removeprefix("breaches_") for key, count in measures.items() if "breaches" in key and count)
-    lines = [f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs break a limit ({broken})."]
-    if not broken:
-        word = "NOT DRIVABLE, though" if "beyond_grip" in measures else "Safe so far:" if late else "Safe:"
-        lines = [f"{word} no limit is broken in {runs} run{'s' * (runs > 1)}."]
+    if measures["unsafe_runs"]:
+        yield f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs break a limit ({broken or 'the run diverges'})."
+    else:
+        word = "NOT DRIVABLE, though" if "beyond_grip" in measures else "Safe:"
+        yield f"{word} no limit is broken in {runs} run{'s' * (runs > 1)}."
+    if "violations" in measures:
+        yield "In one of them: " * (runs > 1) + measures["violations"]
+    if measures.get("excitation_only_runs"):
+        yield "Only the random inputs of the identification phase do so. No vehicles come too close."
     if "beyond_grip" in measures:
-        lines.append(measures["beyond_grip"])
+        yield measures["beyond_grip"]
     if measures["cost"] is not None:
-        lines.append(
-            f"Mean cost {measures['cost']:.2f}" + ("." if closest is None else f", closest approach {closest:.2f} m.")
-        )
+        clearance = measures["min_clearance"]
+        between = "" if clearance is None else f", least clearance between two bodies {clearance:.2f} m"
+        yield f"Mean cost {measures['cost']:.2f}{between}."
     if late:
-        lines.append(
-            f"In {late} of {runs} runs a CAV has not left the junction by the end, and nothing later is checked."
-        )
-        lines.append("Raise horizon until all have crossed.")
-    return "\n".join(lines)
+        yield f"In {late} of {runs} runs a CAV has not left the junction by the end. Raise horizon to see it cross."

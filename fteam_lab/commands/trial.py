@@ -10,14 +10,15 @@ import numpy as np
 from fteam_lab.commands import methods
 from fteam_lite.errors import MAX_SEED, InputError, check_choice, check_count, suggestion
 from fteam_lite.offline import METHODS, learn_offline
-from fteam_lite.online import learn_online
+from fteam_lite.online import OnlineRun, learn_online
 from fteam_lite.policy import Policy
 from fteam_lite.scenario.cornering import beyond_grip
 from fteam_lite.scenario.cost import sample_starts
+from fteam_lite.scenario.judge import TOO_CLOSE, audit, explain
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.meetings import cleared
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS, Runs, assess, drive, known_problem, simulate
+from fteam_lite.simulation import BLAS, Runs, as_problem, assess, drive, known_problem, simulate
 from fteam_lite.solver.problem import Array
 from fteam_lite.user_code import Make, UserController
 
@@ -25,6 +26,13 @@ BOTH = ("method", "iterations", "learning_rate", "derivative", "kernel_width")
 OFFLINE = (*BOTH, "kernel", "samples", "centres", "initial", "starts")
 ONLINE = (*BOTH, "plant")
 STARTS = 100  # unseen ones, on which an offline policy is measured
+VARIANTS = {
+    "paper + coast": (
+        "The method 'paper + coast' is Algorithm 2 with our terminal cost. "
+        "For the paper's own, give --set online.terminal=penalty."
+    ),
+    "paper as printed": "The method 'paper as printed' is Algorithm 2 with the paper's terminal cost.",
+}
 
 
 class Trial(NamedTuple):
@@ -68,11 +76,22 @@ def trial(
 
 def _online(scenario: Scenario, options: Mapping[str, Any], seed: int) -> Trial:
     run = learn_online(scenario, seed=seed, **options)
-    measures = _measures(scenario, run.states[None], [run.cost], [run.closest], [run.safe], run.breaches)
+    runs = assess(scenario, as_problem(scenario), run.states[None], run.controls[None])
+    measures = _measures(scenario, runs, unsafe=int(not run.safe))
+    if options.get("method") == "paper":
+        measures["excitation_only_runs"] = int(not run.safe and _safe_but_for_excitation(scenario, run))
     error = float(run.identification_errors[-1])
     measures["identification_error"] = error if math.isfinite(error) else None
     measures |= {} if run.collisions is None else {"collisions": run.collisions}
     return Trial(measures, run.states, run.controls, None, run.window_costs)
+
+
+def _safe_but_for_excitation(scenario: Scenario, run: OnlineRun) -> bool:
+    """Whether its only fault is that some of Algorithm 2's random inputs exceed `limits.acceleration`."""
+    controls, steps = run.controls.copy(), scenario.online.identification_steps
+    controls[:steps] = controls[:steps].clip(*scenario.limits.acceleration)
+    breaches = audit(scenario, run.states[None], controls[None]).breaches
+    return run.converged and not np.any(list(breaches.values()))
 
 
 def _offline(scenario: Scenario, options: Mapping[str, Any], seed: int, policy: Policy | None, progress: bool) -> Trial:
@@ -86,8 +105,9 @@ def _offline(scenario: Scenario, options: Mapping[str, Any], seed: int, policy: 
             learned = learn_offline(scenario, seed=seed, progress=progress, **learner)
             policy, history = learned.policy, learned.costs
         runs = simulate(scenario, policy, count, seed=seed + 1)
-    measures = _measures(scenario, runs.states, runs.costs, runs.closest, runs.safe, runs.breaches)
-    return Trial(measures, runs.states[0], runs.controls[0], policy, history)
+    return Trial(
+        _measures(scenario, runs, unsafe=int((~runs.safe).sum())), runs.states[0], runs.controls[0], policy, history
+    )
 
 
 @BLAS.wrap(limits=1)
@@ -98,16 +118,22 @@ def _own_runs(scenario: Scenario, make: Make, count: int, seed: int) -> Runs:
     return assess(scenario, problem, *map(np.array, zip(*runs, strict=True)))
 
 
-def _measures(
-    scenario: Scenario, states: Array, costs: Any, closest: Any, safe: Any, breaches: Mapping[str, Any]
-) -> dict[str, Any]:
-    least, cost = float(np.min(closest)), float(np.mean(costs))
+def _measures(scenario: Scenario, runs: Runs, unsafe: int) -> dict[str, Any]:
+    numbers = {
+        "cost": runs.costs.mean(),
+        "closest_m": runs.closest.min(),
+        "min_clearance": runs.measures["min_clearance"].min(),
+    }
+    too_close = np.any([runs.breaches[key] for key in TOO_CLOSE if key in runs.breaches], axis=0)
+    shown = (too_close if too_close.any() else ~runs.safe).argmax()
+    violations = "" if runs.safe.all() else " ".join(explain(scenario, runs.states[shown], runs.controls[shown]))
+    sentences = {"violations": violations, "beyond_grip": beyond_grip(scenario, runs.states)}
     return {
-        "runs": len(states),
-        "cost": cost if math.isfinite(cost) else None,
-        "closest_m": least if math.isfinite(least) else None,
-        "unsafe_runs": len(states) - int(np.sum(safe)),
-        **{f"breaches_{key}": int(np.sum(broken)) for key, broken in breaches.items()},
-        "cleared_runs": int(cleared(scenario, states[:, -1]).sum()),
-        **({"beyond_grip": cornering} if (cornering := beyond_grip(scenario, states)) else {}),
+        "runs": len(runs.costs),
+        **{key: float(number) if math.isfinite(number) else None for key, number in numbers.items()},
+        "unsafe_runs": unsafe,
+        "too_close_runs": int(too_close.sum()),
+        **{f"breaches_{key}": int(broken.sum()) for key, broken in runs.breaches.items()},
+        "cleared_runs": int(cleared(scenario, runs.states[:, -1]).sum()),
+        **{key: text for key, text in sentences.items() if text},
     }

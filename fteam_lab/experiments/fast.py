@@ -18,9 +18,9 @@ from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.training import MAX_ORDERS
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.scenario.loading import as_table, load_scenario
+from fteam_lite.scenario.loading import from_stored, load_scenario
 from fteam_lite.scenario.meetings import cleared
-from fteam_lite.scenario.schema import Scenario
+from fteam_lite.scenario.schema import Scenario, differences
 from fteam_lite.simulation import BLAS, Runs, assess, simulate
 from fteam_lite.solver.problem import Array
 
@@ -39,7 +39,7 @@ DRIVERS: dict[str, dict[str, Any]] = {
 def recorded_optima(name: str) -> dict[str, Any]:
     """IPOPT's best cost over all orders from some starts, and the peer's time, for a bundled scenario."""
     record = json.loads(OPTIMA.read_text())[name]
-    if record["scenario"] != as_table(load_scenario(name)):
+    if differences(load_scenario(name), from_stored(record["scenario"])):
         raise InputError(
             f"'{name}' has changed since its optima were recorded. Run benchmarks/against_casadi.py --record."
         )

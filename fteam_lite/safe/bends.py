@@ -81,8 +81,10 @@ def _lower_chords(table: Array, bounds: Array, dt: float, hardest: float) -> Non
 
     Under a constant acceleration, the squared speed is linear in the position. So a step is a chord of the table.
     """
-    for cell in np.flatnonzero(bounds < table.max()):
-        bound = bounds[cell]
+    top = table.max()
+    for cell, bound in enumerate(bounds):
+        if bound >= top:
+            continue
         longest = int((math.sqrt(table[cell]) + hardest * dt) * dt / TABLE_STEP) + 2
         for first in range(max(cell - longest, 0), cell):
             for last in range(cell + 1, min(first + longest + 1, len(table))):

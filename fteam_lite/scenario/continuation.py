@@ -59,7 +59,7 @@ def _has_way_out(scenario: Scenario, state: Array, control: Array) -> bool:
         table = _fit(paths, spacing(scenario, i, j), bodies(scenario, i, j), tracks[i], tracks[j], scenario.dt)
         for own, other in ((i, j), (j, i)):
             if own not in inputs:  # what a human does for one vehicle is not held against them for another
-                table = table[: 1 + _gives_way(scenario, state, own, other)].any(axis=0, keepdims=True)
+                table = table[: 1 + _gives_way(scenario, state, own, other)].max(axis=0, keepdims=True)
             table = table.T
         fits[i, j], fits[j, i] = table, table.T
     return _satisfiable([np.ones(len(own) if i in inputs else 1, bool) for i, own in enumerate(tracks)], fits)

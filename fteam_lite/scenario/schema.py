@@ -153,7 +153,9 @@ class Online(Table):
 
     def variant(self, method: str) -> str:
         """What a method is called under these settings: the terminal cost `coast` is ours, and not the paper's."""
-        return "paper + coast" if method == "paper" and self.terminal == "coast" and self.coast_steps else method
+        if method != "paper":
+            return method
+        return "paper + coast" if self.terminal == "coast" and self.coast_steps else "paper as printed"
 
 
 class Driver(Table):
