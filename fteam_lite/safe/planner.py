@@ -21,7 +21,7 @@ from fteam_lite.solver.problem import Array
 
 JERK_SLACK = 0.01  # the share of the limit on jerk that is kept free, likewise
 ROUNDS, NEWTON_STEPS, SHORTENINGS = 14, 60, 20  # the most of each, one inside the other
-CORNER = 0.01  # a step that was cut to this share, and gained next to nothing, has met a corner of `bends`
+CORNER = 0.01  # a step that was cut to this share, and gained next to nothing, has met a corner of a constraint
 RHO_GROWTH = 4  # from one round of the augmented Lagrangian to the next
 # After a plan's end there is still time to react, so the order has these shares of the first ρ and the last margins.
 TAIL_RHO, TAIL_MARGIN = 0.3, 0.5
@@ -37,7 +37,7 @@ def _easing(u: float, change: float, dt: float) -> tuple[float, float]:
 @njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
     """Fill one row per limit: its value c, its stage, the two entries of z it has with their slopes,
-    and how far it lies towards the next stage. The last rows are the terminal set's, which has slopes of its own.
+    and how far it lies towards the next stage.
     """
     n, row, origin, bends = len(task.dynamics), 0, task.origin, task.bends
     zones, yields, tables, margins, walls = task.zones, task.yields, task.tables, task.margins, task.walls
@@ -91,15 +91,12 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
     for wall in range(len(walls)):
         t, headway = int(walls[wall, 0]), walls[wall, 1]
         row = put(row, z[t, 0] + headway * z[t, 1] - walls[wall, 2] + margin * SLACK, t, 0, 1.0, 1, headway)
-    if task.stopping:
-        for value in terminal.shortfalls(task, z[last], last, margin):
-            row = put(row, value, last, 0, 0.0, 0, 0.0)
 
 
 @njit()
 def _limit_rows(task: Task, steps: int) -> Array:
     each = len(task.yields) + 2 * len(task.applied)
-    return np.empty((steps * 4 * len(task.driven) + (steps + 1) * each + len(task.walls) + terminal.count(task), 7))
+    return np.empty((steps * 4 * len(task.driven) + (steps + 1) * each + len(task.walls), 7))
 
 
 @njit(fastmath={"reassoc", "contract"})
@@ -186,7 +183,7 @@ def _tail_cost(task: Task, last: Array, gradient: Array, curvature: Array) -> fl
 
 @njit(fastmath={"reassoc", "contract"})
 def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: Array, H: Array) -> float:
-    """The augmented Lagrangian, where `shifts` is λ / ρ."""
+    """The augmented Lagrangian, where `shifts` is λ / ρ. Any shifts beyond the rows are those of the terminal set."""
     total = _cost(task, z, g, H, True)
     if len(task.tail):
         total += _tail_cost(task, z[-1], g[-1], H[-1])
@@ -207,11 +204,8 @@ def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: 
                     g[t, int(rows[row, a])] += weight * over * rows[row, a + 1]
                     for b in (2, 4):
                         H[t, int(rows[row, a]), int(rows[row, b])] += weight * rows[row, a + 1] * rows[row, b + 1]
-    first = len(rows) - terminal.count(task)
-    for row in range(first, len(rows)):
-        if rows[row, 0] + shifts[row] > 0:
-            terminal.add_derivatives(task, z, rows[first:, 0].copy(), shifts[first:], rho, g[-1], H[-1])
-            break
+    if len(shifts) > len(rows):
+        total += terminal.add_penalty(task, z, shifts[len(rows) :], rho, g[-1], H[-1])
     return total
 
 
@@ -293,7 +287,8 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
 def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, float, float]:
     """Replay `controls`. Returns z, its cost, and its worst breach of a limit without and with margins."""
     z, rows = replay(task, start, controls), _limit_rows(task, len(controls))
-    breach, violation = 0.0, -math.inf
+    violation = terminal.worst(task, z, 1.0)
+    breach = max(terminal.worst(task, z, 0.0), 0.0) if violation > 0 else 0.0
     _limits(task, z, 0.0, rows)
     for row in range(len(rows)):
         breach = max(breach, rows[row, 0])
@@ -308,11 +303,23 @@ def follow(task: Task, start: Array, controls: Array) -> tuple[Array, float, flo
     return z, cost, breach if breach > 1e-9 else 0.0, violation
 
 
-@njit(error_model="numpy")
+@njit()
 def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float) -> tuple[Array, float, float, float]:
-    """Improve (H, m) inputs, and `follow` them. Gives up early once the cost must exceed `bound`."""
-    z, rows = replay(task, start, guess), _limit_rows(task, len(guess))
-    (stages, size), shifts, rho = z.shape, np.zeros(len(rows)), task.first_rho
+    """Improve (H, m) inputs, and `follow` them. Gives up early once the cost must exceed `bound`.
+
+    Few plans end outside the terminal set, so its constraints are added only for those.
+    """
+    z, value, residual = _solve(task, replay(task, start, guess), bound, tolerance, np.int64(0))
+    if value <= bound and terminal.worst(task, z, 1.0) > residual:
+        z = _solve(task, z, bound, tolerance, terminal.count(task))[0]
+    return follow(task, start, z[:-1, len(task.dynamics) :].copy())
+
+
+@njit(error_model="numpy")
+def _solve(task: Task, z: Array, bound: float, tolerance: float, ending: int) -> tuple[Array, float, float]:
+    """The augmented Lagrangian method, with so many constraints on the end. Returns z, its value and its residual."""
+    rows, rho = _limit_rows(task, len(z) - 1), task.first_rho
+    (stages, size), shifts = z.shape, np.zeros(len(rows) + ending)
     g, H, step, trial = np.empty_like(z), np.empty((stages, size, size)), np.empty_like(z), np.empty_like(z)
     worst, stalls, effort = math.inf, 0, task.effort
     for _ in range(ROUNDS):
@@ -334,15 +341,17 @@ def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float)
             if not change < 0:
                 break
             z, trial, value = trial, z, value + change
-            if len(task.bends) and alpha < CORNER and -change < 1e-5 * abs(value):
+            if (len(task.bends) or ending) and alpha < CORNER and -change < 1e-5 * abs(value):
                 break
         before, worst = worst, 0.0
         _limits(task, z, 1.0, rows)
-        for row in range(len(rows)):
-            worst = max(worst, abs(max(rows[row, 0], -shifts[row])))
-            shifts[row] = max(shifts[row] + rows[row, 0], 0.0) / RHO_GROWTH
+        at_end = terminal.shortfalls(task, z[-1], stages - 1, 1.0) if ending else shifts[:0]
+        for row in range(len(shifts)):
+            excess = rows[row, 0] if row < len(rows) else at_end[row - len(rows)]
+            worst = max(worst, abs(max(excess, -shifts[row])))
+            shifts[row] = max(shifts[row] + excess, 0.0) / RHO_GROWTH
         rho *= RHO_GROWTH
         stalls = stalls + 1 if worst > 0.9 * before else 0
         if worst < tolerance or value > bound or stalls == 3 or effort <= 0:
             break
-    return follow(task, start, z[:-1, len(task.dynamics) :].copy())
+    return z, value, worst

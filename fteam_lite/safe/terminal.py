@@ -9,25 +9,25 @@ import math
 import numpy as np
 
 from fteam_lite.compiled import njit
-from fteam_lite.safe.task import BEND_SLACK, SLACK, Task, along_path, bend_cap, between_steps, lead_needed
+from fteam_lite.safe.task import BEND_SLACK, Task, along_path, bend_cap, between_steps, lead_needed
 from fteam_lite.scenario.manoeuvre import manoeuvre
 from fteam_lite.solver.problem import Array
 
 NUDGE = 1e-6  # of the finite differences
-SPARE = 1.0  # m: a constraint that is kept by this much counts as kept by no more
+SLACK = 0.01  # m: kept free, as the corners of a braking manoeuvre can stall the solver
 
 
 @njit(inline="always")
 def count(task: Task) -> int:
     """The number of its constraints."""
-    return len(task.yields) + min(len(task.bends), len(task.applied)) if task.stopping else 0
+    return task.stopping * (len(task.yields) + min(len(task.bends), len(task.applied)))
 
 
 @njit(error_model="numpy")
 def shortfalls(task: Task, state: Array, stage: int, margin: float) -> Array:
-    """Its constraints c ≤ 0, for the state at a plan's last `stage`: one for each pair, and then one for each CAV."""
+    """Its constraints c ≤ 0 on the state at a plan's last `stage`: for each pair and CAV, one for each braking step."""
     drive, driven, yields, tables, margins = task.drive, task.driven, task.yields, task.tables, task.margins
-    vehicles, values = margins.shape[1], np.empty(count(task))
+    vehicles, values = margins.shape[1], np.full((count(task) // task.stopping, task.stopping), -1.0)
     tracks, controlled = np.empty((vehicles, task.stopping + 1, 2)), np.zeros(vehicles, np.bool_)
     for a, i in enumerate(driven):
         before, controlled[i] = state[2 * vehicles + a] if len(task.applied) else 0.0, True
@@ -38,46 +38,51 @@ def shortfalls(task: Task, state: Array, stage: int, margin: float) -> Array:
     for pair in range(len(yields)):
         i, j, table = yields[pair, 0], yields[pair, 1], yields[pair, 2]
         behind, ahead = margin * margins[stage, i, 0], margin * margins[stage, j, 1]
-        worst, last, short_before = -SPARE, (0.0, 0.0), 0.0
+        last, short_before = (0.0, 0.0), 0.0
         for k in range(tracks.shape[1] if controlled[j] else 0):
             first, second = tracks[i, k, 0] - behind, tracks[j, k, 0] + ahead
             total, lead = first + second, first - second
             short, span = lead_needed(tables, task.origin, table, total)[0] - lead, total - last[0]
             if k:
-                worst = max(worst, short)
-            if k and span > 1e-9 and max(short, short_before) + span > worst:
-                worst = max(worst, between_steps(tables, task.origin, table, last, (total, lead))[0])
-            if short + 2 * (tracks[j, -1, 0] - tracks[j, k, 0]) < worst:  # only the follower's travel adds to it
-                break
+                may_touch = span > 1e-9 and max(short, short_before) + span > -1
+                touch = between_steps(tables, task.origin, table, last, (total, lead))[0] if may_touch else short
+                values[pair, k - 1] = max(short, touch) + margin * SLACK
             last, short_before = (total, lead), short
-        values[pair] = worst + margin * SLACK
     for a in range(len(values) - len(yields)):
-        worst, track = -SPARE, tracks[driven[a]]
+        track, spare = tracks[driven[a]], margin * (task.speed_margin + BEND_SLACK)
         for k in range(1, len(track)):
-            worst = max(worst, track[k, 1] - bend_cap(task.bends, a, track[k, 0])[0])
-        values[len(yields) + a] = worst + margin * (task.speed_margin + BEND_SLACK)
-    return values
+            values[len(yields) + a, k - 1] = track[k, 1] - bend_cap(task.bends, a, track[k, 0])[0] + spare
+    return values.ravel()
 
 
 @njit()
-def add_derivatives(
-    task: Task, z: Array, values: Array, shifts: Array, rho: float, gradient: Array, curvature: Array
-) -> None:
-    """Those of its part of the augmented Lagrangian, in the last row of z. The `values` are its `shortfalls` there."""
+def add_penalty(task: Task, z: Array, shifts: Array, rho: float, gradient: Array, curvature: Array) -> float:
+    """Its part of the augmented Lagrangian. Its derivatives in the last row of z are added."""
     n, state = len(task.dynamics), z[-1].copy()
-    slopes = np.empty((n, len(values)))
+    slopes, own, total = np.empty((n, len(shifts))), shortfalls(task, state, len(z) - 1, 1.0), 0.0
     for i in range(n):
         state[i] += NUDGE
-        nudged = shortfalls(task, state, len(z) - 1, 1.0)
+        for row, nudged in enumerate(shortfalls(task, state, len(z) - 1, 1.0)):
+            slopes[i, row] = (nudged - own[row]) / NUDGE
         state[i] = z[-1, i]
-        for row in range(len(values)):
-            slopes[i, row] = (nudged[row] - values[row]) / NUDGE
-    for row in range(len(values)):
-        over = values[row] + shifts[row]
+    for row in range(len(own)):
+        over = max(own[row] + shifts[row], 0.0)
+        total += rho / 2 * (over * over - shifts[row] ** 2)
         for i in range(n if over > 0 else 0):
             gradient[i] += rho * over * slopes[i, row]
-            for j in range(n):
+            for j in range(n if slopes[i, row] else 0):
                 curvature[i, j] += rho * slopes[i, row] * slopes[j, row]
+    return total
+
+
+@njit()
+def worst(task: Task, z: Array, margin: float) -> float:
+    """The largest of its constraints, at the end of z."""
+    largest = -math.inf
+    if count(task):
+        for value in shortfalls(task, z[-1], len(z) - 1, margin):
+            largest = max(largest, value)
+    return largest
 
 
 @njit()
