@@ -185,7 +185,8 @@ def test_a_road_that_cannot_be_driven_names_the_cause(change, words):
 
 
 def test_a_turn_that_no_car_can_take_is_not_called_safe(fteam, tmp_path):
-    turn = 'horizon = 90\n[limits]\nspeed = [0, 30]\n[[vehicles]]\nname = "A"\nfrom = "south"\nto = "east"\n'
+    turn = 'horizon = 90\n[limits]\nspeed = [0, 30]\nlateral_acceleration = "none"\n'
+    turn += '[[vehicles]]\nname = "A"\nfrom = "south"\nto = "east"\n'
     (tmp_path / "turn.toml").write_text(turn + "position = -90\nspeed = 26\ndesired_speed = 26\n")
     done = fteam("run", "turn.toml", "--out", "out")
     assert done.out.startswith("NOT DRIVABLE") and f"{26**2 / 3.4 / 9.81:.1f} g" in done.out and not done.err

@@ -33,7 +33,8 @@ def assert_limits(scenario, states, controls):
         bodies.append(shapely.polygons(np.stack(corners, axis=1)))
     for (i, a), (j, b) in itertools.combinations(enumerate(scenario.vehicles), 2):
         following = (a.origin, a.destination) == (b.origin, b.destination)
-        assert shapely.distance(bodies[i], bodies[j]).min() > (0.8 * limits.min_gap if following else 0)
+        in_line = np.vecdot(poses[:, i, 2:], poses[:, j, 2:]) > 0.98  # in a turn, a corner swings out to the side
+        assert (shapely.distance(bodies[i], bodies[j]) > 0.8 * limits.min_gap * (following & in_line)).all()
 
 
 def crossing_distance(states):

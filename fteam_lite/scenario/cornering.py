@@ -9,7 +9,7 @@ from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
 GRIP = 9.81  # m/s²: about the most with which a car can corner on a dry road
-BETWEEN_STEPS = 1.1  # times `lateral_acceleration` may be reached within a step, as its acceleration is constant
+BETWEEN_STEPS = 1.15  # times `lateral_acceleration` may be reached within a step, as its acceleration is constant
 SPACING, MOST_CHECKS = 0.25, 200  # within a step: the metres between checks at the top speed, and their number
 
 

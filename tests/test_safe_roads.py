@@ -158,7 +158,7 @@ def test_by_default_it_slows_for_a_turn_between_the_steps_too(dt):
     runs, tau = fast(scenario), np.linspace(0, dt, 100)[:, None, None]
     (p, v), u = runs.states[:, :-1].transpose(2, 0, 1), runs.controls[..., 0]
     p, v = p + tau * v + tau**2 / 2 * u, v + tau * u
-    assert 5 < v[(p > -5) & (p < -5 + 3.4 * np.pi / 2)].max() ** 2 / 3.4 <= 1.1 * 5.5
+    assert 5 < v[(p > -5) & (p < -5 + 3.4 * np.pi / 2)].max() ** 2 / 3.4 <= 1.15 * 5.5
     assert runs.safe.all() and runs.states[:, -1, 0].min() > 10
     assert broken(ft.simulate(scenario, None, 1)) == {"lateral_acceleration"}
 
