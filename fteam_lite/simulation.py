@@ -16,6 +16,7 @@ from fteam_lite.extensions.state_layer import LayerController, StateLayer
 from fteam_lite.limits import unlimited
 from fteam_lite.policy import Policy, check_scenario, fitted
 from fteam_lite.safe.controllers import PolicyBank
+from fteam_lite.scenario.continuation import duration
 from fteam_lite.scenario.cornering import beyond_grip
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.judge import audit, explain
@@ -150,7 +151,8 @@ def drive(problem: Problem, step: Callable[[Array], Array], start: Array) -> tup
 @np.errstate(all="ignore")
 def assess(scenario: Scenario | Problem, problem: Problem, states: Array, controls: Array) -> Runs:
     """Cost finished runs, and judge them. That takes little memory beside theirs, as it goes batch by batch."""
-    size = max(BATCH // ((problem.horizon + 100) * len(problem.A)), 1)
+    steps = problem.horizon + (duration(scenario) if isinstance(scenario, Scenario) else 0)
+    size = max(BATCH // (steps * len(problem.A)), 1)
     parts = [
         _assess(scenario, problem, states[s : s + size], controls[s : s + size]) for s in range(0, len(states), size)
     ]

@@ -15,6 +15,7 @@ from fteam_lite.safe.bends import bend_speeds, cruising
 from fteam_lite.safe.forecast import forecast
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
+from fteam_lite.safe.patience import Patience
 from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.replanner import Replanner
 from fteam_lite.safe.sensing import SETTLING, StateFilter
@@ -26,7 +27,8 @@ COMFORTABLE_BRAKING = 2.5  # m/s²
 TAIL, STRIDE = 4.0, 0.4  # s: a plan is also charged for coasting on so long after its end, sampled this often
 SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present one is sound
 # A step's work is bounded, so that it ends in time. An unfinished solve goes on in the next step.
-EFFORT, RIVAL_EFFORT = 100, 40  # evaluations for the present order, and for each other one
+EFFORT, RIVAL_SHARE = 100, 0.4  # evaluations for the present order, and the share of them for each other one
+HARDER = 5  # times that for bends under a limit on jerk, where an unfinished plan cannot be cut back to a safe one
 FADING = 10.0  # s in which a disturbance is forgotten
 UNNOTICED = 1.0  # s for which the error of an estimated speed adds to that of the position
 JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
@@ -44,6 +46,7 @@ class MixedController(Replanner):
         self.humans, self.prober = HumanModel(scenario), Prober(scenario, self.steps * dt + TAIL, rng)
         self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
         self.gentle_bends, self.cruise = bend_speeds(scenario, self.comfort), cruising(scenario, layer.task.bends)
+        self.patience, self.effort = Patience(layer), EFFORT * (HARDER if layer.lag and len(layer.task.bends) else 1)
         self.stride = max(round(STRIDE / dt), 1)
         self.strides = round(TAIL / (self.stride * dt))
         self.sensors = StateFilter(np.zeros(len(layer.kinematics)), dt)
@@ -69,6 +72,7 @@ class MixedController(Replanner):
             raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
         else:
             (state, old), self.lost = self._learn(measured), 0
+        self.patience.update(state, old)
         due = old is None or self.time % max(round(SEARCH_PERIOD / self.scenario.dt), 1) == 0
         if due or not self.firm:
             plan = self._plan(self._task(state, gentle=True), state, old, due, was_sound=True)
@@ -125,7 +129,8 @@ class MixedController(Replanner):
             forcing=forcing,
             margins=margins,
             speed_margin=min(max(speed_margin, speed_errors[task.driven].max()), (task.speed[1] - task.speed[0]) / 4),
-            effort=EFFORT,
+            effort=self.effort,
+            prices=self.patience.prices,
             applied=self._applied(),
             acceleration=self.comfort if gentle else task.acceleration,
             probe=self.prober.probe(self.time, state, humans) if gentle else task.probe,
@@ -137,8 +142,10 @@ class MixedController(Replanner):
             return self._search_fully(task, state)
         guess = np.concatenate([old.controls[1:], 0 * old.controls[:1]])
         plan = self._replan(task, state, old, guess)
+        if due and self.patience.prices.any():  # the last plan may be a local optimum that only waits
+            plan = min(plan, self.layer.refine(task, state, plan.order, 0 * guess), key=lambda plan: plan.rank)
         if due or plan.breach or (was_sound and not plan.sound):
-            brief, orders = task._replace(effort=RIVAL_EFFORT), len(self.scenario.vehicles) + 2
+            brief, orders = task._replace(effort=int(RIVAL_SHARE * task.effort)), len(self.scenario.vehicles) + 2
             plan = self.layer.search(brief, state, [plan], self.steps, at_most=orders)[0]
         return plan
 

@@ -79,6 +79,12 @@ class Orders:
         spare = _spare(self.tables, self.origin, self._both.reshape(-1, 3), state).reshape(-1, 2)
         return (spare > 0) | (spare == spare.max(axis=1, keepdims=True))
 
+    def may_advance(self, order: Order, state: Array, i: int, distance: float) -> bool:
+        """Whether vehicle i alone could drive so far, and stay behind all who go before it."""
+        yields, moved = self.yields(order), state.copy()
+        moved[2 * i] += distance
+        return bool((_spare(self.tables, self.origin, yields[yields[:, 1] == i], moved) > 0).all())
+
     def first_come(self, state: Array) -> Order:
         """By arrival at the present speeds, except where a pair has no choice left."""
         free, vehicles, delays = self.open_to(state), self._both[:, 1, :2], np.zeros(len(state) // 2)

@@ -53,6 +53,9 @@ def _limits(task: Task, z: Array, margin: float, rows: Array) -> None:
         for a in range(len(task.driven)):
             p, v, u = 2 * task.driven[a], 2 * task.driven[a] + 1, n + a
             cap, slope = bend_cap(bends, a, z[t, p]) if len(bends) else speed_cap(zones, top, (brake, push), z[t, p])
+            for side in range(2 if len(bends) and margin * margins[t, p // 2, 1] else 0):  # wherever it may really be
+                there = bend_cap(bends, a, z[t, p] + (2 * side - 1) * margins[t, p // 2, side])
+                cap, slope = there if there[0] < cap else (cap, slope)
             row = put(row, z[t - 1, u] - push, t - 1, u, 1.0, u, 0.0)
             row = put(row, brake - z[t - 1, u], t - 1, u, -1.0, u, 0.0)
             row = put(row, z[t, v] - cap + spare + in_bends, t, v, 1.0, p, -slope)

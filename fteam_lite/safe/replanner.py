@@ -44,8 +44,11 @@ class Replanner:
 
     def _replan(self, task: Task, state: Array, old: JointPlan, controls: Array) -> JointPlan:
         plan = self.layer.refine(task, state, old.order, controls)
-        if plan.breach:  # the rest of the last plan may still do
-            plan = min(plan, self.layer.check(task, state, old.order, controls), key=lambda plan: plan.rank)
+        if plan.breach:  # the rest of the last plan may still do, and so may a step from it towards the new one
+            mixes = [controls + share * (plan.controls - controls) for share in (0.0, 0.5)]
+            plan = min(
+                plan, *(self.layer.check(task, state, old.order, mix) for mix in mixes), key=lambda own: own.rank
+            )
         return plan
 
     def _commit(self, plan: JointPlan) -> Array:

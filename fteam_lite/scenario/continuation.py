@@ -38,7 +38,7 @@ def can_go_on(scenario: Scenario, states: Array, controls: Array) -> Array:
 def braking(scenario: Scenario, states: Array, controls: Array) -> Array:
     """The tracks, (vehicles, N, K + 1, 2), on which the CAVs brake fully and the humans keep their speed."""
     drive, inputs = Drive.of(scenario), dict(zip(scenario.cavs, controls.T, strict=True))
-    steps = _duration(scenario) if scenario.humans else drive.stopping_steps(scenario.limits.speed[1])
+    steps = duration(scenario) if scenario.humans else drive.stopping_steps(scenario.limits.speed[1])
     tracks = []
     for i, (p, v) in enumerate(states.T.reshape(len(scenario.vehicles), 2, -1)):
         rows = np.broadcast_arrays(p, v, inputs.get(i, 0.0), v, 0.0 if i in inputs else math.inf)
@@ -46,7 +46,8 @@ def braking(scenario: Scenario, states: Array, controls: Array) -> Array:
     return np.array(tracks)
 
 
-def _duration(scenario: Scenario) -> int:
+def duration(scenario: Scenario) -> int:
+    """The steps for which a manoeuvre is followed."""
     stopping = Drive.of(scenario).stopping_steps(scenario.limits.speed[1])
     return max(math.ceil(AFTERWARDS / scenario.dt), stopping + math.ceil(DELAYS[-2] / scenario.dt))
 
@@ -67,7 +68,7 @@ def _has_way_out(scenario: Scenario, state: Array, control: Array) -> bool:
 
 def _options(scenario: Scenario, i: int, p: float, v: float, u: float | None) -> Array:
     """The tracks that vehicle i could take if it were alone. A human has no `u`, and keeps their speed or brakes."""
-    limits, dt, steps = scenario.limits, scenario.dt, _duration(scenario)
+    limits, dt, steps = scenario.limits, scenario.dt, duration(scenario)
     if u is None:
         rows = [(p, v, 0.0, v, math.inf), (p, v, 0.0, v, 0.0)]
         return _tracks(Drive(dt, *HUMAN_ACCELERATION, math.inf, 0.0), np.array(rows), steps)
