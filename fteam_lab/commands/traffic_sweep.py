@@ -11,6 +11,7 @@ from fteam_lab.commands import cells, gains
 from fteam_lab.commands.cells import Table
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
+from fteam_lite.files import watch_reading
 from fteam_lite.sumo.launch import SumoError
 from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.adaptive import ADAPTIVE
@@ -28,6 +29,7 @@ MISHAPS = ("collisions", "cav_collisions", "team_collisions", "teleports")
 AUDIT = ("timing_breaches", "longest_red_wait_s")
 
 
+@watch_reading()
 def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
     if unknown := [key for key in (*asked.fixed, *asked.axes) if key not in DEFAULTS]:
         known = ", ".join(DEFAULTS)

@@ -64,7 +64,13 @@ def run(name: str, arguments: Sequence[str], folder: Path | None = None) -> str:
     """Run one of SUMO's programs to its end. Returns what it printed."""
     command = [program(name), *arguments]
     done = subprocess.run(
-        command, cwd=folder, env=environment(), capture_output=True, encoding="utf-8", errors="replace"
+        command,
+        cwd=folder,
+        env=environment(),
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        preexec_fn=_end_with_us(),
     )
     if done.returncode:
         raise failure(name, done.stdout + done.stderr)
@@ -78,7 +84,7 @@ def check_display() -> None:
 
 
 def _end_with_us() -> Callable[[], object] | None:
-    """A SUMO whose client is killed before it connects would wait for ever. Linux can end it for us."""
+    """If we are killed, SUMO would run on, or wait for ever for its client. Linux can end it for us."""
     set_parent_death_signal = 1
     return partial(ctypes.CDLL(None).prctl, set_parent_death_signal, 9) if sys.platform == "linux" else None
 

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from fteam_lite.errors import InputError
+from fteam_lite.files import note_read
 from fteam_lite.sumo import launch
 from fteam_lite.sumo.network import write_xml
 from fteam_traffic.study.run_files import STREAMS, RunFiles
@@ -48,6 +49,7 @@ class Configuration:
         launch.require()
         if not sumocfg.is_file():
             raise InputError(f"{sumocfg}: no such file. Give the path of a .sumocfg file.")
+        note_read(sumocfg)  # by SUMO
         template = ElementTree.fromstring(launch.run("sumo", ["--save-template", "stdout"]))
         options = [(section.tag, option) for section in template for option in section]
         files = {option.tag for _, option in options if option.get("type") == "FILE"}

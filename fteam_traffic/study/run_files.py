@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import zlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -24,19 +24,32 @@ XML = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<")
 VARIABLE = r"\$(?!\{(?:LOCALTIME|UTC|PID)\})"  # other than SUMO's own three
 AWKWARD = re.compile(r"[,%$]")  # SUMO splits a name at a comma, and decodes the others
 
+Edit = Callable[[ElementTree.Element], bool]  # is given the root of an input file, and says whether it changed that
+
 
 class RunFiles:
     """The names that one run uses, as SUMO sees them from inside `folder`."""
 
-    def __init__(self, folder: Path, replaced_signals: Collection[str] = (), *, portable: bool = False) -> None:
-        """The programs of `replaced_signals` in additional files are left out. A `portable` run has all its inputs."""
+    def __init__(
+        self, folder: Path, replaced_signals: Collection[str] = (), *, portable: bool = False, edit: Edit | None = None
+    ) -> None:
+        """The programs of `replaced_signals` in additional files are left out. A `portable` run has all its inputs.
+
+        `edit` is applied to every XML file but the network.
+        """
         folder.mkdir()
         self.folder, self.replaced_signals, self.portable = folder, replaced_signals, portable
+        self.edit = edit
         self._names: dict[str, str] = {}  # by absolute path
         self._taken = {"sumo.log", "progress", "result.json"}
         self._own: set[str] = set()
         self._reading: set[Path] = set()
         self.not_ours: dict[str, str] = {}  # why the team may not switch a "signal", or a "signal program"
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that the run is known to write."""
+        return sorted(self._taken)
 
     def reserve(self, *names: str, owner: Path | None = None) -> Path:
         """Keep these names for files of our own. Returns the path of the first."""
@@ -86,7 +99,8 @@ class RunFiles:
             data = path.read_bytes()
             data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
             programs = self.replaced_signals and SIGNAL_PROGRAM.search(data) and not NETWORK.search(data)
-            concerns_us = NAMES_A_FILE.search(data) or programs or RULES_OR_STATE.search(data)
+            edit = None if NETWORK.search(data) else self.edit
+            concerns_us = edit or NAMES_A_FILE.search(data) or programs or RULES_OR_STATE.search(data)
             if not (concerns_us and XML.match(data)):
                 return None
             root = ElementTree.fromstring(data)
@@ -101,6 +115,8 @@ class RunFiles:
         self._reading.add(path.resolve())
         changed = [self._redirect(element, path.parent) for element in root.iter()]
         self._reading.remove(path.resolve())
+        if edit:
+            changed.append(edit(root))
         if root.tag == "snapshot" and not self.portable:  # or its vehicles would have no trip record
             for vehicle, device in itertools.product(root.findall("vehicle"), ("tripinfo", "emissions")):
                 ElementTree.SubElement(vehicle, "param", key=f"has.{device}.device", value="true")

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import time
@@ -14,7 +15,8 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from fteam_lite.errors import MAX_SEED, InputError, check_count
-from fteam_lite.results import staged, write_summary
+from fteam_lite.files import watch_reading
+from fteam_lite.results import SUMMARY, protect_inputs, staged, write_summary
 from fteam_lite.sumo import launch
 from fteam_traffic.geometry.network import Network
 from fteam_traffic.study.adaptive import ADAPTIVE, rebuild_signals
@@ -24,10 +26,12 @@ from fteam_traffic.study.inspection import cautions, inspect
 from fteam_traffic.study.run_files import RunFiles
 from fteam_traffic.study.selection import Selection, select
 from fteam_traffic.study.summary import summarise
+from fteam_traffic.study.trips import fix_trips
 from fteam_traffic.study.worker import Job
 
 ORDINARY = ("baseline", *ADAPTIVE)  # the runs without CAVs; the last two only at a signal
 RUNS = ("team", "fcfs", *ORDINARY, "uncoordinated")
+REPORT = "report.html"
 MAX_PET = 3.0  # s, since a vehicle's past is known for only a few seconds
 
 Results = dict[Path, dict[str, Any]]
@@ -61,12 +65,20 @@ def run_traffic(
     """
     from fteam_traffic.study.report import write_report  # here, so that the workers do without Matplotlib
 
-    with staged(out) as folder:
+    with watch_reading(), staged(out) as folder:
         settings = cav_share, seed, pet, gui, sumo_options, progress
         study = compare(
-            Path(sumocfg), junction, folder, RUNS, *settings, all_signals=all_signals, signal=signal, warn=warnings.warn
+            Path(sumocfg),
+            junction,
+            folder,
+            RUNS,
+            *settings,
+            all_signals=all_signals,
+            signal=signal,
+            warn=warnings.warn,
+            announce=lambda names: protect_inputs(Path(out), [SUMMARY, REPORT, *names]),
         )
-        write_report(folder / "report.html", *study)
+        write_report(folder / REPORT, *study)
         write_summary(folder, study.summary)
         absent = [Path(out, run) for run in RUNS if not (folder / run).exists()]
     for place in filter(Path.exists, absent):
@@ -90,8 +102,12 @@ def compare(
     all_signals: bool = False,
     signal: str = "keep",
     warn: Callable[[str], object] = lambda _: None,
+    announce: Callable[[list[str]], object] = lambda _: None,
 ) -> Study:
-    """Do `runs` in subfolders of `folder`, each in a process of its own unless `work` does them."""
+    """Do `runs` in subfolders of `folder`, each in a process of its own unless `work` does them.
+
+    `announce` is told the files that runs will write there, before they start.
+    """
     check_numbers(share, pet)
     if isinstance(options, str):
         raise InputError('sumo_options must be a list of words, such as ["--end", "600"].')
@@ -104,6 +120,7 @@ def compare(
     summary: dict[str, Any] = {"format": 1, "scenario": sumocfg.name, **inspect(network, chosen.junctions)}
     for sentence in cautions(summary):
         warn(sentence)
+    configuration, edit = fix_trips(configuration, network, seed, folder)
     results: dict[str, dict[str, Any]] = {}
     failures: dict[str, str] = {}
 
@@ -111,7 +128,7 @@ def compare(
         """Each of these runs, under the signals that the run named with it has."""
         files, jobs = {}, {}
         for run, control in controls.items():
-            own = files[run] = RunFiles(folder / run, chosen.signals if control in ADAPTIVE else ())
+            own = files[run] = RunFiles(folder / run, chosen.signals if control in ADAPTIVE else (), edit=edit)
             switched = chosen.switched if run in ("team", "fcfs") else []
             added = [request_record(own, switched)] if switched else []
             if control in ADAPTIVE:
@@ -134,7 +151,9 @@ def compare(
                 gui=gui and run == "team",
                 ballistic=configuration.ballistic,
                 discards=configuration.discards,
+                command=os.getpid(),
             )
+        announce([f"{run}/{name}" for run, own in files.items() for name in own.names])
         done = work(jobs) if work else _work(jobs, progress)
         for place in jobs:
             if "error" in done[place]:

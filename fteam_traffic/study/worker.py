@@ -8,7 +8,6 @@ import contextlib
 import gc
 import json
 import math
-import os
 import signal
 import sys
 import time
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fteam_lite.errors import InputError
-from fteam_lite.results import write_text
+from fteam_lite.results import is_running, write_text
 from fteam_traffic.control import phasing
 from fteam_traffic.control.motion import Clock
 from fteam_traffic.control.planning import warm_up
@@ -48,6 +47,7 @@ class Job(NamedTuple):
     gui: bool
     ballistic: bool | None
     discards: bool
+    command: int  # the ID of the process that waits for the result
 
 
 def work(job: Job) -> dict[str, Any]:
@@ -64,7 +64,7 @@ def work(job: Job) -> dict[str, Any]:
 
 
 def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> tuple[dict[str, Any], Waits]:
-    clock, parent = Clock.of(simulation.step, simulation.ballistic(), len(junctions)), os.getppid()
+    clock = Clock.of(simulation.step, simulation.ballistic(), len(junctions))
     trackers = [Tracker(simulation, junction, job.share, job.seed) for junction in junctions]
     teams = Teams(trackers, job.pet, job.signals, job.not_ours, job.run) if job.share or job.signals else None
     if teams:
@@ -93,7 +93,7 @@ def simulate(simulation: Simulation, junctions: list[Junction], job: Job) -> tup
             events.note_passages()
             waits.update(now)
             if began > reported + 0.5:
-                if os.getppid() != parent:  # the command was killed
+                if not is_running(job.command):  # it was killed
                     sys.exit(1)
                 reported = began
                 with contextlib.suppress(InputError):  # Windows cannot replace a file while it is being read
