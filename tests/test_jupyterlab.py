@@ -1,17 +1,22 @@
 """Real JupyterLab in a real browser, started by the README's command."""
 
+import json
 import os
 import re
 import secrets
 import shlex
 import shutil
+import socket
 import sys
 import threading
 
 import numpy as np
 import pytest
+import requests
 from conftest import ROOT, wait_for
+from jupyter_server.auth import passwd
 from playwright.sync_api import expect
+from urllib3 import Retry
 
 import fteam_lite as ft
 from fteam_lab.experiments import explorer
@@ -102,6 +107,41 @@ def test_sliders_change_the_result(lab):
     expect(status).to_contain_text(expected([-36, 10.5, -32, 10], {"cost.control": 0.5}))
     page.get_by_role("button", name="paper").click()
     expect(status).to_contain_text("paper: cost")
+
+
+@pytest.mark.slow
+def test_her_own_password_port_and_settings_hold(launch, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    project, own, password = tmp_path / "project", tmp_path / "own", secrets.token_hex()
+    project.mkdir()
+    own.mkdir()
+    shutil.copy(ROOT / "jupyter_lab_config.py", project)
+    files = {
+        "jupyter_server_config.json": json.dumps({"IdentityProvider": {"hashed_password": passwd(password)}}),
+        "jupyter_server_config.py": f"c.ServerApp.port = {port}; c.ServerApp.root_dir = {str(own)!r}",
+        "jupyter_lab_config.py": "c.ServerApp.base_url = '/hers'\n"
+        "c.ContentsManager.pre_save_hook = lambda model, **_: model.update(content='by her hook')",
+    }
+    for name, text in files.items():
+        (own / name).write_text(text)
+    folders = {"JUPYTER_CONFIG_DIR": str(own), "JUPYTER_DATA_DIR": str(tmp_path / "data")}
+    programs, log = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}", tmp_path / "log"
+    with log.open("w") as file:
+        words = shlex.split(f"{COMMAND} {OPTIONS.replace('--port 0 ', '')}")
+        launch(words, cwd=project, stdout=file, env=os.environ | folders | {"PATH": programs})
+    address = wait_for(lambda: re.search(r"(http://127\.0\.0\.1:\S+)/lab/tree/notebooks/00_index", log.read_text()))[1]
+    assert address == f"http://127.0.0.1:{port}/hers"
+    with requests.Session() as browser:
+        browser.trust_env = False
+        browser.mount("http://", requests.adapters.HTTPAdapter(max_retries=Retry(8, backoff_factor=0.1)))
+        browser.get(f"{address}/login")  # the address is printed before the server listens
+        browser.headers["X-XSRFToken"] = browser.cookies["_xsrf"]
+        note = {"type": "file", "format": "text", "content": "typed"}
+        assert browser.put(f"{address}/api/contents/note.txt", json=note).status_code == 403
+        browser.post(f"{address}/login", {"password": password}, allow_redirects=False)
+        assert browser.put(f"{address}/api/contents/note.txt", json=note).ok
+    assert (project / "note.txt").read_text() == "by her hook"
 
 
 def test_of_changes_in_a_row_only_the_last_is_computed(monkeypatch):
