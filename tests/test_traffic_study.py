@@ -156,6 +156,27 @@ def test_nothing_is_written_outside_the_run_folders(tmp_path):
         assert ElementTree.parse(tmp_path / "out" / run / "tripinfo.xml").getroot().tag == "tripinfos"
 
 
+@pytest.mark.parametrize("name", ["actuated/signals.add.xml", "uncoordinated/tripinfo.xml", "report.html"])
+def test_an_input_that_a_result_would_replace_is_refused_before_the_runs(fteam, tmp_path, monkeypatch, name):
+    monkeypatch.setattr("fteam_traffic.study.runs._work", lambda *_: pytest.fail("the runs began"))
+    sumocfg, own = write_scenario(tmp_path / "in", 300, seconds=10, control="actuated signal"), Path("out", name)
+    own.parent.mkdir(parents=True)
+    own.write_text("<additional/>")
+    sumocfg.with_name("a.add.xml").write_text(f'<additional><include href="../{own}"/></additional>')
+    result = fteam("traffic", sumocfg, "--junction", "centre", "--out", "out", "--", "-a", "in/a.add.xml")
+    assert result.status == 2 and f"{own} is an input" in result.err and own.read_text() == "<additional/>"
+
+
+def test_a_scenario_in_the_output_folder_stays_though_the_last_summary_lists_it(fteam, tmp_path):
+    sumocfg = write_scenario(tmp_path / "out", 300, seconds=10)
+    before = contents(sumocfg.parent)
+    Path("out/summary.json").write_text(json.dumps({"format": 1, "files": [str(name) for name in before]}))
+    assert fteam("traffic", sumocfg, "--junction", "centre", "--out", "out").status == 0
+    assert before.items() <= contents(sumocfg.parent).items()
+    again = fteam("traffic", "out/baseline/run.sumocfg", "--junction", "centre", "--out", "out")
+    assert again.status == 2 and "run.sumocfg is an input" in again.err
+
+
 def test_an_output_that_we_need_too_comes_in_the_users_format(small, tmp_path):
     summary = study(small, tmp_path / "out", "--tripinfo-output", "trips.csv", "--collision-output", "hits.xml.gz")
     with open(tmp_path / "out" / "team" / "trips.csv") as file:
@@ -270,7 +291,9 @@ def test_refusals(fteam, small, words, spoil, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("blow", ["Ctrl-C", "terminate", "kill", "SUMO dies"])
-def test_no_process_is_left(launch, tmp_path, blow):
+def test_no_process_is_left(launch, tmp_path, monkeypatch, blow):
+    (tmp_path / "sitecustomize.py").write_text("import os; os.getppid = lambda first=os.getppid(): first")  # as Windows
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     sumocfg = write_scenario(tmp_path / "in", 600, seconds=20_000)
     process = launch([*FTEAM, "traffic", sumocfg, "--junction", "centre", "--out", tmp_path / "out"])
     wait_for(lambda: len(list(tmp_path.glob("out/**/progress"))) == 3)

@@ -16,6 +16,8 @@ from fteam_traffic.study.runs import compare
 RECORD = ["--vehroute-output", "routes.xml", "--precision", "6"]
 RECORD += [f"--vehroute-output.{x}" for x in ("write-unfinished", "intended-depart", "speedfactor", "last-route")]
 DRAWN = ("type", "speedFactor", "departEdge")
+SCHEMA = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" '
+SCHEMA += 'xsi:noNamespaceSchemaLocation="http://sumo.dlr.de/xsd/routes_file.xsd"'  # SUMO checks with its own copy
 TYPES = """<vTypeDistribution id="mix">
   <vType id="car" probability="3" speedDev="0.2"/><vType id="van" probability="1" length="7" {}/>
 </vTypeDistribution>"""
@@ -46,11 +48,16 @@ DEMANDS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def schemas(monkeypatch):
+    monkeypatch.setenv("SUMO_HOME", str(launch.home()))  # as a run's own process has it
+
+
 def junction(folder, attributes, more="", van=""):
     sumocfg = case("random_lanes", folder)
     launch.run("netconvert", ["-c", "a.netccfg", "--sidewalks.guess", "--crossings.guess"], folder)
     edit(folder / "a.rou.xml", PLAIN, attributes)
-    edit(folder / "a.rou.xml", "<routes>", "<routes>" + TYPES.format(van))
+    edit(folder / "a.rou.xml", "<routes>", f"<routes {SCHEMA}>" + TYPES.format(van))
     edit(folder / "a.rou.xml", "</routes>", more + "</routes>")
     return sumocfg
 

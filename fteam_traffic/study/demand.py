@@ -5,6 +5,7 @@ import random
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from fteam_traffic.geometry.network import Network
@@ -59,6 +60,13 @@ class Demand:
     def has_routing(self) -> bool:
         """Whether SUMO finds some route itself, by the traffic at the departure, and keeps to it."""
         return not self.reroutes and any(map(_lacks_route, self.sources.values()))
+
+    def has_route_choice(self) -> bool:
+        """Whether such a trip leaves a gap between the edges that it names."""
+        links = {(link.origin.edge, link.target.edge) for node in self.network.nodes.values() for link in node.links}
+        routed = filter(_lacks_route, self.sources.values())
+        named = ([x.get("from"), *x.get("via", "").split(), x.get("to")] for x in routed)
+        return self.has_routing() and not all(links.issuperset(pairwise(edges)) for edges in named)
 
     def assign(self, trips: Iterable[Element]) -> None:
         """Of SUMO's vehroute output. A flow and --scale each add a number to the ID. A calibrator's have no source."""

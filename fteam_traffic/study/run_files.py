@@ -119,7 +119,8 @@ class RunFiles:
             changed.append(edit(root))
         if root.tag == "snapshot" and not self.portable:  # or its vehicles would have no trip record
             for vehicle, device in itertools.product(root.findall("vehicle"), ("tripinfo", "emissions")):
-                ElementTree.SubElement(vehicle, "param", key=f"has.{device}.device", value="true")
+                parameter = ElementTree.Element("param", key=f"has.{device}.device", value="true")
+                vehicle.insert(len(vehicle.findall("stop")), parameter)  # where SUMO's schema wants it
                 changed.append(True)
         if programs:
             root = self._without_programs(root)

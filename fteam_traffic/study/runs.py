@@ -153,7 +153,8 @@ def compare(
                 discards=configuration.discards,
                 command=os.getpid(),
             )
-        announce([f"{run}/{name}" for run, own in files.items() for name in own.names])
+        # The uncoordinated run is set up later, with the files of one of these.
+        announce([f"{x}/{name}" for run, own in files.items() for x in (run, "uncoordinated") for name in own.names])
         done = work(jobs) if work else _work(jobs, progress)
         for place in jobs:
             if "error" in done[place]:

@@ -39,14 +39,16 @@ UNOBSTRUCTED = FREE_FLOW_ROUTING | {
 }
 ALREADY_APPLIED = {"scale": "1", "random-depart-offset": "0"}
 
+Drawn = dict[tuple[str, str], Element]  # the elements of SUMO's vehroute output, by tag and ID
+
 
 def fix_trips(
     configuration: Configuration, network: Network, seed: int, folder: Path
 ) -> tuple[Configuration, Edit | None]:
     """The configuration for all runs, and the edit of their input files. Trips that cannot differ are left alone."""
-    from sumolib.miscutils import parseTime
-
     values, demand = configuration.values, Demand(configuration.values, network, seed)
+    natural: Drawn = {}
+    unobstructed: Drawn = {}
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         recording = copy.copy(configuration)
         recording.outputs = {}
@@ -54,15 +56,12 @@ def fix_trips(
         files = RunFiles(Path(scratch, "run"), edit=demand.survey)
         files.reserve(RECORDING["vehroute-output"])
         recording.write(files, seed)
-        if not demand.has_draws() and not demand.has_routing():
-            return configuration, None
-        end = parseTime(values.get("end", "-1"))
-        # A trip that is due within the last step never gets in, and counts all the same.
-        later = {"end": str(end + parseTime(values.get("step-length", "1")))} if end >= 0 else {}
-        natural, unobstructed = _record(files.folder, {}), _record(files.folder, UNOBSTRUCTED | later)
+        if demand.has_draws() or demand.has_route_choice():
+            natural = _record(files.folder, {})
+            unobstructed = _record(files.folder, UNOBSTRUCTED | _one_step_longer(values))
     trips, fixed = unobstructed | natural, copy.copy(configuration)
     if not demand.has_draws() and all(first_route(trips[key]) == first_route(x) for key, x in unobstructed.items()):
-        fixed.values = values | FREE_FLOW_ROUTING
+        fixed.values = values | (FREE_FLOW_ROUTING if demand.has_routing() else {})
         return fixed, None
     demand.assign(trips.values())
     # SUMO wants a route file sorted by time, and takes the trips of an additional file in any order.
@@ -72,8 +71,16 @@ def fix_trips(
     return fixed, demand.replay
 
 
-def _record(folder: Path, options: dict[str, str]) -> dict[tuple[str, str], Element]:
-    """The trips of the run that is set up in `folder`, by their tag and ID."""
+def _one_step_longer(values: dict[str, str]) -> dict[str, str]:
+    """A trip that is due within the last step never gets in, and counts all the same."""
+    from sumolib.miscutils import parseTime
+
+    end = parseTime(values.get("end", "-1"))
+    return {"end": str(end + parseTime(values.get("step-length", "1")))} if end >= 0 else {}
+
+
+def _record(folder: Path, options: dict[str, str]) -> Drawn:
+    """The trips of the run that is set up in `folder`."""
     words = [f"--{name}={value}" for name, value in (RECORDING | options).items()]
     launch.run("sumo", ["-c", CONFIGURATION, *words], folder)
     found = elements(folder / RECORDING["vehroute-output"], "vehicle", "person", "container")
