@@ -80,6 +80,9 @@ def trips(folder, keys=(*DRAWN, "arrivalLane", "arrivalPos")):
     for x in ElementTree.parse(folder / "tripinfo.xml").iter("tripinfo"):
         if x.get("id") in found:
             found[x.get("id")]["start"] = x.get("departLane"), x.get("departPos"), x.get("departSpeed")
+    for x in ElementTree.parse(folder / "tripinfo.xml").iter("personinfo"):
+        if x.get("id") in found and float(x.get("depart")) >= 0:
+            found[x.get("id")]["start"] = x.get("speedFactor"), x.find("walk").get("departPos")
     return found
 
 
@@ -108,9 +111,19 @@ def test_all_runs_have_the_trips_of_the_scenario(tmp_path, demand):
     assert len({summary[run]["vehicles"] for run in ("team", "baseline", "actuated")}) == 1
     assert summary["team"]["delay_s"] != summary["baseline"]["delay_s"]
     assert_same(runs, 2 if attributes == PLAIN else 3)
-    assert_same([as_it_stands(sumocfg, options), trips(tmp_path / "out" / "baseline", DRAWN)], 1)
+    pair = as_it_stands(sumocfg, options), trips(tmp_path / "out" / "baseline", DRAWN)
+    assert_same([{name: x for name, x in run.items() if "walker" not in name} for run in pair], 1)
     walkers = [[x for x in trips(folder) if "walker" in x] for folder in (tmp_path, tmp_path / "out" / "team")]
     assert sorted(walkers[0]) == sorted(walkers[1]) and bool(walkers[0]) == (more == WALKERS)
+
+
+def test_types_times_and_pedestrians_need_no_list(tmp_path):
+    """SUMO draws these from generators of their own."""
+    sumocfg = junction(tmp_path, f'type="mix" {FIRST_LANE}', WALKERS)
+    for flow, to in ("WE", "SN", "EW", "NS"):
+        edit(tmp_path / "a.rou.xml", f'route="{flow}"', f'from="{flow}C" to="C{to}"')
+    assert_same(study(sumocfg, ["--end", "60", "--scale", "1.5"])[1], 3)
+    assert not list(tmp_path.glob("out/*/input*"))
 
 
 def test_a_list_of_trips_keeps_timetables_and_offsets(tmp_path):

@@ -47,14 +47,15 @@ class Demand:
         return bool(defaults)
 
     def has_draws(self) -> bool:
-        """Whether SUMO draws part of a trip from the generator that the traffic uses too."""
+        """Whether SUMO draws part of a vehicle's trip from the generator that the traffic uses too."""
         roads = (lanes for name, lanes in self.network.edges.items() if not name.startswith(":"))
         several_lanes = any(sum(not lane.is_pavement for lane in lanes) > 1 for lanes in roads)
         choices = [key for key in ENDS if several_lanes or not key.endswith("Lane")]
         return any(
             (source.tag == "flow" and self._distribution(source) is not None)
             or any(source.get(key, "").startswith("random") for key in choices)
-            for source in self.sources.values()
+            for (kind, _), source in self.sources.items()
+            if kind == "vehicle"
         )
 
     def has_routing(self) -> bool:
