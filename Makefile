@@ -4,9 +4,9 @@ BIN ?= .venv/bin
 ENV := .venv/.installed
 
 # The tests fill every core, so more BLAS threads would only wait for each other.
-test quick: export OPENBLAS_NUM_THREADS ?= 1
+test quick lowest: export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: env figures test quick lab site lint
+.PHONY: env figures test quick lowest lab site lint
 
 env: $(ENV)
 
@@ -25,6 +25,13 @@ test: $(ENV)
 
 quick: $(ENV)
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" $(ARGS)
+
+lowest: $(ENV)
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable ".[dask,lab]"
+	$(BIN)/uv pip install --quiet --python .venv/lowest pytest hypothesis
+	.venv/lowest/bin/python -m pytest tests/test_docs.py::test_examples $(ARGS)
 
 lab: $(ENV)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab --config jupyter_lab_config.py $(ARGS)

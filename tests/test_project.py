@@ -69,6 +69,12 @@ def test_sumo_is_asked_for_where_it_has_wheels(system, machine, release, python,
     assert [x.marker.evaluate(platform | {"python_version": python}) for x in wanted] == [has_wheels] * 9
 
 
+def test_no_lower_bound_is_older_than_numpy_allows():
+    """The first releases that work with NumPy 2.2. `make lowest` installs and runs all the lower bounds."""
+    allowed = {x.name: x.specifier for x in map(Requirement, PROJECT["dependencies"]) if not x.marker}
+    assert "2.0.3" not in allowed["shapely"] and "0.61.0" not in allowed["numba"]
+
+
 def test_imports_run_one_way():
     graph = {}
     for path in ROOT.glob("fteam_*/**/*.py"):
