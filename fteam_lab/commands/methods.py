@@ -15,7 +15,7 @@ def is_own(method: object) -> bool:
     return isinstance(method, str) and (":" in method or "." in method)
 
 
-def load(method: str) -> tuple[Make]:
+def load(method: str) -> Make:
     """Her `make`. The working folder is searched first."""
     if not re.fullmatch(r"\w+(\.\w+)*(?<!\.py):\w+(\.\w+)*", method):
         raise InputError(f"method cannot be '{method}'. For the class or function MPC in mine.py, write mine:MPC.")
@@ -30,5 +30,5 @@ def load(method: str) -> tuple[Make]:
     imported = call(f"Importing {module}", __import__, module, None, None, ["__name__"])
     with suppress(AttributeError):
         if callable(make := attrgetter(name)(imported)):
-            return (make,)
+            return make
     raise InputError(f"method {method}: {imported.__file__} has no class or function '{name}'.")

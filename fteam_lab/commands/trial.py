@@ -66,7 +66,7 @@ def trial(
 ) -> Trial:
     check_count("seed", seed, 0, MAX_SEED - 1)
     if methods.is_own(options.get("method")):
-        options = {**options, "method": methods.load(options["method"])[0]}
+        options = {**options, "method": methods.load(options["method"])}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* corners at ")  # that is among the measures
         if scenario.humans:

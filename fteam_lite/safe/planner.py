@@ -255,6 +255,7 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
     dynamics, zones, n, (steps, m) = task.dynamics, task.zones, len(task.dynamics), controls.shape
     z, change, forcing = np.zeros((steps + 1, n + m)), task.input_change, task.forcing
     bends, capped = task.bends, len(zones) + len(task.bends) > 0
+    spare, top = task.speed_margin, task.speed[1] - task.speed_margin
     for i in range(n):
         z[0, i] = start[i] if i < len(start) else task.applied[i - len(start)]
     for t in range(steps):
@@ -266,7 +267,7 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
                 brake = min(max(brake, before - change), before + change)
                 push = max(min(push, before + change), before - change)
             low = min(max(brake, -most_input(z[t, v] - task.speed[0], change, dt)), push)
-            u = high = max(min(controls[t, a], push, most_input(task.speed[1] - z[t, v], change, dt)), low)
+            u = high = max(min(controls[t, a], push, most_input(top - z[t, v], change, dt)), low)
             for _ in range(20 if capped else 0):  # bisect for the limits of the zones or bends
                 there = z[t, p] + dt * z[t, v] + reach * u
                 cap = (
@@ -274,7 +275,7 @@ def replay(task: Task, start: Array, controls: Array) -> Array:
                     if len(bends)
                     else speed_cap(zones, task.speed[1], task.acceleration, there)
                 )[0]
-                low, high = (u, high) if z[t, v] + dt * u <= cap + 1e-9 else (low, u)
+                low, high = (u, high) if z[t, v] + dt * u <= cap - spare + 1e-9 else (low, u)
                 if low == high:
                     break
                 u = (low + high) / 2
