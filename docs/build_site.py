@@ -106,7 +106,7 @@ def main(site: Path) -> None:
         notebooks = records.notebooks(ROOT)
         manual = re.findall(r"(?m)^\| \[.*?]\((docs/\w+\.md)\)", (ROOT / "README.md").read_text("utf-8"))
         docs = [ROOT / name for name in manual]
-        for path in [ROOT / "README.md", ROOT / "figures" / "README.md", *docs, *notebooks]:
+        for path in [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "figures" / "README.md", *docs, *notebooks]:
             text = notebook_page(path, source / "notebooks") if path in notebooks else path.read_text("utf-8")
             (source / path.relative_to(ROOT)).with_suffix(".md").write_text(for_the_site(text, source), "utf-8")
         tables = source / "data" / "README.md"
@@ -119,7 +119,7 @@ def main(site: Path) -> None:
             str(Path(scratch, "mkdocs.yml")),
             site_dir=str(site.resolve()),
             nav=[
-                {"Start": [{"Home": "README.md"}]},
+                {"Start": [{"Home": "README.md"}, "CHANGELOG.md"]},
                 {"Notebooks": [f"notebooks/{path.stem}.md" for path in notebooks]},
                 {"Manual": [*(f"docs/{path.name}" for path in docs), "figures/README.md", "data/README.md"]},
             ],

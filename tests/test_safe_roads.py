@@ -204,6 +204,18 @@ def test_nor_before_a_drawn_turn(seed):
     assert going_on.before_a_turn(seed) == (0, True, True)
 
 
+def test_it_does_not_put_off_passing_another_for_ever():
+    """At this weight on speed, a plan is cheapest if it ends just before the two pass in opposite lanes."""
+    turning = {"position": -30, "speed": 5, "desired_speed": 5}
+    vehicles = [
+        turning | {"name": "A", "from": "north", "to": "east"},
+        turning | {"name": "B", "from": "south", "to": "north"},
+        {"name": "Driver", "kind": "human", "from": "west", "to": "south", "position": 20, "speed": 10},
+    ]
+    run = ft.learn_online(ft.load_scenario({"horizon": 300, "cost": {"speed": 0.01}, "vehicles": vehicles}))
+    assert run.safe and run.states[-1, [0, 2]].min() > 10
+
+
 @pytest.mark.parametrize("noise", [0.5, 1])
 def test_it_crosses_under_heavy_noise(noise):
     scenario = ft.load_scenario("mixed", {"online.position_noise": noise, "online.speed_noise": noise})

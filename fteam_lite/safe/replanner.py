@@ -11,6 +11,7 @@ from fteam_lite.scenario.judge import foresee
 from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-9  # a state this near the predicted one is undisturbed
+STIFF = 100  # times the usual penalty parameter
 RECOVERY = 1.5  # s for which margins allow a disturbance to add up
 
 
@@ -44,11 +45,9 @@ class Replanner:
 
     def _replan(self, task: Task, state: Array, old: JointPlan, controls: Array) -> JointPlan:
         plan = self.layer.refine(task, state, old.order, controls)
-        if plan.breach:  # the rest of the last plan may still do, and so may a step from it towards the new one
-            mixes = [controls + share * (plan.controls - controls) for share in (0.0, 0.5)]
-            plan = min(
-                plan, *(self.layer.check(task, state, old.order, mix) for mix in mixes), key=lambda own: own.rank
-            )
+        if plan.breach:  # the rest of the last plan may still do, and a stiff penalty stays near it
+            stiff = self.layer.refine(task._replace(first_rho=STIFF * task.first_rho), state, old.order, controls)
+            plan = min(plan, stiff, self.layer.check(task, state, old.order, controls), key=lambda plan: plan.rank)
         return plan
 
     def _commit(self, plan: JointPlan) -> Array:
