@@ -26,7 +26,8 @@ def endings(seed, starts=4):
         runs += zip(itertools.repeat(name), own.states, own.controls, own.safe, own.breaches["unavoidable"])
     for name, states, controls, safe, doomed in runs:
         if safe:
-            sound = not road.faults(states) and road.can_go_on(states[-1], controls[-1])
+            ways = (road.can_go_on(states[-1], controls[-1], delays=own) for own in ([np.inf], [1.0, 2.0, np.inf]))
+            sound = not road.faults(states) and any(ways)
             counts[name, "safe" if sound else "FALSELY SAFE"] += 1
         else:
             false_alarm = doomed and road.can_go_on(states[-1], controls[-1])

@@ -107,24 +107,29 @@ class Road:
         bodies = [self.body(i, between[..., i], TOLERANCE) for i in range(p.shape[1])]
         return min(shapely.distance(a, b).min() for a, b in itertools.combinations(bodies, 2))
 
-    def can_go_on(self, state, control, seconds=10):
+    def can_go_on(self, state, control, seconds=10, delays=(np.inf,)):
         """Whether the run has no fault for so much longer if each CAV drives in one of a few ways.
 
-        Humans keep their speed. `control` is the last input.
+        It heads for a speed, and brakes after one of the `delays`. Humans keep their speed.
+        `control` is the last input.
         """
         scenario, inputs, ways = self.scenario, iter(control), []
         for vehicle, (p, v), curvatures in zip(scenario.vehicles, state.reshape(-1, 2), self.curvatures, strict=True):
             low, top = scenario.limits.speed
             bend = np.sqrt((scenario.limits.lateral_acceleration or np.inf) / (np.abs(curvatures).max() + 1e-9))
             aims, u = ([low, v, min(bend, top), (v + low) / 2], next(inputs)) if vehicle.kind == "cav" else ([v], 0.0)
-            ways.append([self._drive(p, v, u, aim, round(seconds / scenario.dt)) for aim in aims])
-        return any(not self.faults(np.hstack(choice)) for choice in itertools.product(*ways))
+            own = itertools.product(aims, delays if vehicle.kind == "cav" else [np.inf])
+            ways.append([self._drive(p, v, u, aim, delay, round(seconds / scenario.dt)) for aim, delay in own])
+        choices = list(itertools.product(*ways))
+        order = np.random.default_rng(0).permutation(len(choices))
+        return any(not self.faults(np.hstack(choices[k])) for k in [0, *order])
 
-    def _drive(self, p, v, u, aim, steps):
+    def _drive(self, p, v, u, aim, delay, steps):
         """Towards a speed as fast as the limits allow, found by bisection if jerk is limited."""
         limits, dt, track = self.scenario.limits, self.scenario.dt, [(p, v)]
         change = (limits.jerk or np.inf) * dt
-        for _ in range(steps):
+        for step in range(steps):
+            aim = aim if step * dt < delay else limits.speed[0]
             low, high = max(limits.acceleration[0], u - change), min(limits.acceleration[1], u + change)
             u = np.clip((aim - v) / dt, low, high)
             for _ in range(45 if limits.jerk else 0):

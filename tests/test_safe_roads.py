@@ -205,14 +205,14 @@ def test_nor_before_a_drawn_turn(seed):
 
 
 def test_it_does_not_put_off_passing_another_for_ever():
-    """At this weight on speed, a plan is cheapest if it ends just before the two pass in opposite lanes."""
-    turning = {"position": -30, "speed": 5, "desired_speed": 5}
+    """A plan is cheapest if it ends just before B passes A, who waits for B in the opposite lane."""
     vehicles = [
-        turning | {"name": "A", "from": "north", "to": "east"},
-        turning | {"name": "B", "from": "south", "to": "north"},
-        {"name": "Driver", "kind": "human", "from": "west", "to": "south", "position": 20, "speed": 10},
+        {"name": "A", "from": "north", "to": "east", "position": -18, "speed": 0, "desired_speed": 5},
+        {"name": "B", "from": "south", "to": "north", "position": -4, "speed": 0},
+        {"name": "Driver", "kind": "human", "from": "west", "to": "south", "position": 100, "speed": 10},
     ]
-    run = ft.learn_online(ft.load_scenario({"horizon": 300, "cost": {"speed": 0.01}, "vehicles": vehicles}))
+    table = {"horizon": 200, "cost": {"speed": 0.02}, "limits": {"lateral_acceleration": 1}, "vehicles": vehicles}
+    run = ft.learn_online(ft.load_scenario(table))
     assert run.safe and run.states[-1, [0, 2]].min() > 10
 
 
