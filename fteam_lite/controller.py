@@ -107,7 +107,7 @@ class OnlineController:
             raise InputError(divergence(self._method, overflow=True))
         if self._warns_of_limits and self.safe is False:
             self._warns_of_limits = False
-            message = f"At step {law.time - 1}, no input keeps the state limits on the estimated model."
+            message = f"At step {law.time - 1}, no input is sure to keep the state limits and to hold the plant."
             warnings.warn(message, SafetyWarning, stacklevel=2)
         return control
 

@@ -10,6 +10,7 @@ from fteam_lite.extensions.optimum import Optima, without_constant
 from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.riccati import target_shifts
 from fteam_lite.extensions.start import riccati_law, unsteerable
+from fteam_lite.extensions.unstable import lost
 from fteam_lite.solver.algorithm1 import Descent
 from fteam_lite.solver.problem import Array, Problem
 
@@ -38,9 +39,9 @@ def scenario_fault(training_cost: float, held_out_cost: float) -> str | None:
 
 def optimum_fault(problem: Problem, optima: Optima) -> str | None:
     """For held-out starts that were each solved alone."""
-    lost = diverged(problem, optima.states.swapaxes(0, 1))
-    if lost.any():
-        return f"{lost.sum()} of {len(lost)} runs diverge under the best policy too. {unsteerable(problem)}"
+    away = diverged(problem, optima.states.swapaxes(0, 1))
+    if away.any():
+        return f"{away.sum()} of {len(away)} runs diverge under the best policy too. {unsteerable(problem)}"
     if not optima.gaps.mean() <= UNCERTAIN * abs(optima.costs.mean()) + 1e-20:
         return (
             "The result could not be checked: solving starts alone ended short of an optimum. "
@@ -132,11 +133,17 @@ def diverged(problem: Problem, states: Array, usual: float = 0.0) -> Array:
     return moving_away | ~(distances.max(axis=1) <= RUNAWAY * early)
 
 
-def judge(problem: Problem, states: Array, controls: Array, costs: Array) -> tuple[dict[str, Array], Array]:
-    """Which of N finished runs break each kind of limit, and which are safe. A safe one does not diverge either."""
+def judge(
+    problem: Problem, states: Array, controls: Array, costs: Array
+) -> tuple[dict[str, Array], Array]:
+    """Which of N finished runs break each kind of limit or diverge, and which are safe, as they do neither.
+
+    A run also diverges if it ends where no allowed input can hold the plant.
+    """
     kinds = ("input_limits", problem.input_limits, controls), ("state_limits", problem.state_limits, states[:, 1:])
     breaches = {name: limits.broken(values).any(axis=1) for name, limits, values in kinds if limits.given}
-    return breaches, ~np.any([~np.isfinite(costs), diverged(problem, states), *breaches.values()], axis=0)
+    breaches["divergence"] = ~np.isfinite(costs) | diverged(problem, states) | lost(problem, states[:, -1])
+    return breaches, ~np.any(list(breaches.values()), axis=0)
 
 
 def divergence(method: str, *, overflow: bool = False) -> str:

@@ -176,7 +176,9 @@ def _learn_law(problem: Problem, options: Options, held_out: HeldOut, layered: b
     elif good and (problem._affine or not centres):
         sizes = []  # there is nothing left to learn
     else:
-        sizes = ladder(problem, samples, 0 if options.kernel == "affine" else centres)[: 1 if layered else None]
+        sizes = ladder(problem, samples, 0 if options.kernel == "affine" else centres)
+        # A kernel with no affine part has nothing to learn without centres.
+        sizes = [size for size in sizes if size[1] or "affine" in options.kernel][: 1 if layered else None]
     if sizes:
         return grow(problem, held_out, sizes, partial(options.learn, problem, law))
     samples = samples or SAMPLES

@@ -14,6 +14,7 @@ from fteam_lite.adaptive.controller import AdaptiveController, Settings
 from fteam_lite.controller import OnlineController, Setup, check_time_for_control, set_up, streams, usual_distance
 from fteam_lite.convergence import diverged, divergence, online_fault
 from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array
+from fteam_lite.extensions.unstable import lost
 from fteam_lite.safe.mixed import MixedController
 from fteam_lite.scenario.plant import LinearPlant, Plant, driver_models, on_tracks
 from fteam_lite.scenario.schema import Scenario
@@ -30,8 +31,8 @@ class OnlineRun:
     controls: Array  # (T, m)
     cost: float
     closest: float  # the least distance between the centres of a conflicting pair
-    breaches: dict[str, bool]  # for each key of [limits], whether the run breaks it
-    safe: bool  # whether it breaks none, and does not diverge
+    breaches: dict[str, bool]  # for each key of [limits], whether the run breaks it; and whether it diverges
+    safe: bool  # whether none of those is true
     measures: dict[str, float]
     variant: str  # the method's name, with anything of ours that was added to the paper's
     converged: bool  # False if it came with a ConvergenceWarning
@@ -88,19 +89,20 @@ def learn_online(
         log = _drive(scenario, setup, world, first, seed)
 
     runs = assess(scenario, problem, log.states[None], log.controls[None])
-    record, lost, fault = world.record if isinstance(world, SumoPlant) else None, False, None
-    if isinstance(law, PaperController | AdaptiveController):
-        lost = diverged(problem, log.states[None], usual_distance(law))[0]
-    elif isinstance(scenario, Problem):
-        lost = diverged(problem, log.states[None])[0]
-    if lost:
+    record, fault = world.record if isinstance(world, SumoPlant) else None, None
+    breaches = {key: bool(broken[0]) for key, broken in runs.breaches.items()}
+    if isinstance(law, PaperController | AdaptiveController):  # its first steps may lie nearer to the target than usual
+        away = diverged(problem, log.states[None], usual_distance(law))[0]
+        if away or isinstance(scenario, Problem):
+            breaches["divergence"] = bool(away or lost(problem, log.states[-1:])[0])
+    if breaches.get("divergence"):
         fault = divergence(name)
     elif isinstance(scenario, Problem) and not callable(method):
         starts = np.vstack([first, draw_many(problem, start_rng, 16, 1)])
         fault = online_fault(problem, method, runs.costs[0], starts, partial(_rivals, setup, first, seed))
     if fault:
         warnings.warn(fault, ConvergenceWarning, stacklevel=4)
-    if isinstance(scenario, Problem) and runs.breaches.get("state_limits", [False])[0]:
+    if isinstance(scenario, Problem) and breaches.get("state_limits"):
         warnings.warn("The run breaks state_limits.", SafetyWarning, stacklevel=4)
     warn_of_cornering(scenario, runs)
     errors = _model_errors(scenario, problem, np.array(log.models), log.states, log.controls)
@@ -109,8 +111,8 @@ def learn_online(
         controls=log.controls,
         cost=float(runs.costs[0]),
         closest=float(runs.closest[0]),
-        breaches={key: bool(broken[0]) for key, broken in runs.breaches.items()},
-        safe=not lost and not any(broken[0] for broken in runs.breaches.values()),
+        breaches=breaches,
+        safe=not any(breaches.values()),
         measures={key: float(values[0]) for key, values in runs.measures.items()},
         variant=online.variant(name),
         converged=not fault,

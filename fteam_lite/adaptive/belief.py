@@ -67,10 +67,12 @@ class Belief:
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
         return np.matvec(roots, normal.reshape(len(normal), *values.shape)).reshape(normal.shape)
 
-    def next_covariance(self) -> Array:
-        """Roughly that of the next state: the leader's present error, and a disturbance."""
-        leader = self.evidence.argmax()
-        return kalman.state_covariance(self.filters)[leader] + self.levels[leader, -1] ** 2 * np.eye(len(self.state))
+    def next_covariance(self, control: Array) -> Array:
+        """That of the next state under this input: all that the filters doubt or disagree on, and a disturbance."""
+        ahead, none = kalman.Filters(*(part.copy() for part in self.filters)), np.zeros(len(self.weights))
+        kalman.predict(ahead, control, 0 * self.state, none + self.levels[self.evidence.argmax(), -1] ** 2, True)
+        apart = ahead.state - self.weights @ ahead.state
+        return np.tensordot(self.weights, kalman.state_covariance(ahead) + apart[:, None] * apart[..., None], 1)
 
     def rescale(self, factor: float) -> None:
         """Multiply the doubt in A and the drift, before anything has been learned of them."""

@@ -12,6 +12,7 @@ from fteam_lite.adaptive.survey import PLANTS, Survey, probe, restrained, survey
 from fteam_lite.errors import ExcitationWarning
 from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.riccati import append_one
+from fteam_lite.extensions.unstable import lost
 from fteam_lite.limits import Limits
 from fteam_lite.solver.algorithm2 import Window
 from fteam_lite.solver.problem import Array, Problem
@@ -21,8 +22,9 @@ SHORT, LONG = 4, 50  # windows: where Riccati's value is exact, and where someth
 TRUST = 0.25  # the regret below which exploring ends. If it ends at twice that, the user is warned.
 LONGEST = 10  # times the columns of Θ: the steps after which exploring ends anyway
 GROWN, THRIFT = 1.2, 0.5  # until the state costs that many times its first cost, exploring may cost this share of it
-SOON = 3  # steps
-MARGIN = 3.0  # standard deviations of the next state, by which a plan stays inside the state limits
+# Standard deviations of the next state by which a plan aims to stay inside the state limits, and must to be called safe
+MARGIN, SURE = 4.0, 3.0
+SPARE = 0.02  # of each input's range, which a plan leaves for corrections
 
 
 class Settings(NamedTuple):
@@ -55,6 +57,7 @@ class AdaptiveController:
         self.first_cost = 0.0  # of the state
         self.plan: planner.Plan | None = None
         self.safe: bool | None = None
+        self.measured = True  # in this step
         self.whole, self.seen = known.C is None, self.prior.centre  # whether the whole state is measured; and as what
         self.state, self.control = self.prior.centre, np.zeros(len(problem.R))  # the estimate, and the last input
 
@@ -83,6 +86,7 @@ class AdaptiveController:
 
     def step(self, output: Array | None, applied: Array | None = None) -> Array:
         """The input for this measurement, or None. `applied` is the input that led to it, if not the one asked for."""
+        self.measured = output is not None
         self._estimate(output, self.control if applied is None else applied)
         self.exploring = self.exploring and self._explores()
         if self.exploring:
@@ -168,19 +172,31 @@ class AdaptiveController:
                 self.value = model.target, planner.next_value(model, self.time)
             self.plan = None
             return planner.regulate(model, self.value[1], self.state)
-        model.state_limits = self._narrowed(model)
-        self.plan = planner.plan(steadied(model), self.time, self.settings.window or LONG, self.state, self.plan)
+        model, least, last = steadied(model), self.settings.window or LONG, self.plan
+        expected = last.controls[:2][-1] if last else self.control
+        cautious = model._with(state_limits=self._narrowed(model, self._doubt(expected)))
+        self.plan = planner.plan(cautious, self.time, least, self.state, last, SPARE)
+        if limits.broken(self.plan.states[1:]).any():  # perhaps only because of that caution
+            self.plan = planner.plan(model, self.time, least, self.state, self.plan)
         if limits.given or model.input_limits.given:
-            self.safe = not limits.broken(self.plan.states[1:]).any()
+            self.safe = self._sure(model, self.plan)
         return self.plan.controls[0]
 
-    def _narrowed(self, model: Problem) -> Limits:
-        """The state limits less a margin for the noise. It gives way to the next states, which inputs hardly change."""
+    def _doubt(self, control: Array) -> Array:
+        """A root of the next state's covariance. Each of its rows is an error of one standard deviation."""
+        values, vectors = np.linalg.eigh(self.belief.next_covariance(control / self.input_sizes))
+        return np.sqrt(values.clip(0))[:, None] * vectors.T * self.sizes
+
+    def _sure(self, model: Problem, plan: planner.Plan) -> bool:
+        """Whether the plan can go on, also if the next state is as far off as the filters allow."""
+        (C, low, high), errors = model.state_limits, SURE * self._doubt(plan.controls[0])
+        margin = np.linalg.norm(errors @ C.T, axis=0)
+        if Limits(C, low + margin, high - margin).broken(plan.states[1:]).any() or not planner.can_go_on(model, plan):
+            return False
+        return self.measured or not lost(model, plan.states[1] + np.vstack([errors, -errors])).any()
+
+    def _narrowed(self, model: Problem, errors: Array) -> Limits:
+        """The state limits, less a margin for those errors."""
         C, low, high = model.state_limits
-        rows, soon = C * self.sizes, [self.state]
-        spread = np.sqrt(np.abs(np.vecdot(rows @ self.belief.next_covariance(), rows)))
-        margin = np.minimum(MARGIN * spread, (high - low) / 4)
-        for drift in model._drifts[min(self.time, model.horizon - 1) :][:SOON]:
-            soon.append(model.A @ soon[-1] + model.B @ self.control + drift)
-        values = np.array(soon) @ C.T
-        return Limits(C, values.min(axis=0).clip(low, low + margin), values.max(axis=0).clip(high - margin, high))
+        margin = np.minimum(MARGIN * np.linalg.norm(errors @ C.T, axis=0), (high - low) / 4)
+        return Limits(C, low + margin, high - margin)

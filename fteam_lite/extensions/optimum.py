@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fteam_lite.extensions.bounds import Bounds
 from fteam_lite.extensions.differences import curvature
-from fteam_lite.extensions.qp import QP, Bounds, Feedback, Plan, feedback
+from fteam_lite.extensions.qp import QP, Feedback, Plan, feedback
 from fteam_lite.solver.problem import Array, Penalty, Problem
 from fteam_lite.solver.rollout import state_gradients, trajectory_costs
 

@@ -14,14 +14,17 @@ import daqp
 import numpy as np
 
 from fteam_lite.compiled import njit
-from fteam_lite.extensions import sparse_qp
-from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.extensions.bounds import Bounds, at_rest
+from fteam_lite.extensions.riccati import target_shifts
+from fteam_lite.extensions.sparse_qp import SparseQP
+from fteam_lite.extensions.unstable import GROWTH, lost
+from fteam_lite.solver.problem import MAX_HORIZON, Array, Problem
 
 PRECISION = 1e-3  # limits are solved to this share of their tolerance
 EXACT = {"primal_tol": 1e-10}
 MANY = 160  # rows, beyond which the sparse form is the quicker
 TRACE = 1e-10
-RESERVE = 0.02  # of that tolerance, which a plan leaves of each input's range: rounding must not lose an unstable plant
+SETTLING = 8  # time constants of the slowest unstable mode
 
 
 class Feedback(NamedTuple):
@@ -40,7 +43,7 @@ class Plan(NamedTuple):
 
 def steadied(problem: Problem) -> Problem:
     """With a trace of weight on the limited states. Without any, Riccati's run may diverge, and swamp all changes."""
-    C, reached, effects = Bounds.of(problem).C, problem.B / np.sqrt(problem.R.diagonal()), []
+    C, reached, effects = Bounds.of(problem._with(horizon=1)).C, problem.B / np.sqrt(problem.R.diagonal()), []
     for _ in problem.A:  # how far a unit of cost moves each
         effects.append(np.linalg.norm(C @ reached, axis=1))
         reached = problem.A @ reached
@@ -50,70 +53,86 @@ def steadied(problem: Problem) -> Problem:
 
 def feedback(problem: Problem, curvatures: Array | float = 0.0) -> Feedback:
     """For the problem's weights, and (T + 1, n, n) `curvatures` of its penalties."""
+    return Feedback(*_riccati(problem.A, problem.B, problem.R, _weights(problem) + curvatures / 2))
+
+
+def free_optimum(problem: Problem, state: Array) -> tuple[Feedback, Array, Array]:
+    """Riccati's feedback, and its (T + 1, n) states and (T, m) inputs from `state`, without penalties or limits."""
+    P = _weights(problem)
+    K, L = _riccati(problem.A, problem.B, problem.R, P)
+    errors, controls = _track(problem.A, problem.B, K, L, P, target_shifts(problem), state - problem._targets[0])
+    return Feedback(K, L), problem._targets + errors, controls
+
+
+def _weights(problem: Problem) -> Array:
     S = np.empty((problem.horizon + 1, *problem.A.shape))
     S[:-1], S[-1] = problem.Q, problem.Q_F
-    return Feedback(*_riccati(problem.A, problem.B, problem.R, S + curvatures / 2))
-
-
-class Bounds(NamedTuple):
-    """What is limited at each step: its m inputs, and then p rows of C times the state that they lead to."""
-
-    C: Array  # (p, n)
-    table: Array  # (4, m + p): low, high, tolerance, and the reserve that was taken off both sides
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Bounds":
-        inputs, states = problem.input_limits, problem.state_limits
-        rows = np.isfinite(states.low) | np.isfinite(states.high)
-        reserve = np.minimum(RESERVE * inputs.tolerance, (inputs.high - inputs.low) / 2)
-        of_inputs = np.array([inputs.low + reserve, inputs.high - reserve, inputs.tolerance, reserve])
-        of_states = np.array([states.low, states.high, states.tolerance, np.zeros(len(rows))])
-        return cls(states.C[rows], np.ascontiguousarray(np.hstack([of_inputs, of_states[:, rows]])))
+    return S
 
 
 class QP:
     """About a run of (T + 1, n) states and (T, m) inputs, which need not keep the limits."""
 
     def __init__(self, problem: Problem, bounds: Bounds, gains: Feedback, states: Array, controls: Array) -> None:
-        self.R, self.bounds, self.system = problem.R, bounds, (problem.A, problem.B, *gains)
+        self.problem, self.bounds, self.system = problem, bounds, (problem.A, problem.B, *gains)
         self.states, self.controls = np.ascontiguousarray(states), np.ascontiguousarray(controls)
-        self.multipliers = np.zeros((len(controls), bounds.table.shape[1]))  # the last solution's, as a warm start
+        self.multipliers = np.zeros(len(bounds.table))  # the last solution's, as a warm start
 
     def wish(self, slopes: Array) -> Array:
         """For the cost's (T + 1, n) gradients in the states."""
-        of_inputs = 2 * self.controls @ self.R
+        of_inputs = 2 * self.controls @ self.problem.R
         return -_pull_back(*self.system, slopes.copy()[..., None], of_inputs[..., None])[..., 0] / 2
 
     def solve(self, wish: Array, state: Array) -> Plan:
         """The best plan from `state`, for the last len(wish) steps.
 
-        If the state limits cannot be kept, it is the one with the least sum of their squared breaches.
+        If the state limits cannot be kept, it has the least sum of their squared violations that holds the plant.
         """
-        first, (A, B, K, L) = len(self.controls) - len(wish), self.system
-        run, working = (*self.system, *self.bounds, self.states, self.controls, state), self.multipliers[first:] != 0
+        first = len(self.controls) - len(wish)
+        bounds, multipliers = self.bounds.since(first), self.multipliers[first * self.bounds.width :]
+        run, working = (*self.system, *bounds, self.states, self.controls, state), multipliers != 0
         states, controls, free, added, kept = _respond(*run, wish, working, False)
         if not added and not working.any():
             return Plan(states, controls, wish, kept)
-        w, multipliers = wish, self.multipliers[first:]
+
+        def clipped(w: Array) -> Plan:
+            states, controls, _, _, kept = _respond(*run, w, working[:0], True)
+            return Plan(states, controls, w, kept)
+
         while np.count_nonzero(working) <= MANY:
-            rows, low, high = _rows(*self.system, *self.bounds, np.flatnonzero(working), free)
+            rows, low, high = _rows(*self.system, *bounds, np.flatnonzero(working), free)
             change, _, flag, found = daqp.solve(None, None, rows, high, low, dual_start=multipliers[working], **EXACT)
             if flag < 0:
                 break
             multipliers[working], w = found["lam"], _changed(wish, change)
             if not _respond(*run, w, working, False)[3]:
-                states, controls, _, _, kept = _respond(*run, w, working[:0], True)
-                if kept:
-                    return Plan(states, controls, w, kept)
+                if (plan := clipped(w)).kept:
+                    return plan
                 break
-        multipliers[:], seen, change = 0.0, len(wish), None
-        while (
-            seen and change is None
-        ):  # if the inputs cannot hold an unstable plant, rounding wins. Then look less far.
-            change, seen = sparse_qp.nearest(A, B, K[first:], L[first:], *self.bounds, free[:seen]), seen // 2
-        w = wish if change is None else _changed(wish, change)
-        states, controls, _, _, kept = _respond(*run, w, working[:0], True)
-        return Plan(states, controls, w, kept)
+        multipliers[:] = 0.0
+        plan = clipped(wish + self._change(SparseQP(self.problem, bounds, state, len(wish)), states, controls))
+        if not plan.kept and lost(self.problem, np.array([state, plan.states[-1]])).tolist() == [False, True]:
+            longer = _continued(self.problem, first)
+            rest = at_rest(longer)
+            holding = SparseQP(longer, Bounds.of(longer).ending_in(rest), state, longer.horizon)
+            plan = clipped(wish + self._change(holding, states, controls, len(rest.rows)))
+        return plan
+
+    def _change(self, sparse: SparseQP, states: Array, controls: Array, urgent: int = 0) -> Array:
+        """The change of w that takes this run within the limits."""
+        K, L = (part[-len(controls) :] for part in self.system[2:])
+        found = sparse.nearest(K, L, states, controls, urgent)
+        if found is None:
+            return np.zeros(controls.shape)
+        return np.linalg.solve(L, (found[1] - controls - np.matvec(K, (found[0] - states)[:-1]))[..., None])[..., 0]
+
+
+def _continued(problem: Problem, first: int) -> Problem:
+    """From the step `first` on, and for long enough past the horizon to bring the unstable modes to rest."""
+    growths = np.abs(np.linalg.eigvals(problem.A))
+    more = int(min(SETTLING / np.log(growths[growths > 1 + GROWTH].min()), MAX_HORIZON)) + len(growths)
+    drifts = np.vstack([problem._drifts[first:], np.tile(problem._drifts[-1], (more, 1))])
+    return problem._with(horizon=len(drifts), drift=drifts)
 
 
 def _changed(wish: Array, change: Array) -> Array:
@@ -178,6 +197,30 @@ def _riccati(A: Array, B: Array, R: Array, S: Array) -> tuple[Array, Array]:
 
 
 @njit()
+def _track(A: Array, B: Array, K: Array, L: Array, P: Array, shifts: Array, error: Array) -> tuple[Array, Array]:
+    """The best errors from the target and inputs, where the plant moves the target itself by (T, n) `shifts`."""
+    (n, m), steps = B.shape, len(K)
+    slopes, errors = np.zeros((steps + 1, n, 1)), np.zeros((steps + 1, n, 1))  # the first of the cost-to-go, halved
+    pulls, scaled, controls = np.zeros((steps, m, 1)), np.zeros((steps, m, 1)), np.zeros((steps, m, 1))
+    for t in range(steps - 1, -1, -1):
+        for i in range(n):
+            errors[t + 1, i, 0], errors[0, i, 0] = shifts[t, i], error[i]
+        _add_product(slopes[t + 1], P[t + 1], errors[t + 1])
+        _add_product(pulls[t], B.T, slopes[t + 1])
+        _add_product(slopes[t], A.T, slopes[t + 1])
+        _add_product(slopes[t], K[t].T, pulls[t])
+        _add_product(scaled[t], L[t].T, pulls[t])
+    for t in range(steps):
+        for a in range(m):
+            scaled[t, a, 0] = -scaled[t, a, 0]
+        _add_product(controls[t], L[t], scaled[t])
+        _add_product(controls[t], K[t], errors[t])
+        _add_product(errors[t + 1], A, errors[t])
+        _add_product(errors[t + 1], B, controls[t])
+    return errors.reshape(steps + 1, n), controls.reshape(steps, m)
+
+
+@njit()
 def _pull_back(A: Array, B: Array, K: Array, L: Array, costates: Array, inputs: Array) -> Array:
     """The gradients in w, (steps, m, N), of N functions of the run.
 
@@ -194,31 +237,34 @@ def _pull_back(A: Array, B: Array, K: Array, L: Array, costates: Array, inputs: 
 
 @njit(error_model="numpy")
 def _rows(
-    A: Array, B: Array, K: Array, L: Array, C: Array, table: Array, places: Array, free: Array
+    A: Array, B: Array, K: Array, L: Array, C: Array, terminal: Array, table: Array, places: Array, free: Array
 ) -> tuple[Array, Array, Array]:
-    """The limits at these flat `places` as rows of length 1 in w - wish, and their bounds.
+    """The limits at these `places` of the table as rows of length 1 in w - wish, and their bounds.
 
     `free` has what they limit under `wish`. The rows end at the last step that one of them depends on.
     """
-    (n, m), first = B.shape, len(K) - len(free)
-    times, which = places // free.shape[1], places % free.shape[1]
-    count, steps = len(times), times[-1] + 1 if len(times) else 0
+    (n, m), width = B.shape, B.shape[1] + len(C)
+    left = (len(table) - len(terminal)) // width
+    first, count = len(K) - left, len(places)
+    steps = min(places[-1] // width + 1, left) if count else 0
     of_states, of_inputs = np.zeros((steps + 1, n, count)), np.zeros((steps, m, count))
     for r in range(count):
-        if which[r] < m:
-            of_inputs[times[r], which[r], r] = 1.0
-        for i in range(n if which[r] >= m else 0):
-            of_states[times[r] + 1, i, r] = C[which[r] - m, i]
+        time = min(places[r] // width, left - 1)
+        which = places[r] - time * width
+        for a in range(m):
+            of_inputs[time, a, r] = terminal[which - width, a] if which >= width else 1.0 * (which == a)
+        for i in range(n if which >= m else 0):
+            of_states[time + 1, i, r] = terminal[which - width, m + i] if which >= width else C[which - m, i]
     columns = _pull_back(A, B, K[first:], L[first:], of_states, of_inputs).reshape(steps * m, count)
     rows, low, high = np.empty((count, steps * m)), np.empty(count), np.empty(count)
     for r in range(count):
-        square, value = 0.0, free[times[r], which[r]]
+        square, value = 0.0, free[places[r]]
         for c in range(steps * m):
             square += columns[c, r] * columns[c, r]
         length = np.sqrt(square) or 1.0
         for c in range(steps * m):
             rows[r, c] = columns[c, r] / length
-        low[r], high[r] = (table[0, which[r]] - value) / length, (table[1, which[r]] - value) / length
+        low[r], high[r] = (table[places[r], 0] - value) / length, (table[places[r], 1] - value) / length
     return rows, low, high
 
 
@@ -229,6 +275,7 @@ def _respond(
     K: Array,
     L: Array,
     C: Array,
+    terminal: Array,
     table: Array,
     about_states: Array,
     about_controls: Array,
@@ -237,25 +284,25 @@ def _respond(
     working: Array,
     clip: bool,
 ) -> tuple[Array, Array, Array, int, bool]:
-    """The run that w gives, and the (steps, m + p) values that are limited in it.
+    """The run that w gives, and the value in it of each row of the table.
 
     It adds the broken limits to `working`, and returns how many were new, and whether all are kept.
     """
     (n, m), steps, first = B.shape, len(w), len(K) - len(w)
-    states, controls, values = np.empty((steps + 1, n)), np.empty((steps, m)), np.zeros((steps, m + len(C)))
+    states, controls, values = np.empty((steps + 1, n)), np.empty((steps, m)), np.zeros(len(table))
     dx, after, du, added, kept = np.empty(n), np.empty(n), np.empty(m), 0, True
     for i in range(n):
         states[0, i], dx[i] = state[i], state[i] - about_states[first, i]
     for step in range(steps):
-        t = first + step
+        t, place = first + step, step * (m + len(C))
         for a in range(m):
             u = about_controls[t, a]
             for i in range(n):
                 u += K[t, a, i] * dx[i]
             for b in range(a, m):
                 u += L[t, a, b] * w[step, b]
-            u = min(max(u, table[0, a] - table[3, a]), table[1, a] + table[3, a]) if clip else u
-            controls[step, a] = values[step, a] = u
+            low, high, reserve = table[place + a, 0], table[place + a, 1], table[place + a, 3]
+            controls[step, a] = values[place + a] = min(max(u, low - reserve), high + reserve) if clip else u
             du[a] = controls[step, a] - about_controls[t, a]
         for i in range(n):
             change = 0.0
@@ -265,12 +312,15 @@ def _respond(
                 change += B[i, a] * du[a]
             after[i], states[step + 1, i] = change, about_states[t + 1, i] + change
             for row in range(len(C)):
-                values[step, m + row] += C[row, i] * states[step + 1, i]
+                values[place + m + row] += C[row, i] * states[step + 1, i]
         dx, after = after, dx
-        for row in range(m + len(C)):
-            breach = max(table[0, row] - values[step, row], values[step, row] - table[1, row])
-            kept = kept and breach <= table[2, row]
-            if step < len(working) and breach > PRECISION * table[2, row] and not working[step, row]:
-                working[step, row] = True
-                added += 1
+    for row in range(len(terminal)):
+        for i in range(m + n):
+            values[row - len(terminal)] += terminal[row, i] * (controls[-1, i] if i < m else states[-1, i - m])
+    for row in range(len(table)):
+        breach = max(table[row, 0] - values[row], values[row] - table[row, 1])
+        kept = kept and breach <= table[row, 2]
+        if row < len(working) and breach > PRECISION * table[row, 2] and not working[row]:
+            working[row] = True
+            added += 1
     return states, controls, values, added, kept

@@ -6,10 +6,11 @@ It plans the rest of the run, follows that plan, and plans again whenever the st
 import numpy as np
 
 from fteam_lite.compiled import njit
+from fteam_lite.extensions.bounds import Bounds
 from fteam_lite.extensions.differences import with_derivatives
 from fteam_lite.extensions.ilqr import AffineLaws
 from fteam_lite.extensions.optimum import Optima, solve_each
-from fteam_lite.extensions.qp import QP, Bounds, feedback
+from fteam_lite.extensions.qp import QP, feedback
 from fteam_lite.extensions.start import free_runs, riccati_law
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy
