@@ -21,6 +21,7 @@ from fteam_lite.extensions.held_out import mean_cost
 from fteam_lite.extensions.ilqr import AffineLaws, affordable_starts
 from fteam_lite.extensions.midpoint import midpoint_step
 from fteam_lite.extensions.start import open_loop
+from fteam_lite.extensions.stationary import stationary_law
 from fteam_lite.learning import CENTRES, SAMPLES, Options, learn_problem
 from fteam_lite.policy import Policy
 from fteam_lite.policy_file import Model
@@ -32,7 +33,7 @@ from fteam_lite.simulation import BLAS, check_size, known_problem
 from fteam_lite.solver.algorithm1 import Sweep, stagewise
 from fteam_lite.solver.frechet import secant_step
 from fteam_lite.solver.problem import Array, Problem
-from fteam_lite.solver.rkhs import KERNELS
+from fteam_lite.solver.rkhs import KERNELS, KernelPolicy
 from fteam_lite.user_code import Rule, checked_rule
 
 METHODS = ("fast", "paper")
@@ -124,7 +125,8 @@ def _initial_law(problem: Problem, initial: str | ArrayLike) -> AffineLaws | Non
 
 def _learn_problem(problem: Problem, options: Options) -> tuple[Learned, str | None]:
     law, descent, cost, fault = learn_problem(problem, options)
-    policy = Policy(None, options.method, options.seed, law, Model(problem.A, problem.B, problem.drift))
+    stationary = stationary_law(problem, law) if isinstance(law, KernelPolicy) else None
+    policy = Policy(None, options.method, options.seed, law, Model(problem.A, problem.B, problem.drift), stationary)
     return Learned(policy, descent.costs, descent.step_norms, not fault, cost), fault
 
 

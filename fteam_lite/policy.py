@@ -11,15 +11,20 @@ from numpy.typing import ArrayLike
 from fteam_lite import policy_export, policy_file
 from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array, check_horizon, check_measured
 from fteam_lite.extensions.state_layer import LayerController, StateLayer
+from fteam_lite.extensions.stationary import StationaryLaw, first_step, stationary_law
 from fteam_lite.safe.controllers import BankController, PolicyBank
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.schema import Scenario, differences
-from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.problem import NO_PENALTY, Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy, features
 
 PENALTY_LOST = (
     "A file cannot hold the Problem's penalty. Without it, this policy keeps the limits but may cost far more. "
     "Open it with load_policy(path, problem)."
+)
+DYNAMICS_LOST = (
+    "This policy's file has no dynamics. Past the horizon, the exported law has the feedback of the first step, which "
+    "could not be checked. Open it with load_policy(path, problem)."
 )
 
 
@@ -32,6 +37,7 @@ class Policy:
     seed: int
     _law: policy_file.Law = field(repr=False)
     _model: policy_file.Model | None = field(default=None, repr=False)
+    _stationary: StationaryLaw | None = field(default=None, repr=False)  # what an exported law does past the horizon
 
     @property
     def kernel_policies(self) -> list[KernelPolicy]:
@@ -46,23 +52,43 @@ class Policy:
 
     def save(self, path: str | Path) -> None:
         """Write the policy, with its scenario, seed and the package's version, as a NumPy .npz archive."""
-        policy_file.write(Path(path), self.scenario, self.method, self.seed, self._law, self._model)
+        policy_file.write(Path(path), self.scenario, self.method, self.seed, self._law, self._model, self._stationary)
 
-    def export(self, path: str | Path) -> None:
-        """Write the law as one C99 file, which defines `policy_step(t, state, input)`."""
+    def export(self, path: str | Path, *, name: str = "policy_step") -> None:
+        """Write the law as one C99 file, which defines the function `name(t, state, input)`."""
         if not isinstance(self._law, KernelPolicy):
             raise InputError(
                 "This policy plans each run in a safety layer, which cannot be exported, and its bare law is not safe. "
                 "Use policy.controller(). For a law that needs no layer and promises no safety, learn with "
                 + ('method="paper".' if self.scenario else "centres given, and a penalty in place of any state_limits.")
             )
-        policy_export.write(Path(path), self._law)
+        policy_export.write(Path(path), self._law, self._stationary or self._past_the_horizon(self._law), name)
+
+    def _past_the_horizon(self, law: KernelPolicy) -> StationaryLaw:
+        """For a scenario, or a file that holds no stationary law."""
+        if self.scenario:  # the vehicles have passed each other
+            problem = team_problem(self.scenario)._with(penalty=NO_PENALTY, terminal_penalty=NO_PENALTY)
+            return stationary_law(problem, law)
+        first = first_step(law)
+        if not self._model:
+            warnings.warn(DYNAMICS_LOST, SafetyWarning, stacklevel=3)
+            return first
+        # The cost is not stored. So it stays where its runs end, and weighs by the sizes in the first step.
+        inputs = np.linalg.norm(first.gain[:, :-1] * law.scale[0], axis=1)
+        Q, R = np.diag(law.scale[0] ** -2), np.diag(np.where(inputs > 0, inputs, 1.0) ** -2)
+        given = self._model._asdict() | {"target": law.mean[-1], "input_limits": list(law.limits), "Q": Q, "R": R}
+        return stationary_law(Problem(**given, horizon=len(law.mean), sample_starts=None), law)  # type: ignore[arg-type]
 
 
 def load_policy(path: str | Path, scenario: Scenario | Problem | None = None) -> Policy:
     """Read a file that `Policy.save` wrote. With `scenario`, refuse a policy for any other."""
     policy = Policy(*policy_file.read(Path(path)))
-    return policy if scenario is None else fitted(policy, scenario)
+    if scenario is None:
+        return policy
+    policy = fitted(policy, scenario)
+    if isinstance(scenario, Problem) and isinstance(policy._law, KernelPolicy) and not policy._stationary:
+        return replace(policy, _stationary=stationary_law(scenario, policy._law))
+    return policy
 
 
 def check_scenario(scenario: object) -> None:

@@ -1,87 +1,100 @@
 """A bare kernel policy as one C99 file."""
 
+import re
 import textwrap
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
+from fteam_lite.errors import InputError
+from fteam_lite.extensions.stationary import StationaryLaw
 from fteam_lite.results import atomic
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rkhs import KernelPolicy
 
+# Every name but the function's is local or begins with it, and none is in capitals. So it clashes with no other law,
+# and with no macro of a board's headers.
 SOURCE = """\
 /* A feedback law, written by fteam_lite {version}.
  *
- * Call policy_step once for each step t from 0 to {last}. It reads {n} numbers from state, and writes {m} to input.
- * A t outside that range counts as the nearest one in it.
+ * Call {name} once for each step t, from 0 on. It reads {n} numbers from state, and writes {m} to input.
+ * Steps 0 to {last} are the learned policy. Every later step has one stationary law, which holds the plant.
+ * A t below 0 counts as 0. Where int has 16 bits, stop counting at {stages}, before t overflows.
  * The law keeps its limits on inputs, if it has any. It has no safety layer, and keeps no limit on states.
  */
 
 #include <math.h>
 
-enum {{ STEPS = {stages}, STATES = {n}, INPUTS = {m} }};
-
-/* With z = (state - MEAN) * INVERSE_SCALE, the input is [1, z, kernel(z, CENTRES)] times [AFFINE; WEIGHTS], clipped.
- * Step t has the centres from FIRST[t] up to FIRST[t + 1]. */
+/* With z = (state - mean) * inverse_scale, the input is [1, z, kernel(z, centres)] times [affine; weights], clipped.
+ * Step t has the centres from first[t] up to first[t + 1]. */
 {tables}
 
-static double kernel(double square)
+static double {name}_kernel(double square)
 {{
 {kernel}
 }}
 
-void policy_step(int t, const double *state, double *input);
+void {name}(int t, const double *state, double *input);
 
-void policy_step(int t, const double *state, double *input)
+void {name}(int t, const double *state, double *input)
 {{
-    double z[STATES], u[INPUTS];
-    t = t < 0 ? 0 : t < STEPS ? t : STEPS - 1;
-    for (int a = 0; a < INPUTS; a++)
-        u[a] = AFFINE[t][0][a];
-    for (int i = 0; i < STATES; i++) {{
-        z[i] = (state[i] - MEAN[t][i]) * INVERSE_SCALE[t][i];
-        for (int a = 0; a < INPUTS; a++)
-            u[a] += AFFINE[t][1 + i][a] * z[i];
+    double z[{n}], u[{m}];
+    t = t < 0 ? 0 : t < {stages} ? t : {stages};
+    for (int a = 0; a < {m}; a++)
+        u[a] = {name}_affine[t][0][a];
+    for (int i = 0; i < {n}; i++) {{
+        z[i] = (state[i] - {name}_mean[t][i]) * {name}_inverse_scale[t][i];
+        for (int a = 0; a < {m}; a++)
+            u[a] += {name}_affine[t][1 + i][a] * z[i];
     }}
-    for (long j = FIRST[t]; j < FIRST[t + 1]; j++) {{
+    for (long j = {name}_first[t]; j < {name}_first[t + 1]; j++) {{
         double square = 0.0;
-        for (int i = 0; i < STATES; i++)
-            square += (z[i] - CENTRES[j][i]) * (z[i] - CENTRES[j][i]);
-        const double value = kernel(square);
-        for (int a = 0; a < INPUTS; a++)
-            u[a] += WEIGHTS[j][a] * value;
+        for (int i = 0; i < {n}; i++)
+            square += (z[i] - {name}_centres[j][i]) * (z[i] - {name}_centres[j][i]);
+        const double value = {name}_kernel(square);
+        for (int a = 0; a < {m}; a++)
+            u[a] += {name}_weights[j][a] * value;
     }}
-    for (int a = 0; a < INPUTS; a++)
-        input[a] = u[a] < LOW[a] ? LOW[a] : u[a] > HIGH[a] ? HIGH[a] : u[a];
+    for (int a = 0; a < {m}; a++) {{
+        const double low = {name}_low[a], high = {name}_high[a];
+        input[a] = u[a] < low ? low : u[a] > high ? high : u[a];
+    }}
 }}
 """
-GAUSSIAN = "    return exp(-0.5 / STATES * square);"
-MATERN = "    const double r = sqrt(5.0 / STATES * square);\n    return (1.0 + r + r * r / 3.0) * exp(-r);"
+GAUSSIAN = "    return exp(-0.5 / {n} * square);"
+MATERN = "    const double r = sqrt(5.0 / {n} * square);\n    return (1.0 + r + r * r / 3.0) * exp(-r);"
+RESERVED = """alignas alignof and asm auto bool break case catch char class const constexpr continue default delete do
+double else enum exp explicit export extern false float for friend goto if inline int long main namespace new not
+operator or private protected public register restrict return short signed sizeof sqrt static struct switch template
+this throw true try typedef typeof union unsigned using virtual void volatile while xor"""
 
 
-def write(path: Path, law: KernelPolicy) -> None:
+def write(path: Path, law: KernelPolicy, stationary: StationaryLaw, name: str) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or name in RESERVED.split():
+        raise InputError(f"name must be free to name a function in C and C++, such as 'balance_step', not {name!r}.")
     (stages, n), m = law.mean.shape, law.coefficients.shape[2]
     weights = law.coefficients[:, 1 + n :]
     used = weights.any(axis=2)
-    tables = {
-        "LOW": law.limits[0],
-        "HIGH": law.limits[1],
-        "MEAN": law.mean,
-        "INVERSE_SCALE": 1 / law.scale,
-        "AFFINE": law.coefficients[:, : 1 + n],
-        "FIRST": np.append(0, used.sum(axis=1).cumsum()),
-        "CENTRES": np.vstack([law.centres[used], np.zeros(n)]),  # with a spare row, as C has no empty arrays
-        "WEIGHTS": np.vstack([weights[used], np.zeros(m)]),
+    tables = {  # the stationary law is one more step, with no centres
+        "low": law.limits[0],
+        "high": law.limits[1],
+        "mean": np.vstack([law.mean, stationary.reference]),
+        "inverse_scale": np.vstack([1 / law.scale, np.ones(n)]),
+        "affine": np.vstack([law.coefficients[:, : 1 + n], np.roll(stationary.gain, 1, axis=1).T[None]]),
+        "first": np.cumsum([0, *used.sum(axis=1), 0]),
+        "centres": np.vstack([law.centres[used], np.zeros(n)]),  # with a spare row, as C has no empty arrays
+        "weights": np.vstack([weights[used], np.zeros(m)]),
     }
     source = SOURCE.format(
         version=version("fteam_lite"),
+        name=name,
         stages=stages,
         last=stages - 1,
         n=n,
         m=m,
-        tables="\n".join(_table(name, values) for name, values in tables.items()),
-        kernel=MATERN if law.matern else GAUSSIAN,
+        tables="\n".join(_table(f"{name}_{key}", values) for key, values in tables.items()),
+        kernel=(MATERN if law.matern else GAUSSIAN).format(n=n),
     )
     with atomic(path) as scratch:
         scratch.write_text(source, "ascii")
@@ -89,6 +102,8 @@ def write(path: Path, law: KernelPolicy) -> None:
 
 def _table(name: str, values: Array) -> str:
     kind, sizes = "long" if values.dtype.kind == "i" else "double", "".join(f"[{size}]" for size in values.shape)
-    numbers = str(values.tolist()).replace("[", "{").replace("]", "}").replace("inf", "HUGE_VAL")
+    if kind == "double":  # a compiler whose double has 32 bits warns of a number that it must round to 0
+        values = np.where(np.abs(values) < 1e-37, 0.0, values)
+    numbers = str(values.tolist()).replace("[", "{").replace("]", "}").replace("inf", "INFINITY")
     lines = textwrap.fill(numbers, 120, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
     return f"static const {kind} {name}{sizes} =\n{lines};"

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from fteam_lite.errors import InputError, as_array
 from fteam_lite.extensions.state_layer import StateLayer
+from fteam_lite.extensions.stationary import StationaryLaw
 from fteam_lite.limits import read_input_limits
 from fteam_lite.results import atomic
 from fteam_lite.safe.controllers import PolicyBank
@@ -25,6 +26,7 @@ FORMAT = 2  # which adds limits. A policy without them is written as 1, so that 
 ARRAYS = ("mean", "scale", "centres", "coefficients")  # each with a first axis over the orders
 MODEL = ("A", "B", "Q", "Q_F", "R", "target", "drift")  # what a Problem's safety layer plans with
 STATE_LIMITS = ("state_C", "state_low", "state_high")
+STATIONARY = ("stationary_reference", "stationary_gain")
 MAX_BYTES = 2**31
 
 
@@ -37,7 +39,7 @@ class Model(NamedTuple):
 
 
 Law = KernelPolicy | PolicyBank | StateLayer
-Contents = tuple[Scenario | None, str, int, Law, Model | None]
+Contents = tuple[Scenario | None, str, int, Law, Model | None, StationaryLaw | None]
 
 
 class Header(BaseModel):
@@ -52,13 +54,15 @@ class Header(BaseModel):
     layer: Literal["quadratic", "penalty"] | None = None  # a Problem's safety layer, by its cost
 
 
-def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: Law, model: Model | None) -> None:
+def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: Law, model: Model | None, stationary: StationaryLaw | None) -> None:
     if isinstance(law, PolicyBank):
         laws, orders = list(law.policies.values()), [law.layer.orders.yields(o)[:, :2].tolist() for o in law.policies]
     else:
         laws, orders = [law.law if isinstance(law, StateLayer) else law], None
     arrays: dict[str, Any] = {name: np.stack([getattr(one, name) for one in laws]) for name in ARRAYS}
     arrays |= model._asdict() if model else {}
+    if stationary:
+        arrays |= zip(STATIONARY, stationary, strict=True)
     limited = isinstance(law, StateLayer) or np.isfinite(laws[0].limits).any()
     if limited:
         arrays["input_limits"] = laws[0].limits
@@ -131,17 +135,21 @@ def _assemble(header: Header, archive: Any) -> Contents:
     if "A" in archive:
         A, B = as_array("A", archive["A"], (n, n)), as_array("B", archive["B"], (n, m))
         model = Model(A, B, as_array("drift", archive["drift"], (n,), (stages, n)))
+    stationary = None
+    if STATIONARY[0] in archive:
+        sizes = zip(STATIONARY, [(n,), (m, n + 1)], strict=True)
+        stationary = StationaryLaw(*(as_array(name, archive[name], shape) for name, shape in sizes))
     if header.layer:
         given = {name: archive[name] for name in MODEL} | {"state_limits": [archive[name] for name in STATE_LIMITS]}
         problem = Problem(**given, horizon=stages, input_limits=list(limits), sample_starts=None)  # type: ignore[arg-type]
         lost = header.layer == "penalty"
-        return None, header.method, header.seed, StateLayer(problem, laws[0], penalty_lost=lost), model
+        return None, header.method, header.seed, StateLayer(problem, laws[0], penalty_lost=lost), model, None
     if header.orders is None or scenario is None:
-        return scenario, header.method, header.seed, laws[0], model
+        return scenario, header.method, header.seed, laws[0], model, stationary
     layer = SafetyLayer(scenario)
     pairs = layer.orders.pairs  # one that has several conflicts comes as many times
     orders = [
         tuple(order[k] == pair if pairs.count(pair) > 1 else pair in order for k, pair in enumerate(pairs))
         for order in header.orders
     ]
-    return scenario, header.method, header.seed, PolicyBank(layer, dict(zip(orders, laws, strict=True))), None
+    return scenario, header.method, header.seed, PolicyBank(layer, dict(zip(orders, laws, strict=True))), None, None

@@ -10,7 +10,9 @@ import numpy as np
 from fteam_lite.errors import InputError, as_array
 from fteam_lite.solver.problem import Array, Problem, input_matrix
 
-UNKNOWN = {"A": 0.3, "drift": 0.03, "B": 10.0}  # standard deviations with no prior, around a plant that stands still
+# Standard deviations with no prior, around a plant that stands still. Nothing tells how strong an input is, so B may be
+# huge. The first inputs are then tiny, and grow as the state's response rules that out.
+UNKNOWN = {"A": 0.3, "drift": 0.03, "B": 1e4}
 ROUGHNESS = 0.3  # of an entry of the user's model, as a share of itself
 ZERO = 0.01  # of an entry that it has at 0, as a share of the size of its row
 

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fteam_lite.extensions.riccati import append_one, long_value, padded
+from fteam_lite.extensions.riccati import append_one, long_value, padded, riccati_step
 from fteam_lite.solver.problem import Array, Problem
 
 PLANTS, OUTLOOK = 16, 100  # pairs of plants that are drawn, and the most steps for which they are solved
+WILD = 2.0  # the growth of a plant in one step
 PROBING = 0.3  # the cost of as many probes as Θ has columns, over that of a usual run
 
 
@@ -28,7 +29,12 @@ def survey(cost: Problem, plants: Array, sizes: Array, steps: int) -> Survey:
     both = padded(plants, 0)
     both[:, n, n] = 1.0
     F, B = both[..., : n + 1], both[..., n + 1 :]
-    best = long_value(F, B, R, S, padded(cost.Q_F), steps)
+    if np.abs(np.linalg.eigvals(F)).max() < WILD:
+        best = long_value(F, B, R, S, padded(cost.Q_F), steps)
+    else:  # doubling the steps would overflow, and such plants are stopped within a few steps or never
+        steps, best = min(steps, 2 * n + 8), np.broadcast_to(padded(cost.Q_F), F.shape)
+        for _ in range(steps):
+            best = riccati_step(F, B, R, S, best)[1]
     own = -np.linalg.solve(R + B[0].T @ best[0] @ B[0], B[0].T @ best[0] @ F[0])
     reached = long_value(F + B @ own, 0 * B, R, S + own.T @ R @ own, padded(cost.Q_F), steps)
     regrets = np.einsum("sii,i", reached, usual) / np.einsum("sii,i", best, usual) - 1
