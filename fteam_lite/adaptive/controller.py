@@ -24,6 +24,8 @@ LONGEST = 10  # times the columns of Θ: the steps after which exploring ends an
 GROWN, THRIFT = 1.2, 0.5  # until the state costs that many times its first cost, exploring may cost this share of it
 # Standard deviations of the next state by which a plan aims to stay inside the state limits, and must to be called safe
 MARGIN, SURE = 4.0, 3.0
+# A long plan is followed for so many steps of each LONG beyond the first, while the state is this near to it.
+FOLLOWED, ON_COURSE = 4, 1e-5
 SPARE = 0.02  # of each input's range, which a plan leaves for corrections
 
 
@@ -38,12 +40,12 @@ class Settings(NamedTuple):
 
 
 class AdaptiveController:
-    """It uses the problem's cost and limits, and of its dynamics only a drift that moves."""
+    """It uses the problem's cost and limits, and of its dynamics only the drift: one that moves, or with a prior."""
 
     def __init__(self, problem: Problem, settings: Settings, known: Knowledge, rng: np.random.Generator) -> None:
         self.cost = problem._with(A=None, B=None, drift=problem.drift if problem.drift.ndim > 1 else 0 * problem.Q[0])
         self.settings, self.rng, self.starts = settings, rng, problem.sample_starts(rng, 256)
-        self.prior = make_prior(self.cost, self.starts, known)
+        self.prior = make_prior(self.cost, self.starts, known, problem._drifts[0] - self.cost._drifts[0])
         self.belief = Belief(self.prior, settings.forgetting)
         self.draws = rng.spawn(1)[0].normal(size=(PLANTS, *self.prior.mean.shape))
         self.sizes, self.input_sizes = self.prior.units[: len(problem.Q)], self.prior.units[len(problem.Q) + 1 :]
@@ -56,6 +58,7 @@ class AdaptiveController:
         self.value: tuple[Array | None, Array] = None, np.empty(0)  # a target, and Riccati's P about it
         self.first_cost = 0.0  # of the state
         self.plan: planner.Plan | None = None
+        self.aim, self.expiry = self.cost.target, 0  # the plan's target, and the step at which it is solved again
         self.safe: bool | None = None
         self.measured = True  # in this step
         self.whole, self.seen = known.C is None, self.prior.centre  # whether the whole state is measured; and as what
@@ -172,15 +175,24 @@ class AdaptiveController:
                 self.value = model.target, planner.next_value(model, self.time)
             self.plan = None
             return planner.regulate(model, self.value[1], self.state)
-        model, least, last = steadied(model), self.settings.window or LONG, self.plan
-        expected = last.controls[:2][-1] if last else self.control
-        cautious = model._with(state_limits=self._narrowed(model, self._doubt(expected)))
-        self.plan = planner.plan(cautious, self.time, least, self.state, last, SPARE)
-        if limits.broken(self.plan.states[1:]).any():  # perhaps only because of that caution
-            self.plan = planner.plan(model, self.time, least, self.state, self.plan)
+        on_course = self.plan and np.all(np.abs(self.state - self.plan.states[1]) <= ON_COURSE * self.sizes)
+        if self.plan and on_course and self.time < self.expiry and self.aim is model.target:
+            self.plan = self.plan.shifted()
+        else:
+            self.plan, self.aim = self._solve(steadied(model)), model.target
+            self.expiry = self.time + len(self.plan.controls) // LONG * FOLLOWED - FOLLOWED
         if limits.given or model.input_limits.given:
             self.safe = self._sure(model, self.plan)
         return self.plan.controls[0]
+
+    def _solve(self, model: Problem) -> planner.Plan:
+        least, last = self.settings.window or LONG, self.plan
+        expected = last.controls[:2][-1] if last else self.control
+        cautious = model._with(state_limits=self._narrowed(model, self._doubt(expected)))
+        plan = planner.plan(cautious, self.time, least, self.state, last, SPARE)
+        if not planner.can_go_on(model, plan):  # perhaps only because of that caution
+            return planner.plan(model, self.time, least, self.state, plan)
+        return plan
 
     def _doubt(self, control: Array) -> Array:
         """A root of the next state's covariance. Each of its rows is an error of one standard deviation."""

@@ -33,6 +33,13 @@ class Plan(NamedTuple):
     gains: Array  # (H, m, n): the feedback around them
     cost: float  # to the end of the run
 
+    def shifted(self) -> "Plan":
+        """What is left of it after its first step."""
+        (window, states, controls, gains, cost), error = self, self.states[0] - self.window._targets[0]
+        cost -= error @ window.Q @ error + controls[0] @ window.R @ controls[0] + window.penalty.value(states[:1])[0]
+        window = window._with(horizon=window.horizon - 1, target=window.target[1:], drift=window.drift[1:])
+        return Plan(window, states[1:], controls[1:], gains[1:], float(cost))
+
 
 class Stretch(NamedTuple):
     """Steps that lie all before the horizon or all past it, and their best run if the limits were left to a QP."""
@@ -113,7 +120,8 @@ def _best(
         rest = _stretch(plain, model.horizon, length - steps, first.states[-1], None)
         parts.append((*rest.feedback, rest.states[1:], rest.controls))
     K, L, states, controls = map(np.concatenate, zip(*parts, strict=True))
-    window = model._with(horizon=length, target=model._targets[-1], drift=_from(model._drifts, time, length))
+    targets, drifts = _from(model._targets, time, length + 1), _from(model._drifts, time, length)
+    window = model._with(horizon=length, target=targets, drift=drifts)
     bounds, plans = [Bounds.of(window).sparing(spare if terminal else 0.0)], []
     for own in bounds + [bounds[0].ending_in(terminal)] if terminal else bounds:
         found = QP(window, own, Feedback(K, L), np.vstack([state, states]), controls).solve(0 * controls, state)

@@ -73,8 +73,8 @@ def _pair(name: str, given: Any, n: int, m: int, *other_shapes: tuple[int, ...])
     return np.hstack([A + np.zeros((n, n)), B + np.zeros((n, m))])
 
 
-def make_prior(cost: Problem, starts: Array, known: Knowledge) -> Prior:
-    """The (N, n) `starts` show how large the states are."""
+def make_prior(cost: Problem, starts: Array, known: Knowledge, drift: Array) -> Prior:
+    """The (N, n) `starts` show how large the states are. A prior includes the constant `drift`."""
     n, m, centre = len(cost.Q), len(cost.R), cost._targets[0]
     sizes = _usual_states(cost, starts - centre)
     units = np.concatenate([sizes, [1.0], _usual_inputs(cost, sizes, known.model)])
@@ -86,7 +86,10 @@ def make_prior(cost: Problem, starts: Array, known: Knowledge) -> Prior:
         unused = np.append(np.zeros(n + 1, bool), known.unknown_inputs)
         rows = np.abs(mean).max(axis=1, keepdims=True)
         std = np.where(unused, std, ROUGHNESS * np.abs(mean) + ZERO * np.where(rows > 0, rows, rows.max() or 1.0))
-        std[:, n] += np.abs(mean[:, :n] @ (centre / sizes))  # the plant may rest at the centre, or at x = 0
+        # The prior holds about x = 0, with the given drift. Unless it is exact, the plant may rest at the centre instead.
+        pull = mean[:, :n] @ (centre / sizes)
+        mean[:, n] = pull + drift / sizes
+        std[:, n] += np.abs(pull) * ~known.exact[:, :n].all(axis=1)
         std[known.exact] = 0.0
 
     if known.C is None:
