@@ -133,9 +133,7 @@ def diverged(problem: Problem, states: Array, usual: float = 0.0) -> Array:
     return moving_away | ~(distances.max(axis=1) <= RUNAWAY * early)
 
 
-def judge(
-    problem: Problem, states: Array, controls: Array, costs: Array
-) -> tuple[dict[str, Array], Array]:
+def judge(problem: Problem, states: Array, controls: Array, costs: Array) -> tuple[dict[str, Array], Array]:
     """Which of N finished runs break each kind of limit or diverge, and which are safe, as they do neither.
 
     A run also diverges if it ends where no allowed input can hold the plant.

@@ -54,7 +54,15 @@ class Header(BaseModel):
     layer: Literal["quadratic", "penalty"] | None = None  # a Problem's safety layer, by its cost
 
 
-def write(path: Path, scenario: Scenario | None, method: Any, seed: int, law: Law, model: Model | None, stationary: StationaryLaw | None) -> None:
+def write(
+    path: Path,
+    scenario: Scenario | None,
+    method: Any,
+    seed: int,
+    law: Law,
+    model: Model | None,
+    stationary: StationaryLaw | None,
+) -> None:
     if isinstance(law, PolicyBank):
         laws, orders = list(law.policies.values()), [law.layer.orders.yields(o)[:, :2].tolist() for o in law.policies]
     else:

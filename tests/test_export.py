@@ -42,7 +42,9 @@ def test_the_pendulum_stays_up(horizon, options, tmp_path):
 
 def test_past_the_horizon_it_is_lqr_about_the_last_target():
     program("cc")
-    problem = plants.cart(horizon=8, target=np.outer(np.arange(9), [1, 0]))._with(input_limits=problems.pendulum().input_limits)
+    problem = plants.cart(horizon=8, target=np.outer(np.arange(9), [1, 0]))._with(
+        input_limits=problems.pendulum().input_limits
+    )
     A, B, R, law = problem.A, problem.B, problem.R, Compiled(ft.learn_offline(problem).policy)
     P = solve_discrete_are(A, B, problem.Q, R)
     assert law(8, [9, 2]) == pytest.approx(-np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A @ [1, 2]))

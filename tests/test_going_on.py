@@ -139,7 +139,9 @@ def test_a_solver_that_gives_up_on_the_cost_still_keeps_the_constraints(monkeypa
 @pytest.mark.parametrize("horizon", [100, 440])
 def test_a_double_pendulum_that_cannot_keep_its_constraint_is_held(horizon):
     problem = plants.double_pendulum(horizon)
-    runs = ft.simulate(problem, ft.learn_offline(problem._with(sample_starts=few(problem))).policy, [plants.DOUBLE_START])
+    runs = ft.simulate(
+        problem, ft.learn_offline(problem._with(sample_starts=few(problem))).policy, [plants.DOUBLE_START]
+    )
     assert runs.breaches["state_limits"][0] and not runs.breaches["divergence"][0]
     assert np.abs(runs.states[0, :, ::2]).max() == pytest.approx(0.12 + 0.07, abs=0.005)  # as with IPOPT
 

@@ -28,6 +28,7 @@ BEHIND, AFRESH = -25.0, -12.0  # where a filter is replaced, and where its copy 
 SCEPTICS = 3.0, -3.0, -15.0  # added to both: a load is likelier than a new gain, and that than a new coupling
 DOUBTS, AGEING = (-2.0, -1.0, -8.0), -0.3  # where the sceptics begin the run, and what they lose in each step
 CHANGE = 0.3  # of an entry, as a share of itself: a sceptic's doubt, and the most that forgetting leads to
+CLEARLY = 4.0  # standard deviations
 QUIET = 0.0005  # with no prior, a filter begins behind by the root of its noise over this
 # A plant at rest shows only its disturbances, such as a sensor's last digit, and these can mimic any model. So A and B
 # are learned, and forgotten, only in steps whose state or input is this far from its mean over so many recent ones.
@@ -66,6 +67,11 @@ class Belief:
         values, vectors = np.linalg.eigh(np.tensordot(self.weights, self.filters.model_covariance, 1))
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
         return np.matvec(roots, normal.reshape(len(normal), *values.shape)).reshape(normal.shape)
+
+    def established(self) -> Array:
+        """Θ without the couplings and drifts that the prior has at 0, unless the data have clearly refuted that."""
+        variances = np.tensordot(self.weights, self.filters.variances + (self.filters.model - self.model) ** 2, 1)
+        return np.where((self.prior.mean == 0) & (self.model**2 < CLEARLY**2 * variances), 0.0, self.model)
 
     def next_covariance(self, control: Array) -> Array:
         """That of the next state under this input: all that the filters doubt or disagree on, and a disturbance."""

@@ -10,6 +10,7 @@ from fteam_lite.adaptive.belief import Belief
 from fteam_lite.adaptive.prior import Knowledge, make_prior, pace
 from fteam_lite.adaptive.survey import PLANTS, Survey, probe, restrained, survey
 from fteam_lite.errors import ExcitationWarning
+from fteam_lite.extensions.bounds import terminal_set
 from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.riccati import append_one
 from fteam_lite.extensions.unstable import lost
@@ -60,7 +61,7 @@ class AdaptiveController:
         self.plan: planner.Plan | None = None
         self.aim, self.expiry = self.cost.target, 0  # the plan's target, and the step at which it is solved again
         self.safe: bool | None = None
-        self.measured = True  # in this step
+        self.measured, self.goes_on = True, False  # in this step; and whether the plan ends in the terminal set
         self.whole, self.seen = known.C is None, self.prior.centre  # whether the whole state is measured; and as what
         self.state, self.control = self.prior.centre, np.zeros(len(problem.R))  # the estimate, and the last input
 
@@ -79,9 +80,8 @@ class AdaptiveController:
         """The last step's, if it planned."""
         if self.exploring or not self.settings.iterations:
             return None
-        plan = self.plan or planner.plan(
-            self._estimated(), self.time - 1, self.settings.window or SHORT, self.state, None
-        )
+        model, length = self._estimated(), self.settings.window or SHORT
+        plan = self.plan or planner.plan(model, terminal_set(model), self.time - 1, length, self.state, None)
         window = planner.as_window(plan, self.time - 1, self.settings.iterations)
         # For what was measured, it gives the input that was applied.
         window.policy.mean[0], window.policy.coefficients[0, 0] = self.seen, self.control
@@ -123,9 +123,9 @@ class AdaptiveController:
         maps[..., n] += maps[..., :n] @ (reference - self.prior.centre)
         return maps + np.eye(*maps.shape[-2:])
 
-    def _estimated(self) -> Problem:
+    def _estimated(self, model: Array | None = None) -> Problem:
         n = len(self.sizes)
-        mean = self._about(self.belief.model, np.zeros(n))
+        mean = self._about(self.belief.model if model is None else model, np.zeros(n))
         return self.cost._with(A=mean[:, :n].copy(), B=mean[:, n + 1 :].copy(), drift=self.cost.drift + mean[:, n])
 
     def _drawn(self) -> tuple[Array, Array]:
@@ -179,20 +179,24 @@ class AdaptiveController:
         if self.plan and on_course and self.time < self.expiry and self.aim is model.target:
             self.plan = self.plan.shifted()
         else:
-            self.plan, self.aim = self._solve(steadied(model)), model.target
+            self.plan, self.goes_on = self._solve(steadied(model))
+            self.aim = model.target
             self.expiry = self.time + len(self.plan.controls) // LONG * FOLLOWED - FOLLOWED
         if limits.given or model.input_limits.given:
-            self.safe = self._sure(model, self.plan)
+            self.safe = self.goes_on and self._sure(model, self.plan)
         return self.plan.controls[0]
 
-    def _solve(self, model: Problem) -> planner.Plan:
+    def _solve(self, model: Problem) -> tuple[planner.Plan, bool]:
+        """A plan, and whether it can go on. It has margins and spares some input, unless that is what prevents it."""
         least, last = self.settings.window or LONG, self.plan
-        expected = last.controls[:2][-1] if last else self.control
-        cautious = model._with(state_limits=self._narrowed(model, self._doubt(expected)))
-        plan = planner.plan(cautious, self.time, least, self.state, last, SPARE)
-        if not planner.can_go_on(model, plan):  # perhaps only because of that caution
-            return planner.plan(model, self.time, least, self.state, plan)
-        return plan
+        narrowed = self._narrowed(model, self._doubt(last.controls[:2][-1] if last else self.control))
+        # A terminal set looks so far ahead that it would magnify the noise in the estimate.
+        lasting = self._estimated(self.belief.established())
+        terminal, cautious = terminal_set(lasting), terminal_set(lasting._with(state_limits=narrowed))
+        plan = planner.plan(model._with(state_limits=narrowed), cautious, self.time, least, self.state, last, SPARE)
+        if not planner.can_go_on(model, terminal, plan):
+            plan = planner.plan(model, terminal, self.time, least, self.state, plan)
+        return plan, planner.can_go_on(model, terminal, plan)
 
     def _doubt(self, control: Array) -> Array:
         """A root of the next state's covariance. Each of its rows is an error of one standard deviation."""
@@ -200,10 +204,10 @@ class AdaptiveController:
         return np.sqrt(values.clip(0))[:, None] * vectors.T * self.sizes
 
     def _sure(self, model: Problem, plan: planner.Plan) -> bool:
-        """Whether the plan can go on, also if the next state is as far off as the filters allow."""
+        """Whether the plan is still safe if the next state is as far off as the filters allow."""
         (C, low, high), errors = model.state_limits, SURE * self._doubt(plan.controls[0])
         margin = np.linalg.norm(errors @ C.T, axis=0)
-        if Limits(C, low + margin, high - margin).broken(plan.states[1:]).any() or not planner.can_go_on(model, plan):
+        if Limits(C, low + margin, high - margin).broken(plan.states[1:]).any():
             return False
         return self.measured or not lost(model, plan.states[1] + np.vstack([errors, -errors])).any()
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fteam_lite.extensions.bounds import Bounds, TerminalSet, terminal_set
+from fteam_lite.extensions.bounds import Bounds, TerminalSet
 from fteam_lite.extensions.differences import curvature
 from fteam_lite.extensions.ilqr import AffineLaws
 from fteam_lite.extensions.optimum import solve_each
@@ -67,22 +67,24 @@ def regulate(model: Problem, P: Array, state: Array) -> Array:
     return -np.linalg.solve(model.R + B.T @ P @ B, B.T @ P @ F @ append_one(state - model.target))
 
 
-def plan(model: Problem, time: int, least: int, state: Array, last: Plan | None, spare: float = 0.0) -> Plan:
+def plan(
+    model: Problem, terminal: TerminalSet, time: int, least: int, state: Array, last: Plan | None, spare: float = 0.0
+) -> Plan:
     """For `least` steps or more. Past the horizon, a moving target and drift stay at their last values.
 
     A plan that has to end in the terminal set leaves the share `spare` of its later inputs for corrections.
     """
-    terminal = terminal_set(model)
     if not len(terminal.rows):
         return _best(model, time, min(least, steps_left(model, time)), state, last)[0]
     settled = np.flatnonzero(np.diff(model._drifts, axis=0).any(axis=1)).max(initial=-1) + 2  # the drift moves no more
     length = max(least, settled - time, len(last.controls) - 1 if last else 0)
     while True:
-        free, ending = _best(model, time, length, state, last, terminal, spare)
+        plans = _best(model, time, length, state, last, terminal, spare)
+        free, ending = plans[0], plans[-1]
         inputs = np.vstack([free.controls, ending.controls])
         allowed = AGREEMENT * np.ptp(inputs, axis=0) + model.input_limits.tolerance
         agree = np.all(np.abs(free.controls[0] - ending.controls[0]) <= allowed)
-        if _keeps(model, ending) and terminal.holds(ending.controls[-1], ending.states[-1]):
+        if can_go_on(model, terminal, ending):
             enough = agree
         else:  # a longer window may reach the terminal set, unless it is too late for that
             enough = (agree and not _keeps(model, free)) or lost(model, state[None])[0]
@@ -91,9 +93,9 @@ def plan(model: Problem, time: int, least: int, state: Array, last: Plan | None,
         length *= 2
 
 
-def can_go_on(model: Problem, found: Plan) -> bool:
-    """Whether the plan keeps this model's state limits, and ends in its terminal set."""
-    return _keeps(model, found) and terminal_set(model).holds(found.controls[-1], found.states[-1])
+def can_go_on(model: Problem, terminal: TerminalSet, found: Plan) -> bool:
+    """Whether the plan keeps this model's state limits, and ends in the terminal set."""
+    return _keeps(model, found) and terminal.holds(found.controls[-1], found.states[-1])
 
 
 def _keeps(model: Problem, found: Plan) -> bool:
@@ -109,7 +111,7 @@ def _best(
     terminal: TerminalSet | None = None,
     spare: float = 0.0,
 ) -> list[Plan]:
-    """The best plan of this length. With a terminal set, also the best that ends there.
+    """The best plan of this length. If it misses a terminal set, the best that ends there follows.
 
     Steps past the horizon cost only what the limits add to them, so they change no input that does not need changing.
     """
@@ -122,11 +124,13 @@ def _best(
     K, L, states, controls = map(np.concatenate, zip(*parts, strict=True))
     targets, drifts = _from(model._targets, time, length + 1), _from(model._drifts, time, length)
     window = model._with(horizon=length, target=targets, drift=drifts)
-    bounds, plans = [Bounds.of(window).sparing(spare if terminal else 0.0)], []
-    for own in bounds + [bounds[0].ending_in(terminal)] if terminal else bounds:
+    bounds, plans = Bounds.of(window).sparing(spare), []
+    for own in [bounds, bounds.ending_in(terminal)] if terminal else [bounds]:
         found = QP(window, own, Feedback(K, L), np.vstack([state, states]), controls).solve(0 * controls, state)
         cost = trajectory_costs(first.window, found.states[: steps + 1, None], found.controls[:steps, None])[0]
         plans.append(Plan(window, found.states, found.controls, K, float(cost + first.constant)))
+        if terminal and terminal.holds(found.controls[-1], found.states[-1]):
+            break
     return plans
 
 

@@ -86,7 +86,7 @@ def make_prior(cost: Problem, starts: Array, known: Knowledge, drift: Array) -> 
         unused = np.append(np.zeros(n + 1, bool), known.unknown_inputs)
         rows = np.abs(mean).max(axis=1, keepdims=True)
         std = np.where(unused, std, ROUGHNESS * np.abs(mean) + ZERO * np.where(rows > 0, rows, rows.max() or 1.0))
-        # The prior holds about x = 0, with the given drift. Unless it is exact, the plant may rest at the centre instead.
+        # The prior holds about x = 0, with the given drift. If it is rough, the plant may rest at the centre.
         pull = mean[:, :n] @ (centre / sizes)
         mean[:, n] = pull + drift / sizes
         std[:, n] += np.abs(pull) * ~known.exact[:, :n].all(axis=1)

@@ -32,7 +32,7 @@ class TerminalSet(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """Each step limits its m inputs, and then p rows of C times the state that they lead to. The terminal set follows."""
+    """Each step limits its m inputs, and p rows of C times the state that they lead to. The terminal set follows."""
 
     C: Array  # (p, n)
     terminal: Array  # (r, m + n)
@@ -104,7 +104,9 @@ def terminal_set(problem: Problem) -> TerminalSet:
     moved, zeros = np.vstack([*moves, W]), np.zeros(len(W))
     rows = moved @ _change(problem)
     rows[: len(moves) * len(C), len(problem.R) :] += np.tile(C, (len(moves), 1))
-    return _normalised(problem, rows, *(np.append(np.tile(side, len(moves)), zeros) - moved @ drift for side in (low, high)))
+    return _normalised(
+        problem, rows, *(np.append(np.tile(side, len(moves)), zeros) - moved @ drift for side in (low, high))
+    )
 
 
 def _change(problem: Problem) -> Array:

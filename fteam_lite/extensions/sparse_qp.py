@@ -17,11 +17,19 @@ from fteam_lite.solver.problem import Array, Problem
 
 # PIQP regularises the multipliers, and stalls where they are large. A small cost keeps them small.
 COST = 1e-5
-PRECISE = {"eps_abs": 1e-10, "eps_rel": 1e-11, "eps_duality_gap_abs": 1e-13, "delta_init": 1e-8, "reg_lower_limit": 1e-13}
+PRECISE = {
+    "eps_abs": 1e-10,
+    "eps_rel": 1e-11,
+    "eps_duality_gap_abs": 1e-13,
+    "delta_init": 1e-8,
+    "iterative_refinement_always_enabled": True,
+    "reg_lower_limit": 1e-13,
+}
 HASTY = PRECISE | {"max_iter": 35}  # while the limits may be impossible
-PATIENT = PRECISE | {"max_iter": 200, "tau": 0.9, "eps_primal_inf": 1e-30}  # where there is known to be a solution
+PATIENT = PRECISE | {"max_iter": 100, "tau": 0.95, "eps_primal_inf": 1e-30}  # where there is known to be a solution
 FINE = 1e-2  # violations are measured in this share of a limit's size, so that small ones count too
 ROOM = 5e-3  # of its tolerance, by which a limit gives way beyond its least violation
+LEEWAY = 0.01  # and of that violation, if the solver fails without it
 URGENT = 1e-3  # an urgent row's violation is measured in this share of its usual unit
 
 
@@ -49,7 +57,9 @@ class SparseQP:
         last[:, -m - n :] = bounds.terminal * self.units
         self.limits = sparse.diags_array(1 / self.sizes) @ sparse.vstack([_banded(0 * each, each), last], "csr")
 
-    def nearest(self, K: Array, L: Array, states: Array, controls: Array, urgent: int = 0) -> tuple[Array, Array] | None:
+    def nearest(
+        self, K: Array, L: Array, states: Array, controls: Array, urgent: int = 0
+    ) -> tuple[Array, Array] | None:
         """The run within the limits that is nearest in w to this one, or None if rounding has defeated the solver.
 
         If there is no such run, the state limits give way, and the last `urgent` rows least of all.
@@ -65,14 +75,22 @@ class SparseQP:
         cost = hessian / size, gradient / size
         found = _solve(*cost, self.dynamics, self.shifts, self.limits, self.low, self.high, HASTY)
         if found is None and (least := self._least_violation(urgent)) is not None:
-            values, room = self.limits @ least, ROOM * TOLERANCE
-            low, high = np.minimum(self.low, values - room), np.maximum(self.high, values + room)
-            found = _solve(*cost, self.dynamics, self.shifts, self.limits, low, high, PATIENT)
-            found = least if found is None else found
+            found = self._widened(cost, least)
         if found is None:
             return None
         run = found.reshape(self.steps, -1)[: len(K)] * self.units
         return np.vstack([self.state, self.state + run[:, m:]]), run[:, :m]
+
+    def _widened(self, cost: tuple[Any, Array], least: Array) -> Array:
+        """The best run within limits that give way to this one. The solver needs some room inside them."""
+        values = self.limits @ least
+        violations = np.maximum(self.low - values, values - self.high).clip(0)
+        for share, settings in ((0.0, HASTY), (LEEWAY, PATIENT)):
+            room = ROOM * TOLERANCE + share * violations
+            low, high = np.minimum(self.low, values - room), np.maximum(self.high, values + room)
+            if (found := _solve(*cost, self.dynamics, self.shifts, self.limits, low, high, settings)) is not None:
+                return found
+        return least
 
     def _least_violation(self, urgent: int) -> Array | None:
         from scipy import sparse
@@ -87,7 +105,9 @@ class SparseQP:
         weights = np.append(np.zeros(count), np.ones(columns.shape[1]))
         dynamics = sparse.hstack([self.dynamics, sparse.csr_array((len(self.shifts), columns.shape[1]))])
         limits = sparse.hstack([self.limits, columns], "csr")
-        found = _solve(sparse.diags_array(weights), 0 * weights, dynamics, self.shifts, limits, self.low, self.high, PATIENT)
+        found = _solve(
+            sparse.diags_array(weights), 0 * weights, dynamics, self.shifts, limits, self.low, self.high, PATIENT
+        )
         return None if found is None else found[:count]
 
 
