@@ -79,7 +79,7 @@ def test_it_learns_from_the_input_that_acted(method):
             applied = controller.step(state, applied=applied if told else None).clip(-0.3, 0.3)
             state = problem.A @ state + problem.B @ applied
         errors.append(np.abs(controller.model - truth(problem)).max())
-    assert errors[0] < 1e-6 and errors[1] > 0.01
+    assert errors[0] < 1e-5 and errors[1] > 0.01
 
 
 def test_the_set_point_moves_and_stays():

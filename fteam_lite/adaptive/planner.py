@@ -83,7 +83,7 @@ def plan(
         free, ending = plans[0], plans[-1]
         inputs = np.vstack([free.controls, ending.controls])
         allowed = AGREEMENT * np.ptp(inputs, axis=0) + model.input_limits.tolerance
-        agree = np.all(np.abs(free.controls[0] - ending.controls[0]) <= allowed)
+        agree = bool(np.all(np.abs(free.controls[0] - ending.controls[0]) <= allowed))
         if can_go_on(model, terminal, ending):
             enough = agree
         else:  # a longer window may reach the terminal set, unless it is too late for that

@@ -13,6 +13,7 @@ from fteam_lite.solver.problem import Array, Problem
 
 GROWTH = 1e-4  # in a step. Rounding can split the eigenvalues of a chain of integrators by nearly as much.
 FORGOTTEN = 1e-6  # the sum ends where its terms have shrunk to this share
+DOUBLINGS = 8  # it has blocks of 256 terms
 EDGE = 1e-5  # a state that lies outside the region by less than this share of its size is not judged to be lost
 
 
@@ -30,7 +31,7 @@ def modes(A: Array, growth: float = GROWTH) -> Modes:
 
 def lost(problem: Problem, states: Array) -> Array:
     """From which of (N, n) states every allowed input diverges, (N,). A moving drift stays at its last value."""
-    found = ~np.isfinite(states).all(axis=1)
+    found = np.asarray(~np.isfinite(states).all(axis=1))
     W = modes(problem.A).unstable if problem.input_limits.given else np.empty(0)
     if not len(W):
         return found
@@ -60,12 +61,16 @@ def lost(problem: Problem, states: Array) -> Array:
 
 
 def _pulls(A: Array, B: Array) -> Array:
-    """The columns of -A^-(k+1) B, for k = 0, 1, ..."""
-    power = np.linalg.inv(A)
-    pulls = -power @ B
-    while np.abs(power).max() > FORGOTTEN or pulls.shape[1] < len(A):
-        pulls, power = np.hstack([pulls, power @ pulls]), power @ power
-    return pulls
+    """The columns of -A^-(k+1) B, for k = 0, 1, ... By the midpoint rule, late ones stand for 3, 9, ... steps."""
+    step, remaining, stride, blocks = np.linalg.inv(A), np.eye(len(A)), 1, []
+    while np.abs(remaining).max() > FORGOTTEN:
+        block = -stride * remaining @ np.linalg.matrix_power(step, (stride + 1) // 2) @ B
+        power = np.linalg.matrix_power(step, stride)
+        for _ in range(DOUBLINGS):
+            block, power = np.hstack([block, power @ block]), power @ power
+        blocks.append(block)
+        remaining, stride = remaining @ power, 3 * stride
+    return np.hstack(blocks)
 
 
 def _separate(pulls: Array, low: Array, high: Array, direction: Array, most: float) -> tuple[Array, float]:
