@@ -20,6 +20,7 @@ from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rls import excitation_level
 
 SHORT, LONG = 4, 50  # windows: where Riccati's value is exact, and where something has to be seen coming
+FURTHEST = 4096  # steps, beyond which a window is not doubled
 TRUST = 0.25  # the regret below which exploring ends. If it ends at twice that, the user is warned.
 LONGEST = 10  # times the columns of Θ: the steps after which exploring ends anyway
 GROWN, THRIFT = 1.2, 0.5  # until the state costs that many times its first cost, exploring may cost this share of it
@@ -81,7 +82,7 @@ class AdaptiveController:
         if self.exploring or not self.settings.iterations:
             return None
         model, length = self._estimated(), self.settings.window or SHORT
-        plan = self.plan or planner.plan(model, terminal_set(model), self.time - 1, length, self.state, None)
+        plan = self.plan or planner.plan(model, terminal_set(model), self.time - 1, (length, length), self.state, None)
         window = planner.as_window(plan, self.time - 1, self.settings.iterations)
         # For what was measured, it gives the input that was applied.
         window.policy.mean[0], window.policy.coefficients[0, 0] = self.seen, self.control
@@ -190,12 +191,17 @@ class AdaptiveController:
         """A plan, and whether it can go on. It has margins and spares some input, unless that is what prevents it."""
         least, last = self.settings.window or LONG, self.plan
         narrowed = self._narrowed(model, self._doubt(last.controls[:2][-1] if last else self.control))
-        # A terminal set looks so far ahead that it would magnify the noise in the estimate.
-        lasting = self._estimated(self.belief.established())
+        # A terminal set looks so far ahead that it would magnify the noise in the estimate. So would a long window.
+        established = self.belief.established()
+        lasting, noise = self._estimated(established), np.abs(self.belief.model - established)[:, : len(self.sizes)]
+        lengths = least, int(1 / max(noise.max(), 1 / FURTHEST))
+        if not self.prior.blind:  # a coupling that is only noise may look like an unstable mode
+            established[:, len(self.sizes) :] = self.belief.model[:, len(self.sizes) :]
+            model = steadied(self._estimated(established))
         terminal, cautious = terminal_set(lasting), terminal_set(lasting._with(state_limits=narrowed))
-        plan = planner.plan(model._with(state_limits=narrowed), cautious, self.time, least, self.state, last, SPARE)
+        plan = planner.plan(model._with(state_limits=narrowed), cautious, self.time, lengths, self.state, last, SPARE)
         if not planner.can_go_on(model, terminal, plan):
-            plan = planner.plan(model, terminal, self.time, least, self.state, plan)
+            plan = planner.plan(model, terminal, self.time, lengths, self.state, plan)
         return plan, planner.can_go_on(model, terminal, plan)
 
     def _doubt(self, control: Array) -> Array:

@@ -22,7 +22,6 @@ from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.rollout import trajectory_costs
 
 ENDLESS = 1024  # steps that stand for all time, once the horizon has passed
-LONGEST = 4096  # steps, beyond which a window is not doubled
 AGREEMENT = 0.05  # two first inputs are the same if they differ by less than this share of the inputs' range in a plan
 
 
@@ -68,16 +67,23 @@ def regulate(model: Problem, P: Array, state: Array) -> Array:
 
 
 def plan(
-    model: Problem, terminal: TerminalSet, time: int, least: int, state: Array, last: Plan | None, spare: float = 0.0
+    model: Problem,
+    terminal: TerminalSet,
+    time: int,
+    lengths: tuple[int, int],
+    state: Array,
+    last: Plan | None,
+    spare: float = 0.0,
 ) -> Plan:
-    """For `least` steps or more. Past the horizon, a moving target and drift stay at their last values.
+    """For a number of steps between these `lengths`. Past the horizon, the target and the drift stand still.
 
     A plan that has to end in the terminal set leaves the share `spare` of its later inputs for corrections.
     """
+    least, most = lengths
     if not len(terminal.rows):
         return _best(model, time, min(least, steps_left(model, time)), state, last)[0]
     settled = np.flatnonzero(np.diff(model._drifts, axis=0).any(axis=1)).max(initial=-1) + 2  # the drift moves no more
-    length = max(least, settled - time, len(last.controls) - 1 if last else 0)
+    length = max(least, settled - time, min(len(last.controls) - 1, most) if last else 0)
     while True:
         plans = _best(model, time, length, state, last, terminal, spare)
         free, ending = plans[0], plans[-1]
@@ -88,8 +94,8 @@ def plan(
             enough = agree
         else:  # a longer window may reach the terminal set, unless it is too late for that
             enough = (agree and not _keeps(model, free)) or lost(model, state[None])[0]
-        if enough or 2 * length > LONGEST:
-            return ending
+        if enough or 2 * length > most:
+            return ending if _keeps(model, ending) else free
         length *= 2
 
 
