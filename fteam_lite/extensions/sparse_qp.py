@@ -29,7 +29,7 @@ HASTY = PRECISE | {"max_iter": 35}  # while the limits may be impossible
 PATIENT = PRECISE | {"max_iter": 100, "tau": 0.95, "eps_primal_inf": 1e-30}  # where there is known to be a solution
 FINE = 1e-2  # violations are measured in this share of a limit's size, so that small ones count too
 ROOM = 5e-3  # of its tolerance, by which a limit gives way beyond its least violation
-LEEWAY = 0.01  # and of that violation, if the solver fails without it
+LEEWAYS = 1e-6, 1e-2  # and of that violation. The second is for where the solver fails with the first.
 URGENT = 1e-3  # an urgent row's violation is measured in this share of its usual unit
 
 
@@ -85,10 +85,10 @@ class SparseQP:
         """The best run within limits that give way to this one. The solver needs some room inside them."""
         values = self.limits @ least
         violations = np.maximum(self.low - values, values - self.high).clip(0)
-        for share, settings in ((0.0, HASTY), (LEEWAY, PATIENT)):
+        for share in LEEWAYS:
             room = ROOM * TOLERANCE + share * violations
             low, high = np.minimum(self.low, values - room), np.maximum(self.high, values + room)
-            if (found := _solve(*cost, self.dynamics, self.shifts, self.limits, low, high, settings)) is not None:
+            if (found := _solve(*cost, self.dynamics, self.shifts, self.limits, low, high, PATIENT)) is not None:
                 return found
         return least
 
