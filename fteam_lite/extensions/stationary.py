@@ -3,10 +3,12 @@
 A policy's own last step will not do. It expects the run to end, and so may let an unstable plant fall.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from fteam_lite.errors import InputError
 from fteam_lite.extensions.differences import curvature, with_derivatives
 from fteam_lite.extensions.optimum import solve_each
 from fteam_lite.extensions.qp import TRACE, free_optimum
@@ -35,7 +37,16 @@ class StationaryLaw(NamedTuple):
 
 @np.errstate(all="ignore")
 def stationary_law(problem: Problem, policy: KernelPolicy) -> StationaryLaw:
-    """It takes over from the policy, whose first step tells where the runs begin."""
+    """The law that takes over from the policy. Where no gain can hold the plant, that is the policy's first step."""
+    with suppress(np.linalg.LinAlgError, InputError):  # Riccati's value overflows
+        law = _regulator(problem, policy)
+        if all(np.isfinite(part).all() for part in law):
+            return law
+    return first_step(policy)
+
+
+def _regulator(problem: Problem, policy: KernelPolicy) -> StationaryLaw:
+    """The policy's first step tells where the runs begin."""
     starts = policy.mean[0] + policy.scale[0] * np.random.default_rng(0).uniform(-1.5, 1.5, (RUNS, len(problem.A)))
     problem = with_derivatives(problem._with(state_limits=unlimited(len(problem.A))), starts)
     runs, W = roll(problem, policy, starts), modes(problem.A).unstable
