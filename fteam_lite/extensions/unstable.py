@@ -13,7 +13,7 @@ from fteam_lite.solver.problem import Array, Problem
 
 GROWTH = 1e-4  # in a step. Rounding can split the eigenvalues of a chain of integrators by nearly as much.
 FORGOTTEN = 1e-6  # the sum ends where its terms have shrunk to this share
-DOUBLINGS = 8  # it has blocks of 256 terms
+DOUBLINGS = 8  # it has blocks of up to 256 terms
 EDGE = 1e-5  # a state that lies outside the region by less than this share of its size is not judged to be lost
 
 
@@ -67,7 +67,8 @@ def _pulls(A: Array, B: Array) -> Array:
         block = -stride * remaining @ np.linalg.matrix_power(step, (stride + 1) // 2) @ B
         power = np.linalg.matrix_power(step, stride)
         for _ in range(DOUBLINGS):
-            block, power = np.hstack([block, power @ block]), power @ power
+            if np.abs(remaining @ power).max() > FORGOTTEN or block.shape[1] < B.size:
+                block, power = np.hstack([block, power @ block]), power @ power
         blocks.append(block)
         remaining, stride = remaining @ power, 3 * stride
     return np.hstack(blocks)
