@@ -10,19 +10,25 @@ from fteam_lite.adaptive.belief import Belief
 from fteam_lite.adaptive.prior import Knowledge, make_prior, pace
 from fteam_lite.adaptive.survey import PLANTS, Survey, probe, restrained, survey
 from fteam_lite.errors import ExcitationWarning
+from fteam_lite.extensions.bounds import terminal_set
 from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.riccati import append_one
+from fteam_lite.extensions.unstable import lost
 from fteam_lite.limits import Limits
 from fteam_lite.solver.algorithm2 import Window
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rls import excitation_level
 
 SHORT, LONG = 4, 50  # windows: where Riccati's value is exact, and where something has to be seen coming
+FURTHEST = 4096  # steps, beyond which a window is not doubled
 TRUST = 0.25  # the regret below which exploring ends. If it ends at twice that, the user is warned.
 LONGEST = 10  # times the columns of Θ: the steps after which exploring ends anyway
 GROWN, THRIFT = 1.2, 0.5  # until the state costs that many times its first cost, exploring may cost this share of it
-SOON = 3  # steps
-MARGIN = 3.0  # standard deviations of the next state, by which a plan stays inside the state limits
+# Standard deviations of the next state by which a plan aims to stay inside the state limits, and must to be called safe
+MARGIN, SURE = 4.0, 3.0
+# A long plan is followed for so many steps of each LONG beyond the first, while the state is this near to it.
+FOLLOWED, ON_COURSE = 4, 1e-5
+SPARE = 0.02  # of each input's range, which a plan leaves for corrections
 
 
 class Settings(NamedTuple):
@@ -36,12 +42,12 @@ class Settings(NamedTuple):
 
 
 class AdaptiveController:
-    """It uses the problem's cost and limits, and of its dynamics only a drift that moves."""
+    """It uses the problem's cost and limits, and of its dynamics only the drift: one that moves, or with a prior."""
 
     def __init__(self, problem: Problem, settings: Settings, known: Knowledge, rng: np.random.Generator) -> None:
         self.cost = problem._with(A=None, B=None, drift=problem.drift if problem.drift.ndim > 1 else 0 * problem.Q[0])
         self.settings, self.rng, self.starts = settings, rng, problem.sample_starts(rng, 256)
-        self.prior = make_prior(self.cost, self.starts, known)
+        self.prior = make_prior(self.cost, self.starts, known, problem._drifts[0] - self.cost._drifts[0])
         self.belief = Belief(self.prior, settings.forgetting)
         self.draws = rng.spawn(1)[0].normal(size=(PLANTS, *self.prior.mean.shape))
         self.sizes, self.input_sizes = self.prior.units[: len(problem.Q)], self.prior.units[len(problem.Q) + 1 :]
@@ -54,7 +60,9 @@ class AdaptiveController:
         self.value: tuple[Array | None, Array] = None, np.empty(0)  # a target, and Riccati's P about it
         self.first_cost = 0.0  # of the state
         self.plan: planner.Plan | None = None
+        self.aim, self.expiry = self.cost.target, 0  # the plan's target, and the step at which it is solved again
         self.safe: bool | None = None
+        self.measured, self.goes_on = True, False  # in this step; and whether the plan ends in the terminal set
         self.whole, self.seen = known.C is None, self.prior.centre  # whether the whole state is measured; and as what
         self.state, self.control = self.prior.centre, np.zeros(len(problem.R))  # the estimate, and the last input
 
@@ -73,9 +81,8 @@ class AdaptiveController:
         """The last step's, if it planned."""
         if self.exploring or not self.settings.iterations:
             return None
-        plan = self.plan or planner.plan(
-            self._estimated(), self.time - 1, self.settings.window or SHORT, self.state, None
-        )
+        model, length = self._estimated(), self.settings.window or SHORT
+        plan = self.plan or planner.plan(model, terminal_set(model), self.time - 1, (length, length), self.state, None)
         window = planner.as_window(plan, self.time - 1, self.settings.iterations)
         # For what was measured, it gives the input that was applied.
         window.policy.mean[0], window.policy.coefficients[0, 0] = self.seen, self.control
@@ -83,6 +90,7 @@ class AdaptiveController:
 
     def step(self, output: Array | None, applied: Array | None = None) -> Array:
         """The input for this measurement, or None. `applied` is the input that led to it, if not the one asked for."""
+        self.measured = output is not None
         self._estimate(output, self.control if applied is None else applied)
         self.exploring = self.exploring and self._explores()
         if self.exploring:
@@ -116,9 +124,9 @@ class AdaptiveController:
         maps[..., n] += maps[..., :n] @ (reference - self.prior.centre)
         return maps + np.eye(*maps.shape[-2:])
 
-    def _estimated(self) -> Problem:
+    def _estimated(self, model: Array | None = None) -> Problem:
         n = len(self.sizes)
-        mean = self._about(self.belief.model, np.zeros(n))
+        mean = self._about(self.belief.model if model is None else model, np.zeros(n))
         return self.cost._with(A=mean[:, :n].copy(), B=mean[:, n + 1 :].copy(), drift=self.cost.drift + mean[:, n])
 
     def _drawn(self) -> tuple[Array, Array]:
@@ -168,19 +176,49 @@ class AdaptiveController:
                 self.value = model.target, planner.next_value(model, self.time)
             self.plan = None
             return planner.regulate(model, self.value[1], self.state)
-        model.state_limits = self._narrowed(model)
-        self.plan = planner.plan(steadied(model), self.time, self.settings.window or LONG, self.state, self.plan)
+        on_course = self.plan and np.all(np.abs(self.state - self.plan.states[1]) <= ON_COURSE * self.sizes)
+        if self.plan and on_course and self.time < self.expiry and self.aim is model.target:
+            self.plan = self.plan.shifted()
+        else:
+            self.plan, self.goes_on = self._solve(steadied(model))
+            self.aim = model.target
+            self.expiry = self.time + len(self.plan.controls) // LONG * FOLLOWED - FOLLOWED
         if limits.given or model.input_limits.given:
-            self.safe = not limits.broken(self.plan.states[1:]).any()
+            self.safe = self.goes_on and self._sure(model, self.plan)
         return self.plan.controls[0]
 
-    def _narrowed(self, model: Problem) -> Limits:
-        """The state limits less a margin for the noise. It gives way to the next states, which inputs hardly change."""
+    def _solve(self, model: Problem) -> tuple[planner.Plan, bool]:
+        """A plan, and whether it can go on. It has margins and spares some input, unless that is what prevents it."""
+        least, last = self.settings.window or LONG, self.plan
+        narrowed = self._narrowed(model, self._doubt(last.controls[:2][-1] if last else self.control))
+        # A terminal set looks so far ahead that it would magnify the noise in the estimate. So would a long window.
+        established = self.belief.established()
+        lasting, noise = self._estimated(established), np.abs(self.belief.model - established)[:, : len(self.sizes)]
+        lengths = least, int(1 / max(noise.max(), 1 / FURTHEST))
+        if not self.prior.blind:  # a coupling that is only noise may look like an unstable mode
+            established[:, len(self.sizes) :] = self.belief.model[:, len(self.sizes) :]
+            model = steadied(self._estimated(established))
+        terminal, cautious = terminal_set(lasting), terminal_set(lasting._with(state_limits=narrowed))
+        plan = planner.plan(model._with(state_limits=narrowed), cautious, self.time, lengths, self.state, last, SPARE)
+        if not planner.can_go_on(model, terminal, plan):
+            plan = planner.plan(model, terminal, self.time, lengths, self.state, plan)
+        return plan, planner.can_go_on(model, terminal, plan)
+
+    def _doubt(self, control: Array) -> Array:
+        """A root of the next state's covariance. Each of its rows is an error of one standard deviation."""
+        values, vectors = np.linalg.eigh(self.belief.next_covariance(control / self.input_sizes))
+        return np.sqrt(values.clip(0))[:, None] * vectors.T * self.sizes
+
+    def _sure(self, model: Problem, plan: planner.Plan) -> bool:
+        """Whether the plan is still safe if the next state is as far off as the filters allow."""
+        (C, low, high), errors = model.state_limits, SURE * self._doubt(plan.controls[0])
+        margin = np.linalg.norm(errors @ C.T, axis=0)
+        if Limits(C, low + margin, high - margin).broken(plan.states[1:]).any():
+            return False
+        return self.measured or not lost(model, plan.states[1] + np.vstack([errors, -errors])).any()
+
+    def _narrowed(self, model: Problem, errors: Array) -> Limits:
+        """The state limits, less a margin for those errors."""
         C, low, high = model.state_limits
-        rows, soon = C * self.sizes, [self.state]
-        spread = np.sqrt(np.abs(np.vecdot(rows @ self.belief.next_covariance(), rows)))
-        margin = np.minimum(MARGIN * spread, (high - low) / 4)
-        for drift in model._drifts[min(self.time, model.horizon - 1) :][:SOON]:
-            soon.append(model.A @ soon[-1] + model.B @ self.control + drift)
-        values = np.array(soon) @ C.T
-        return Limits(C, values.min(axis=0).clip(low, low + margin), values.max(axis=0).clip(high - margin, high))
+        margin = np.minimum(MARGIN * np.linalg.norm(errors @ C.T, axis=0), (high - low) / 4)
+        return Limits(C, low + margin, high - margin)

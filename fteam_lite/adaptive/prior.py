@@ -10,7 +10,9 @@ import numpy as np
 from fteam_lite.errors import InputError, as_array
 from fteam_lite.solver.problem import Array, Problem, input_matrix
 
-UNKNOWN = {"A": 0.3, "drift": 0.03, "B": 10.0}  # standard deviations with no prior, around a plant that stands still
+# Standard deviations with no prior, around a plant that stands still. Nothing tells how strong an input is, so B may be
+# huge. The first inputs are then tiny, and grow as the state's response rules that out.
+UNKNOWN = {"A": 0.3, "drift": 0.03, "B": 1e4}
 ROUGHNESS = 0.3  # of an entry of the user's model, as a share of itself
 ZERO = 0.01  # of an entry that it has at 0, as a share of the size of its row
 
@@ -71,8 +73,8 @@ def _pair(name: str, given: Any, n: int, m: int, *other_shapes: tuple[int, ...])
     return np.hstack([A + np.zeros((n, n)), B + np.zeros((n, m))])
 
 
-def make_prior(cost: Problem, starts: Array, known: Knowledge) -> Prior:
-    """The (N, n) `starts` show how large the states are."""
+def make_prior(cost: Problem, starts: Array, known: Knowledge, drift: Array) -> Prior:
+    """The (N, n) `starts` show how large the states are. A prior includes the constant `drift`."""
     n, m, centre = len(cost.Q), len(cost.R), cost._targets[0]
     sizes = _usual_states(cost, starts - centre)
     units = np.concatenate([sizes, [1.0], _usual_inputs(cost, sizes, known.model)])
@@ -84,7 +86,10 @@ def make_prior(cost: Problem, starts: Array, known: Knowledge) -> Prior:
         unused = np.append(np.zeros(n + 1, bool), known.unknown_inputs)
         rows = np.abs(mean).max(axis=1, keepdims=True)
         std = np.where(unused, std, ROUGHNESS * np.abs(mean) + ZERO * np.where(rows > 0, rows, rows.max() or 1.0))
-        std[:, n] += np.abs(mean[:, :n] @ (centre / sizes))  # the plant may rest at the centre, or at x = 0
+        # The prior holds about x = 0, with the given drift. If it is rough, the plant may rest at the centre.
+        pull = mean[:, :n] @ (centre / sizes)
+        mean[:, n] = pull + drift / sizes
+        std[:, n] += np.abs(pull) * ~known.exact[:, :n].all(axis=1)
         std[known.exact] = 0.0
 
     if known.C is None:
