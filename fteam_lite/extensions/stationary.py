@@ -22,9 +22,8 @@ from fteam_lite.solver.rollout import roll
 ENDLESS = 2**16  # steps that stand for all time
 TURNPIKE = 400  # steps of a run with the penalty, in the middle of which it has settled
 SPARE = 0.05  # of each input's range, which the steady input of an unstable plant leaves for corrections
-DETUNINGS = 10.0 ** np.arange(
-    7
-)  # factors on R. A high gain may lose a plant through the clip, which a lower one holds.
+# Factors on R. A high gain may lose a plant through the clip, which a lower one holds.
+DETUNINGS = 10.0 ** np.arange(7)
 RUNS, TRIAL = 64, 2000  # the number of runs on which each is tried, and their steps
 
 

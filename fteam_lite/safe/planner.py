@@ -313,7 +313,8 @@ def plan(task: Task, start: Array, guess: Array, bound: float, tolerance: float)
 
     Few plans end outside the terminal set, so its constraints are added only for those.
     """
-    z, value, residual = _solve(task, replay(task, start, guess), bound, tolerance, np.int64(0))
+    none = 0 * task.stopping  # for a literal 0, Numba would compile the solver twice
+    z, value, residual = _solve(task, replay(task, start, guess), bound, tolerance, none)
     if value <= bound and terminal.worst(task, z, 1.0) > residual:
         z = _solve(task, z, bound, tolerance, terminal.count(task))[0]
     return follow(task, start, z[:-1, len(task.dynamics) :].copy())

@@ -115,7 +115,7 @@ def figure4(scenario: Scenario, run: OnlineRun, seed: int) -> Exhibit:
         "(b) all speeds. The excitation is not clipped to the acceleration limits."
     )
     rows = trajectory_rows(scenario, run.states, run.controls)
-    conclusions = {f"breaks {key}": broken for key, broken in run.breaches.items()}
+    conclusions = {f"breaks {key}": run.breaches[key] for key in ("acceleration", "speed", "min_distance", "min_gap")}
     return Exhibit("fig4_online_inputs_and_speeds", fig, caption, {"fig4_fig5_trajectories": rows}, conclusions)
 
 
