@@ -14,7 +14,7 @@ from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-9
 OPPOSITE = math.cos(math.radians(150))  # of the headings in opposite lanes, which differ less on a bend
-FINE = 0.05  # m: the most that two bodies move against each other from one check to the next, between two steps
+FINE = 0.02  # m: the most that two bodies move against each other from one check to the next, between two steps
 DIVERGED = 1e4  # m in one step, beyond which nothing is checked between the steps
 
 
