@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fteam_lite.extensions.bounds import can_stay
 from fteam_lite.extensions.held_out import HeldOut, exceeds, mean_cost, rare_losses, solved
-from fteam_lite.extensions.ilqr import AffineLaws
+from fteam_lite.extensions.ilqr import AffineLaws, closed_loop
 from fteam_lite.extensions.optimum import Optima, without_constant
 from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.riccati import target_shifts
 from fteam_lite.extensions.start import riccati_law, unsteerable
 from fteam_lite.extensions.unstable import lost
 from fteam_lite.solver.algorithm1 import Descent
-from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.problem import NO_PENALTY, Array, Problem
 
 TOLERATED, TOLERATED_WITH_LIMITS, TOLERATED_IF_AFFINE = 0.02, 0.015, 0.001  # shares of the optimum's cost
 RIVALLED = 64  # starts
@@ -23,6 +24,7 @@ COSTLY = 30  # an online run's cost over that of an optimum that knows the plant
 LOSING = 5  # and over that of not learning
 EARLY = 10  # steps at the beginning of a run, which show what distance from the target is usual
 GROWN, RUNAWAY = 100, 1e5  # times that distance: at the end of a run that is still moving away, and at any time
+AFTERWARDS = 200  # steps for which a run must be able to keep its state limits after its end, at least
 MORE_SAMPLES = "Raise samples, or lower centres."
 
 
@@ -136,12 +138,29 @@ def diverged(problem: Problem, states: Array, usual: float = 0.0) -> Array:
 def judge(problem: Problem, states: Array, controls: Array, costs: Array) -> tuple[dict[str, Array], Array]:
     """Which of N finished runs break each kind of limit or diverge, and which are safe, as they do neither.
 
-    A run also diverges if it ends where no allowed input can hold the plant.
+    A run also diverges if it ends where no allowed input can hold the plant. If it ends where none can keep the state
+    limits, a violation is `unavoidable`.
     """
     kinds = ("input_limits", problem.input_limits, controls), ("state_limits", problem.state_limits, states[:, 1:])
     breaches = {name: limits.broken(values).any(axis=1) for name, limits, values in kinds if limits.given}
     breaches["divergence"] = ~np.isfinite(costs) | diverged(problem, states) | lost(problem, states[:, -1])
+    if problem.state_limits.given and problem.drift.ndim == 1:  # a drift that moves is not known past the horizon
+        sound = ~(breaches["state_limits"] | breaches["divergence"])
+        breaches["unavoidable"] = sound.copy()
+        breaches["unavoidable"][sound] = ~can_go_on(problem, states[sound, -1])
     return breaches, ~np.any(list(breaches.values()), axis=0)
+
+
+def can_go_on(problem: Problem, states: Array) -> Array:
+    """From which of (N, n) states a plan keeps the limits for another horizon, towards the last target."""
+    steps, last = max(problem.horizon, AFTERWARDS), problem._targets[-1]
+    later = steadied(problem._with(horizon=steps, penalty=NO_PENALTY, terminal_penalty=NO_PENALTY, target=last))
+    law = riccati_law(later)
+    found = ~later.state_limits.broken(closed_loop(later, law, states[None])[0][1:, 0]).any(axis=0)
+    if found.all() or not can_stay(later):  # a tank that must run dry some day has no end that is better than another
+        return np.ones(len(states), bool)
+    found[~found] = ~later.state_limits.broken(solved(later, law, states[~found]).states[1:]).any(axis=0)
+    return found
 
 
 def divergence(method: str, *, overflow: bool = False) -> str:

@@ -100,6 +100,10 @@ def _follow_policy(scenario: Scenario | Problem, problem: Problem, policy: Polic
         if isinstance(scenario, Scenario):
             s = int(runs.safe.argmin())
             message = " ".join([message, f"In run {s}:", *explain(scenario, states[s], controls[s])])
+        elif ending := int((runs.breaches.get("unavoidable", False) | runs.breaches["divergence"]).sum()):
+            message += (
+                f" In {ending} runs, the last state is one from which the plant cannot go on. Try a longer horizon."
+            )
         warnings.warn(message, SafetyWarning, stacklevel=5)
     return runs
 

@@ -163,3 +163,29 @@ def test_a_kernel_with_no_affine_part_learns(kernel):
     problem = plants.cart(horizon=25)
     costs = [ft.learn_offline(problem, **options).held_out_cost for options in ({"kernel": kernel}, {})]
     assert costs[0] == pytest.approx(costs[1], rel=0.02)
+
+
+def test_a_run_that_ends_too_fast_to_stop_at_the_wall_is_not_safe():
+    """From 2 m/s it stops in 2 m. It coasts for 4 m first."""
+    runs = ft.simulate(plants.wall(0.2, 10), lambda t, states: 0 * states[:, :1], [[-0.55, 2], [-0.45, 2], [2, 2]])
+    assert runs.safe.tolist() == [True, False, False] and runs.breaches["unavoidable"].tolist() == [False, True, False]
+    problem = plants.cart(0.2, 12, target=[8, 0], low=(0, 1), high=(0.1, 1.1), state_limits=(-np.inf, [5.5, np.inf]))
+    with pytest.warns(ft.SafetyWarning, match="cannot go on"):
+        runs = ft.simulate(problem, ft.learn_offline(problem).policy, 3)
+    assert runs.states[:, -1, 1].min() > 2 and runs.breaches["unavoidable"].all()
+
+
+def test_a_plant_with_only_a_final_cost_stays_at_its_target():
+    given = {"A": [[1, 0.1], [0, 1]], "B": [[0.005], [0.1]], "Q": 0, "R": 1, "Q_F": 100, "target": [5, 0]}
+    problem = ft.Problem(**given, horizon=20, sample_starts=lambda rng, N: rng.normal(size=(N, 2)))
+    assert drive(problem, np.zeros(2), 300)[0][-1] == pytest.approx([5, 0], abs=1e-3)
+    (reference, gain), state = ft.learn_offline(problem).policy._stationary, np.array([4.4, 0.5])
+    for _ in range(300):
+        state = problem.A @ state + problem.B @ gain @ np.append(state - reference, 1)
+    assert state == pytest.approx([5, 0], abs=1e-3)
+
+
+def test_a_tank_that_must_run_dry_some_day_is_judged_within_its_horizon():
+    given = {"A": [[1]], "B": [[-1]], "Q": 0, "R": 1, "input_limits": (1, 2), "state_limits": (0, np.inf)}
+    tank = ft.Problem(**given, horizon=10, sample_starts=lambda rng, N: np.full((N, 1), 20.0))
+    assert ft.simulate(tank, lambda t, states: np.ones((2, 1)), [[20], [5]]).safe.tolist() == [True, False]

@@ -120,6 +120,8 @@ def test_two_humans_who_collide_make_a_run_unsafe(fteam, tmp_path):
     assert not run.safe and broken(run) == {"human_collision"} and run.measures["min_clearance"] == 0
     assert broken(ft.learn_online(road("two_humans", {"horizon": 40}))) == {"unavoidable"}
     assert ft.learn_online(road("two_humans", {"vehicles.H2.position": -80})).safe
+    slowing = {"horizon": 10, "vehicles.H1.desired_speed": 0, "vehicles.H2.desired_speed": 0}
+    assert ft.learn_online(road("two_humans", slowing)).safe  # both stop 40 m short
     said = fteam("run", FIXTURES / "roads" / "two_humans.toml", "--out", "out").out
     assert "NOT SAFE: 1 of 1 runs" in said  # H2's front reaches H1's side, at y = -2.5, after 58.2 m
     assert "'H1' (at -1.8 m) and 'H2' (at -5.0 m) collide at 5.82 s, near x = -0.1 m, y = -3.3 m" in said
@@ -236,8 +238,8 @@ def test_a_sweep_names_the_papers_variant_and_tells_the_excitation_from_a_near_c
     excited = [broken(run) == {"acceleration"} and np.abs(run.controls[40:] + 1.5).max() <= 4.5 for run in runs]
     assert any(excited) and {run.variant for run in runs} == {"paper + coast"}
     assert [row["excitation_only_runs"] == "1" for row in rows("out/results.csv")[:5]] == excited
-    assert f"in {sum(excited)}, only the excitation exceeds the acceleration limit" in said
-    assert re.search(r"terminal = penalty: .* in \d, vehicles come too close", said)
+    assert f"in {sum(excited)} of them, only the excitation exceeds the acceleration limit" in said
+    assert re.search(r"terminal = penalty: .* in \d of them, vehicles come too close", said)
 
 
 def test_more_runs_than_memory_holds_are_refused(crossing):

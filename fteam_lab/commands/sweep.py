@@ -79,7 +79,7 @@ def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
                 "only the excitation exceeds the acceleration limit": excited,
                 "another limit is broken, or a violation after the end is unavoidable": unsafe - close - excited,
             }
-            counts = "; ".join(f"in {count}, {kind}" for kind, count in kinds.items() if count)
+            counts = "; ".join(f"in {count} of them, {kind}" for kind, count in kinds.items() if count)
             yield f"  {setting or 'all'}: {unsafe} of {sum(row['runs'] for row in own)} runs are unsafe: {counts}."
     if late := sum(row["cleared_runs"] != row["runs"] for row in rows):
         yield f"In {late} cells, some CAV has not left the junction by the end."

@@ -13,6 +13,7 @@ from fteam_lite.errors import ExcitationWarning
 from fteam_lite.extensions.bounds import terminal_set
 from fteam_lite.extensions.qp import steadied
 from fteam_lite.extensions.riccati import append_one
+from fteam_lite.extensions.stationary import lasting
 from fteam_lite.extensions.unstable import lost
 from fteam_lite.limits import Limits
 from fteam_lite.solver.algorithm2 import Window
@@ -91,6 +92,8 @@ class AdaptiveController:
     def step(self, output: Array | None, applied: Array | None = None) -> Array:
         """The input for this measurement, or None. `applied` is the input that led to it, if not the one asked for."""
         self.measured = output is not None
+        if self.time == self.cost.horizon:
+            self.cost = self.cost._with(Q=lasting(self.cost))
         self._estimate(output, self.control if applied is None else applied)
         self.exploring = self.exploring and self._explores()
         if self.exploring:
@@ -193,12 +196,12 @@ class AdaptiveController:
         narrowed = self._narrowed(model, self._doubt(last.controls[:2][-1] if last else self.control))
         # A terminal set looks so far ahead that it would magnify the noise in the estimate. So would a long window.
         established = self.belief.established()
-        lasting, noise = self._estimated(established), np.abs(self.belief.model - established)[:, : len(self.sizes)]
+        steady, noise = self._estimated(established), np.abs(self.belief.model - established)[:, : len(self.sizes)]
         lengths = least, int(1 / max(noise.max(), 1 / FURTHEST))
         if not self.prior.blind:  # a coupling that is only noise may look like an unstable mode
             established[:, len(self.sizes) :] = self.belief.model[:, len(self.sizes) :]
             model = steadied(self._estimated(established))
-        terminal, cautious = terminal_set(lasting), terminal_set(lasting._with(state_limits=narrowed))
+        terminal, cautious = terminal_set(steady), terminal_set(steady._with(state_limits=narrowed))
         plan = planner.plan(model._with(state_limits=narrowed), cautious, self.time, lengths, self.state, last, SPARE)
         if not planner.can_go_on(model, terminal, plan):
             plan = planner.plan(model, terminal, self.time, lengths, self.state, plan)

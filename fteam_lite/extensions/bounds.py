@@ -109,6 +109,21 @@ def terminal_set(problem: Problem) -> TerminalSet:
     )
 
 
+def can_stay(problem: Problem) -> bool:
+    """Whether some allowed input keeps all that is limited standing still, within its limits."""
+    from scipy.optimize import LinearConstraint, milp  # here, as it is slow to import
+
+    (C, low, high), (n, m), sizes, infeasible = problem.state_limits, problem.B.shape, units(problem), 2
+    limited = C[np.isfinite(low) | np.isfinite(high)]
+    seen = np.vstack([limited @ np.linalg.matrix_power(problem.A, power) for power in range(n)])
+    drifted, values = -seen @ problem._drifts[-1], np.eye(m + n)
+    rows = np.vstack([seen @ _change(problem), values[:m], C @ values[m:]])
+    sides = (np.concatenate([drifted, *own]) for own in zip(problem.input_limits[1:], (low, high), strict=True))
+    rows, low, high = _normalised(problem, rows, *sides)
+    found = milp(0 * sizes, constraints=LinearConstraint(rows * sizes, low, high), bounds=(-np.inf, np.inf))
+    return found.status != infeasible
+
+
 def _change(problem: Problem) -> Array:
     """The map from (u, x) to Δ, but for the drift."""
     return np.hstack([problem.B, problem.A - np.eye(len(problem.A))])

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from fteam_lite.errors import InputError
 from fteam_lite.extensions.differences import curvature, with_derivatives
@@ -50,7 +51,9 @@ def _regulator(problem: Problem, policy: KernelPolicy) -> StationaryLaw:
     problem = with_derivatives(problem._with(state_limits=unlimited(len(problem.A))), starts)
     runs, W = roll(problem, policy, starts), modes(problem.A).unstable
     trace = TRACE * problem.R.trace() / (np.sum((W @ problem.B) ** 2) or np.inf)  # for modes that Q does not weigh
-    endless = problem._with(target=problem._targets[-1], drift=problem._drifts[-1], Q=problem.Q + trace * W.T @ W)
+    endless = problem._with(
+        target=problem._targets[-1], drift=problem._drifts[-1], Q=lasting(problem) + trace * W.T @ W
+    )
     cheapest = np.argmin(np.nan_to_num(runs.costs, nan=np.inf))
     reference, S = _stage_cost(endless, runs.states[-1, cheapest])
     F, B = transition(problem.A, problem.A @ reference + endless.drift - reference), padded(problem.B, 0)
@@ -76,6 +79,12 @@ def _regulator(problem: Problem, policy: KernelPolicy) -> StationaryLaw:
         if not found[-1][0]:
             break
     return StationaryLaw(reference, min(found, key=lambda entry: entry[0], default=(0, best))[1])
+
+
+def lasting(problem: Problem) -> Array:
+    """Q past the horizon. What only Q_F weighs is spread over the steps, or the plant would drift from its target."""
+    unweighted = null_space(problem.Q)
+    return problem.Q + unweighted @ (unweighted.T @ problem.Q_F @ unweighted) @ unweighted.T / problem.horizon
 
 
 def first_step(policy: KernelPolicy) -> StationaryLaw:

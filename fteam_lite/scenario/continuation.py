@@ -5,6 +5,7 @@ speed, and brake later or never. A limit concerns one vehicle or two, so choosin
 satisfaction problem.
 
 Humans keep their speed. One who watches the road may also brake for another human, or for a CAV ahead in their lane.
+Two humans are also clear of each other if they are so as their models drive on a free road.
 """
 
 import itertools
@@ -19,10 +20,12 @@ from fteam_lite.scenario.cornering import sharpest
 from fteam_lite.scenario.manoeuvre import AFTERWARDS, Drive, manoeuvre
 from fteam_lite.scenario.meetings import meeting
 from fteam_lite.scenario.plant import HUMAN_ACCELERATION, driver_models
-from fteam_lite.scenario.schema import Scenario
+from fteam_lite.scenario.schema import Driver, Scenario
+from fteam_lite.scenario.track import states_at
 from fteam_lite.solver.problem import Array
 
 DELAYS = 0.5, 1.0, 2.0, 4.0, math.inf  # s after which a CAV that holds or changes its speed brakes
+KEEPING, BRAKING, UNDISTURBED = range(3)  # a human's options
 BLIND = "linear", "recorded"  # the drivers who do not watch the road
 
 
@@ -60,18 +63,19 @@ def _has_way_out(scenario: Scenario, state: Array, control: Array) -> bool:
         table = _fit(paths, spacing(scenario, i, j), bodies(scenario, i, j), tracks[i], tracks[j], scenario.dt)
         for own, other in ((i, j), (j, i)):
             if own not in inputs:  # what a human does for one vehicle is not held against them for another
-                table = table[: 1 + _gives_way(scenario, state, own, other)].max(axis=0, keepdims=True)
+                table = table[_expected(scenario, state, own, other)].max(axis=0, keepdims=True)
             table = table.T
         fits[i, j], fits[j, i] = table, table.T
     return _satisfiable([np.ones(len(own) if i in inputs else 1, bool) for i, own in enumerate(tracks)], fits)
 
 
 def _options(scenario: Scenario, i: int, p: float, v: float, u: float | None) -> Array:
-    """The tracks that vehicle i could take if it were alone. A human has no `u`, and keeps their speed or brakes."""
+    """The tracks that vehicle i could take if it were alone. A human has no `u`."""
     limits, dt, steps = scenario.limits, scenario.dt, duration(scenario)
     if u is None:
         rows = [(p, v, 0.0, v, math.inf), (p, v, 0.0, v, 0.0)]
-        return _tracks(Drive(dt, *HUMAN_ACCELERATION, math.inf, 0.0), np.array(rows), steps)
+        tracks = _tracks(Drive(dt, *HUMAN_ACCELERATION, math.inf, 0.0), np.array(rows), steps)
+        return np.array([*tracks, _undisturbed(scenario, i, p, v, steps)])
     (low, top), curvature = limits.speed, sharpest(scenario, i)
     bend = math.sqrt(limits.lateral_acceleration / curvature) if limits.lateral_acceleration and curvature else top
     aims = np.unique(np.clip([v / 2, v, (v + top) / 2, top, bend], low, top))
@@ -80,11 +84,23 @@ def _options(scenario: Scenario, i: int, p: float, v: float, u: float | None) ->
     return tracks[np.isinf(violations.earliest(violations.of_vehicle(scenario, i, tracks)))]
 
 
-def _gives_way(scenario: Scenario, state: Array, human: int, other: int) -> bool:
+def _expected(scenario: Scenario, state: Array, human: int, other: int) -> list[int]:
+    """Which of their options a human may take with regard to another vehicle."""
     models, poses = driver_models(scenario), geometry.poses(scenario, state)
     ahead = (poses[other, :2] - poses[human, :2]) @ poses[human, 2:] > 0
     follows = ahead and meeting(scenario, human, other).share_lane
-    return models[human] not in BLIND and bool(follows or (other in models and models[human] != "assertive"))
+    brakes = models[human] not in BLIND and (follows or (other in models and models[human] != "assertive"))
+    return [KEEPING, *[BRAKING] * bool(brakes), *[UNDISTURBED] * (other in models)]
+
+
+def _undisturbed(scenario: Scenario, i: int, p: float, v: float, steps: int) -> Array:
+    """Human i's track if nobody else is there: that of their recording, or a relaxation to their desired speed."""
+    vehicle, times = scenario.vehicles[i], scenario.dt * np.arange(steps + 1)
+    driver = vehicle.driver or Driver()
+    if driver.model == "recorded":
+        return states_at(np.array(driver.track), scenario.dt * scenario.horizon + times)
+    speeds = vehicle.desired_speed + (v - vehicle.desired_speed) * np.exp(-driver.relaxation * times)
+    return np.column_stack([p + scenario.dt * (speeds.cumsum() - (v + speeds) / 2), speeds])
 
 
 def _satisfiable(allowed: list[Array], fits: dict[tuple[int, int], Array]) -> bool:
