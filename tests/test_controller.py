@@ -1,6 +1,7 @@
 """`online_controller` in a loop of the user's, and when the fast method probes."""
 
 import gc
+import sys
 import tracemalloc
 
 import numpy as np
@@ -74,10 +75,11 @@ def test_the_fast_method_goes_on_in_constant_memory(kind):
             for _ in range(1000 if kind == "scenario" else 150):
                 state = plant.A @ state + plant.B @ controller.step(state) + plant.drift
             gc.collect()
+            sys._clear_type_cache()  # Numba fills it with the names of a tuple's fields, up to a fixed size
             held.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    # Less than one number for each step, or one window in ten. A leak shows each time, and Python's caches do not.
+    # Less than one number for each step, or one window in ten. A leak shows each time.
     assert min(np.diff(held)) < (8_000 if kind == "scenario" else 30_000)
     assert state[1::2] == pytest.approx(10, abs=0.5) if kind == "scenario" else np.abs(state).max() < 0.5
 
