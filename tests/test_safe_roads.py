@@ -12,6 +12,7 @@ import going_on
 import numpy as np
 import pytest
 from conftest import FIXTURES
+from online_control import six_vehicles
 from roads import road_of
 
 import fteam_lite as ft
@@ -216,6 +217,13 @@ def test_it_does_not_put_off_passing_another_for_ever():
     table = {"horizon": 200, "cost": {"speed": 0.02}, "limits": {"lateral_acceleration": 1}, "vehicles": vehicles}
     run = ft.learn_online(ft.load_scenario(table))
     assert run.safe and run.states[-1, [0, 2]].min() > 10
+
+
+@pytest.mark.slow
+def test_the_other_limits_come_before_a_driver_who_follows():
+    """No plan lets the CAVs slow for their turns if those behind them keep their speed."""
+    with pytest.warns(ft.SafetyWarning):
+        assert ft.learn_online(ft.load_scenario(six_vehicles(40, 5), {"horizon": 80}), seed=9).safe
 
 
 @pytest.mark.parametrize("noise", [0.5, 1])

@@ -27,6 +27,15 @@ def forecast(model: HumanModel, state: Array, margins: Array, lag: float, *, wid
     return _forecast(state, margins, model.vehicles, model.dt, seen, growth)
 
 
+def braking(forcing: Array, state: Array, drivers: set[int], dt: float, rate: float) -> Array:
+    """That `forcing`, with these drivers braking to a stop."""
+    forcing = forcing.copy()
+    for i in drivers:
+        changes = np.diff((state[2 * i + 1] - rate * dt * np.arange(len(forcing) + 1)).clip(0))
+        forcing[:, 2 * i], forcing[:, 2 * i + 1] = dt / 2 * changes, changes
+    return forcing
+
+
 @njit()
 def _forecast(
     state: Array, margins: Array, humans: Array, dt: float, seen: tuple[Array, ...], growth: tuple[float, ...]

@@ -12,7 +12,7 @@ import numpy as np
 from fteam_lite.errors import InputError
 from fteam_lite.extensions.coasting import coasting_maps
 from fteam_lite.safe.bends import bend_speeds, cruising
-from fteam_lite.safe.forecast import forecast
+from fteam_lite.safe.forecast import braking, forecast
 from fteam_lite.safe.humans import HumanModel
 from fteam_lite.safe.layer import JointPlan, SafetyLayer
 from fteam_lite.safe.patience import Patience
@@ -20,6 +20,7 @@ from fteam_lite.safe.probing import Prober
 from fteam_lite.safe.replanner import Replanner
 from fteam_lite.safe.sensing import SETTLING, StateFilter
 from fteam_lite.safe.task import Task
+from fteam_lite.scenario.meetings import meeting
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rls import excitation_level
 
@@ -82,7 +83,22 @@ class MixedController(Replanner):
             plan = self._plan(task, state, old, due, was_sound=not old or old.sound)
             if old and plan.breach and self.safe:  # safety is never given up for want of time
                 plan = min(plan, self._search_fully(task, state), key=lambda plan: plan.rank)
+            if plan.breach:
+                plan = self._leave_to_followers(task, state, plan)
         return self._commit(plan)
+
+    def _leave_to_followers(self, task: Task, state: Array, plan: JointPlan) -> JointPlan:
+        """If no plan suits the forecast, drivers behind a CAV are left to brake, and every other limit comes first.
+
+        The plan still counts as unsafe.
+        """
+        yields = self.layer.orders.yields(plan.order).tolist()
+        followers = {j for i, j, _ in yields if j in self.humans.vehicles and meeting(self.scenario, i, j).queue}
+        if not followers:
+            return plan
+        task = task._replace(forcing=braking(task.forcing, state, followers, self.scenario.dt, COMFORTABLE_BRAKING))
+        own = self.layer.search(task, state, [self._replan(task, state, plan, plan.controls)], self.steps, at_most=2)[0]
+        return own._replace(breach=plan.breach) if own.breach < plan.breach else plan
 
     def _learn(self, state: Array) -> tuple[Array, JointPlan | None]:
         """Take in the measurement. Returns it filtered, and the plan in hand if that still bears on it."""
