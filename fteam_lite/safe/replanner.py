@@ -11,7 +11,7 @@ from fteam_lite.scenario.judge import foresee
 from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-9  # a state this near the predicted one is undisturbed
-STIFF = 100  # times the usual penalty parameter
+STIFF = 100  # times the usual penalty parameter, for bends under a limit on jerk
 RECOVERY = 1.5  # s for which margins allow a disturbance to add up
 
 
@@ -45,9 +45,11 @@ class Replanner:
 
     def _replan(self, task: Task, state: Array, old: JointPlan, controls: Array) -> JointPlan:
         plan = self.layer.refine(task, state, old.order, controls)
-        if plan.breach:  # the rest of the last plan may still do, and a stiff penalty stays near it
+        if plan.breach and len(task.bends) and self.layer.lag:  # a stiff penalty stays near the last, safe plan
             stiff = self.layer.refine(task._replace(first_rho=STIFF * task.first_rho), state, old.order, controls)
-            plan = min(plan, stiff, self.layer.check(task, state, old.order, controls), key=lambda plan: plan.rank)
+            plan = min(plan, stiff, key=lambda plan: plan.rank)
+        if plan.breach:  # the rest of the last plan may still do
+            plan = min(plan, self.layer.check(task, state, old.order, controls), key=lambda plan: plan.rank)
         return plan
 
     def _commit(self, plan: JointPlan) -> Array:
