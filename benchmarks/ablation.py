@@ -6,8 +6,8 @@ from unittest import mock
 import numpy as np
 
 import fteam_lite as ft
-from fteam_lab.experiments.fast import DRIVERS, ablation, recorded_optima, timed
-from fteam_lab.experiments.notebook import spread
+from fteam.lab.experiments.fast import DRIVERS, ablation, recorded_optima, timed
+from fteam.lab.experiments.notebook import spread
 from fteam_lite.safe.humans import HumanModel
 
 RESPONDING = {

@@ -9,8 +9,8 @@ from peer import SOLVERS, Peer
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft
-from fteam_lab.experiments.fast import OPTIMA, timed
-from fteam_lite.results import write_text
+from fteam.lab.experiments.fast import OPTIMA, timed
+from fteam.results import write_text
 from fteam_lite.scenario.cost import sample_starts
 from fteam_lite.scenario.loading import as_table
 

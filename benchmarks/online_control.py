@@ -10,7 +10,7 @@ from peer import SOLVERS, Peer
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft
-from fteam_lab.experiments.scaling import fleet
+from fteam.lab.experiments.scaling import fleet
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import as_table, validate
 

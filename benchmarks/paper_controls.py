@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 
 import fteam_lite as ft
-from fteam_lab.experiments import studies
-from fteam_lab.experiments.fast import recorded_optima
-from fteam_lab.experiments.opponents import predictive_control
-from fteam_lab.plots.intervals import mean_interval
+from fteam.lab.experiments import studies
+from fteam.lab.experiments.fast import recorded_optima
+from fteam.lab.experiments.opponents import predictive_control
+from fteam.lab.plots.intervals import mean_interval
 
 
 def four_vehicles(seeds=4):

@@ -14,8 +14,8 @@ import dlr
 import numpy as np
 
 import fteam_lite as ft
-from fteam_lab.experiments.fast import HARD_BRAKING, RECORDED_DRIVERS, outcome
-from fteam_lite.results import write_text
+from fteam.lab.experiments.fast import HARD_BRAKING, RECORDED_DRIVERS, outcome
+from fteam.results import write_text
 from fteam_lite.safe import forecast, mixed
 
 LEAD = 6.0, 8.0  # s before the meeting: a driver must be seen for the first, and a run starts at most the second

@@ -12,7 +12,7 @@ from road_judge import POSITIONS, Road
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft
-from fteam_lab.experiments.fast import ablation, timed
+from fteam.lab.experiments.fast import ablation, timed
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import sample_starts
 

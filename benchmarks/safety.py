@@ -4,8 +4,8 @@ import time
 from functools import partial
 
 import fteam_lite as ft
-from fteam_lab.experiments.fast import DRIVERS, driver_run, outcome
-from fteam_lab.experiments.scaling import fleet
+from fteam.lab.experiments.fast import DRIVERS, driver_run, outcome
+from fteam.lab.experiments.scaling import fleet
 
 if __name__ == "__main__":
     cases = [(name, ft.load_scenario(name), 10_000) for name in ("crossing", "four_way")]

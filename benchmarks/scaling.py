@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fteam_lab.experiments.scaling import fleet
+from fteam.lab.experiments.scaling import fleet
 from fteam_lite.extensions import gauss_newton
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.safe.training import order_problem

@@ -10,7 +10,7 @@ def seconds(jobs, seeds):
     with tempfile.TemporaryDirectory() as out:
         words = f"sweep crossing --vary cost.control=0.05,0.1,0.2,0.4 --seeds {seeds} --jobs {jobs} --out".split()
         began = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "fteam_lite", *words, out], check=True, capture_output=True)
+        subprocess.run([sys.executable, "-m", "fteam", *words, out], check=True, capture_output=True)
         return time.perf_counter() - began
 
 

@@ -14,12 +14,12 @@ import psutil
 from traffic_safety import audit, counts
 from workers import forked
 
-from fteam_lab.experiments.junctions import Case, cases, set_up
-from fteam_lab.plots.intervals import mean_interval
-from fteam_traffic import run_traffic
-from fteam_traffic.generate import write_scenario
-from fteam_traffic.study.configuration import Configuration
-from fteam_traffic.study.runs import RUNS, compare
+from fteam.lab.experiments.junctions import Case, cases, set_up
+from fteam.lab.plots.intervals import mean_interval
+from fteam.traffic import run_traffic
+from fteam.traffic.generate import write_scenario
+from fteam.traffic.study.configuration import Configuration
+from fteam.traffic.study.runs import RUNS, compare
 
 DEMANDS = (300, 450, 600)
 SEEDS = range(10, 15)  # the controller's constants were chosen on lower ones

@@ -12,10 +12,10 @@ from traffic import delay
 from traffic_safety import audit, counts, faults
 from workers import forked
 
-from fteam_traffic.generate import write_grid
-from fteam_traffic.study.adaptive import ADAPTIVE
-from fteam_traffic.study.runs import compare
-from fteam_traffic.study.summary import elements
+from fteam.traffic.generate import write_grid
+from fteam.traffic.study.adaptive import ADAPTIVE
+from fteam.traffic.study.runs import compare
+from fteam.traffic.study.summary import elements
 
 GRID_DEMAND = 400  # vehicles an hour on each road
 

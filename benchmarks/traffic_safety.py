@@ -11,8 +11,8 @@ import random_scenarios
 import trajectories
 from workers import forked
 
-from fteam_traffic.geometry.network import Network
-from fteam_traffic.study.runs import compare
+from fteam.traffic.geometry.network import Network
+from fteam.traffic.study.runs import compare
 
 FAULTS = ("team_collisions", "team_overlaps", "team_brushes", "team_teleports", "timing_breaches")
 COUNTS = (*FAULTS, "signal_collisions", "cav_collisions", "collisions", "overlaps", "teleports", "brushes")

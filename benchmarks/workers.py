@@ -6,10 +6,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import libsumo  # noqa: F401, so that the forks need not load it
 
-from fteam_traffic.control import phasing
-from fteam_traffic.control.motion import Clock
-from fteam_traffic.control.planning import warm_up
-from fteam_traffic.study import worker
+from fteam.traffic.control import phasing
+from fteam.traffic.control.motion import Clock
+from fteam.traffic.control.planning import warm_up
+from fteam.traffic.study import worker
 
 
 def in_this_process(jobs):

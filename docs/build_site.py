@@ -15,7 +15,7 @@ from mkdocs.commands.build import build
 from mkdocs.config import load_config
 from pygments.formatters import HtmlFormatter
 
-from fteam_lab.experiments import index, records
+from fteam.lab.experiments import index, records
 
 ROOT = Path(__file__).parents[1]
 SEARCH = ROOT / "docs" / "search.js"

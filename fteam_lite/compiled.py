@@ -15,7 +15,7 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ROOT = Path(__file__).parents[1]
-IMPORT = re.compile(r"^from (fteam_[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+IMPORT = re.compile(r"^from (fteam[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _Cache(FunctionCache):

@@ -1,13 +1,13 @@
-"""Reading text as people save it, and knowing which files a command has read."""
+"""Reading text as people save it, and writing a file so that a failure never leaves half of it."""
 
 import codecs
 import os
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import cache
+import socket
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from fteam_lite.errors import InputError
 
@@ -17,7 +17,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-WATCHES: dict[object, set[str]] = {}  # the files that each open `watch_reading` has seen
+HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
 def read_bytes(path: Path, most: int, advice: str) -> bytes:
@@ -42,42 +42,21 @@ def decode(raw: bytes) -> tuple[str, str]:
 
 
 @contextmanager
-def watch_reading() -> Iterator[set[str]]:
-    """Note every file that Python opens for reading within the block, also in a user's own code."""
-    _install_hook()
-    key = object()
+def atomic(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix; it replaces `path` only if the block succeeds."""
+    path = Path(path)
+    scratch = path.parent / (scratch_name() + path.suffix)
     try:
-        yield WATCHES.setdefault(key, set())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        os.replace(scratch, path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
-        del WATCHES[key]
+        with suppress(OSError):
+            scratch.unlink()
 
 
-def note_read(*paths: str | Path) -> None:
-    """Count these as read, as when another process reads them for us."""
-    for read in list(WATCHES.values()):
-        read.update(str(Path(path).absolute()) for path in paths)
-
-
-def read_among(paths: Iterable[Path]) -> list[Path]:
-    """Those that an open watch has seen, under any name or through any link."""
-    read = {_identity(path) for path in set[str]().union(*WATCHES.values())} - {None}
-    return [path for path in paths if _identity(path) in read]
-
-
-def _identity(path: str | Path) -> tuple[int, int] | None:
-    try:
-        status = os.stat(path)
-    except (OSError, ValueError):
-        return None
-    return status.st_dev, status.st_ino
-
-
-@cache  # an audit hook cannot be removed, so all watches share one
-def _install_hook() -> None:
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open":
-            path, _, flags = arguments
-            if not isinstance(path, int) and not flags & os.O_WRONLY:
-                note_read(os.fsdecode(path))
-
-    sys.addaudithook(hook)
+def scratch_name() -> str:
+    """It names the machine and the process, so that a leftover can be told from a file in use."""
+    return f".partial-{HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}"

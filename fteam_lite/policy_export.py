@@ -9,7 +9,7 @@ import numpy as np
 
 from fteam_lite.errors import InputError
 from fteam_lite.extensions.stationary import StationaryLaw
-from fteam_lite.results import atomic
+from fteam_lite.files import atomic
 from fteam_lite.solver.problem import Array
 from fteam_lite.solver.rkhs import KernelPolicy
 

@@ -13,8 +13,8 @@ from pydantic import BaseModel, ValidationError
 from fteam_lite.errors import InputError, as_array
 from fteam_lite.extensions.state_layer import StateLayer
 from fteam_lite.extensions.stationary import StationaryLaw
+from fteam_lite.files import atomic
 from fteam_lite.limits import read_input_limits
-from fteam_lite.results import atomic
 from fteam_lite.safe.controllers import PolicyBank
 from fteam_lite.safe.layer import SafetyLayer
 from fteam_lite.scenario.loading import as_table, from_stored

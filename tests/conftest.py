@@ -14,11 +14,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fteam_lite as ft
-from fteam_lab.commands.main import main
+from fteam.lab.commands.main import main
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
-FTEAM = [sys.executable, "-m", "fteam_lite"]
+FTEAM = [sys.executable, "-m", "fteam"]
 # Make, with this interpreter's environment in place of .venv.
 MAKE = ["make", "-s", "-C", str(ROOT), "-o", ".venv/.installed", f"BIN={Path(sys.executable).parent}"]
 
@@ -118,7 +118,7 @@ def without_sumo(tmp_path_factory):
 
 
 def copy_packages(folder, **options):
-    for package in ROOT.glob("fteam_*/"):
+    for package in ROOT.glob("fteam*/"):
         shutil.copytree(package, folder / package.name, **options)
 
 

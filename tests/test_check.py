@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from conftest import ROOT, contents
 
-from fteam_lab.commands import reproduce
-from fteam_lab.experiments import comparison, records
+from fteam.lab.commands import reproduce
+from fteam.lab.experiments import comparison, records
 
 RECORDS = {path.stem: records.read(ROOT, path.stem) for path in sorted(ROOT.glob("data/records/*.json"))}
 FIGURES = [(notebook, name) for notebook, record in RECORDS.items() for name in record.figures]

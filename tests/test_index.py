@@ -7,9 +7,9 @@ import nbformat
 import pytest
 from conftest import ROOT
 
-from fteam_lab.experiments import index, records
-from fteam_lab.tables import write_csv
-from fteam_lite.results import write_text
+from fteam.lab.experiments import index, records
+from fteam.lab.tables import write_csv
+from fteam.results import write_text
 
 NAME = "04_figure3_identification"
 NAMES = [path.stem for path in records.notebooks(ROOT)]

@@ -48,7 +48,7 @@ def list_in_summary(*names):
 @pytest.mark.parametrize("way", ["its name", "a link to it", "a link to its folder"])
 @pytest.mark.parametrize(("command", "name"), [("run", "trajectories.csv"), ("sweep", "results.csv")])
 def test_a_track_with_the_name_of_a_result_is_refused_before_the_work(fteam, tmp_path, monkeypatch, command, name, way):
-    monkeypatch.setattr("fteam_lab.commands.run.trial", lambda *_, **__: pytest.fail("the work began"))
+    monkeypatch.setattr("fteam.lab.commands.run.trial", lambda *_, **__: pytest.fail("the work began"))
     Path(name).write_text(TRACK)
     Path("link.csv").symlink_to(name)
     Path("here").symlink_to(".")

@@ -19,8 +19,8 @@ from playwright.sync_api import expect
 from urllib3 import Retry
 
 import fteam_lite as ft
-from fteam_lab.experiments import explorer
-from fteam_lab.experiments.draw import beyond
+from fteam.lab.experiments import explorer
+from fteam.lab.experiments.draw import beyond
 
 COMMAND = re.search(r"^jupyter lab.*", (ROOT / "README.md").read_text("utf-8"), re.M)[0]
 OPTIONS = (

@@ -11,8 +11,8 @@ import pytest
 from conftest import ROOT, contents
 from nbformat.v4 import new_code_cell, new_output
 
-from fteam_lab.experiments import comparison, records
-from fteam_lab.experiments.records import DEPENDS, FAILS, INDEX
+from fteam.lab.experiments import comparison, records
+from fteam.lab.experiments.records import DEPENDS, FAILS, INDEX
 
 NOTEBOOKS = [path.stem for path in records.notebooks(ROOT)]
 LESSONS = [name for name in NOTEBOOKS if records.tagged(ROOT / "notebooks" / f"{name}.ipynb", "exercise")]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from test_solver import linear_problem, riccati_cost
 
 import fteam_lite as ft
-from fteam_lab.experiments import fast
+from fteam.lab.experiments import fast
 from fteam_lite.extensions.coasting import coasting
 from fteam_lite.online import open_plant
 from fteam_lite.scenario.cost import team_problem

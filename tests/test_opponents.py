@@ -11,8 +11,8 @@ from conftest import ROOT
 from own_problems import riccati
 
 import fteam_lite as ft
-from fteam_lab.experiments import opponents, paper, ramp, studies
-from fteam_lab.experiments.window import WindowStudy
+from fteam.lab.experiments import opponents, paper, ramp, studies
+from fteam.lab.experiments.window import WindowStudy
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.frechet import secant_step
 

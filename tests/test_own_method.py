@@ -241,7 +241,7 @@ def test_a_sweep_notices_an_edit_of_any_file(tmp_path, crossing):
 
 @pytest.mark.slow
 def test_a_cluster_needs_the_package_only_on_its_workers_and_they_notice_edits(tmp_path, launch, crossing):
-    hidden = "import sys; sys.modules.update(fteam_lab=None, fteam_lite=None, fteam_traffic=None)"
+    hidden = "import sys; sys.modules.update(fteam=None, fteam_lite=None)"
     dask = "from dask.__main__ import main; main()"
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     options += ["--scheduler-file", tmp_path / "scheduler.json"]

@@ -81,7 +81,7 @@ def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path):
     code = (
         "import fteam_lite as ft; s = ft.load_scenario('crossing', {'vehicles.CAV-1.name': chr(0x3134A)});"
         "figure = ft.plot_runs(s, ft.simulate(s, None, 1)); figure.savefig('a.png');"
-        "from fteam_lab.plots import style; style.save(figure, 'b')"
+        "from fteam.lab.plots import style; style.save(figure, 'b')"
     )
     environment = os.environ | {"XDG_DATA_HOME": str(tmp_path), "MPLCONFIGDIR": str(tmp_path / "config")}
 

@@ -16,16 +16,15 @@ from packaging.utils import canonicalize_name
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # Each may import only those before it.
-METHOD = (
-    "errors limits files results compiled solver user_code extensions adaptive convergence learning scenario safe sumo "
-    "policy_file policy_export policy simulation offline controller online figure plotting __init__ __main__ traffic"
-)
 LAYERS = [
-    *(f"fteam_lite.{name}" for name in METHOD.split()),
-    *(f"fteam_traffic.{name}" for name in ("geometry", "simulation", "control", "study", "generate", "__init__")),
-    *(f"fteam_lab.{name}" for name in ("__init__", "tables", "plots", "experiments", "commands")),
+    *(f"fteam_lite.{name}" for name in ("errors", "limits", "files", "compiled", "solver", "scenario", "sumo")),
+    "fteam_lite",
+    *(f"fteam.{name}" for name in ("reading", "results", "methods.linear", "methods.adaptive", "methods.planner")),
+    *(f"fteam.traffic.{name}" for name in ("geometry", "simulation", "control", "study")),
+    "fteam.traffic",
+    *(f"fteam.lab.{name}" for name in ("tables", "plots", "experiments", "commands")),
+    "fteam",
 ]
-FORWARDERS = ("fteam_lite.traffic", "fteam_lite.__main__")
 SUMO = {"eclipse-sumo", "libsumo", "sumolib", "traci"}
 
 
@@ -77,33 +76,31 @@ def test_no_lower_bound_is_older_than_numpy_allows():
 
 def test_imports_run_one_way():
     graph = {}
-    for path in ROOT.glob("fteam_*/**/*.py"):
+    for path in ROOT.glob("fteam*/**/*.py"):
         module, names = ".".join(path.relative_to(ROOT).with_suffix("").parts), set()
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 assert not node.level, f"{module} has a relative import"
                 names |= {f"{node.module}.{alias.name}" for alias in node.names}
             elif isinstance(node, ast.Import):
-                names |= {f"{alias.name}.__init__" for alias in node.names}
-        names = {name for name in names if name.startswith("fteam_")} - {"fteam_lite.__version__"}
+                names |= {alias.name for alias in node.names}
+        names = {name for name in names if name.startswith("fteam")}
         graph[module] = {*names, *(name.rpartition(".")[0] for name in names)}
-        for name in names if module not in FORWARDERS else ():
+        for name in names:
             assert layer(name) <= layer(module), f"{module} imports {name}"
     assert len(graph) > 100
     graphlib.TopologicalSorter(graph).prepare()
 
 
 def layer(name):
-    package, part, *_ = name.split(".")
-    is_module = list(ROOT.glob(f"{package}/{part}/*.py")) or (ROOT / package / f"{part}.py").exists()
-    return LAYERS.index(f"{package}.{part if is_module else '__init__'}")
+    return next(k for k, own in enumerate(LAYERS) if f"{name}.".startswith(f"{own}."))
 
 
-def test_the_method_loads_nothing_else_until_a_forwarder_is_used():
-    others = "{'fteam_traffic', 'fteam_lab', 'matplotlib', 'traci', 'libsumo', 'sumolib', 'casadi'}"
-    code = f"import sys, fteam_lite.traffic, fteam_lite.__main__; assert not {others} & set(sys.modules)\n"
-    code += "from fteam_lite.traffic import *; import fteam_traffic; assert run_traffic is fteam_traffic.run_traffic"
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_importing_loads_no_heavy_library():
+    others = "{'fteam.lab', 'fteam.traffic', 'matplotlib', 'traci', 'libsumo', 'sumolib', 'casadi'}"
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, fteam_lite; assert not {others} & set(sys.modules)"], check=True
+    )
 
 
 def test_compiled_code_is_cached_and_renewed_when_what_it_imports_changes(tmp_path):
@@ -137,11 +134,3 @@ def test_it_runs_where_nothing_can_be_cached(tmp_path):
     code = "import fteam_lite as ft; print(ft.__file__, ft.simulate(ft.load_scenario('crossing'), None, 1).safe.size)"
     where, runs = subprocess.check_output([sys.executable, "-c", code], **options).split()
     assert where.startswith(str(tmp_path)) and runs == "1" and not list(tmp_path.rglob("*.nbi"))
-
-
-def test_a_constant_of_the_traffic_team_has_one_meaning():
-    names = []
-    for path in ROOT.glob("fteam_traffic/**/*.py"):
-        targets = [node.targets[0] for node in ast.parse(path.read_text("utf-8")).body if isinstance(node, ast.Assign)]
-        names += [x.id for target in targets for x in ast.walk(target) if isinstance(x, ast.Name) and x.id.isupper()]
-    assert len(names) > 100 and not {name for name in names if names.count(name) > 1}

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fteam_lite as ft
-from fteam_lab.experiments import fast
+from fteam.lab.experiments import fast
 from fteam_lite.scenario.loading import as_table, validate
 from fteam_lite.scenario.plant import recorded_states
 

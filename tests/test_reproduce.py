@@ -11,9 +11,9 @@ import psutil
 import pytest
 from conftest import FIXTURES, FTEAM, ROOT, alive, contents, wait_for
 
-from fteam_lab.commands import reproduce
-from fteam_lab.experiments import records
-from fteam_lite.results import write_text
+from fteam.lab.commands import reproduce
+from fteam.lab.experiments import records
+from fteam.results import write_text
 
 RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("reproduce_v*.json"))]
 
@@ -168,17 +168,17 @@ def test_installed_outside_the_checkout(tmp_path):
     run(*pip, "--target", "from-git", f"git+{(tmp_path / 'copy').as_uri()}")
     shutil.rmtree(tmp_path / "copy")
     lib = tmp_path / "lib"
-    for part in ("fteam_lite", "fteam_traffic", "fteam_lab", "bin"):
+    for part in ("fteam_lite", "fteam", "bin"):
         assert contents(lib / part) == contents(tmp_path / "from-git" / part) != {}
 
-    for cached in ROOT.glob("fteam_*/**/__pycache__"):  # what the other tests have compiled
+    for cached in ROOT.glob("fteam*/**/__pycache__"):  # what the other tests have compiled
         place = lib / cached.relative_to(ROOT)
         if place.parent.is_dir():
             shutil.copytree(cached, place, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*"))
             for source in cached.parent.glob("*.py"):
                 shutil.copystat(source, place.parent / source.name)
     environment = os.environ | {"PYTHONPATH": str(lib), "FTEAM_SHARED": str(tmp_path / "own results")}
-    code = "import fteam_lite as a, fteam_traffic as b, fteam_lab as c; print(a.__file__, b.__file__, c.__file__)"
+    code = "import fteam_lite as a, fteam.traffic as b, fteam.lab as c; print(a.__file__, b.__file__, c.__file__)"
     assert run(sys.executable, "-c", code, env=environment).count(str(lib)) == 3
 
     def fteam(words):
@@ -192,7 +192,7 @@ def test_installed_outside_the_checkout(tmp_path):
     assert not list(tmp_path.glob("out/notebooks/*")) and not list(tmp_path.glob("out/data/records/*"))
     before, checked = contents(tmp_path / "out"), fteam("reproduce --check --only first_policy --only index")
     assert "ok      offline_first_policies" in checked and "ok      claims of the index" in checked
-    assert contents(tmp_path / "out") == before and (lib / "fteam_lab" / "experiments" / "optima.json").exists()
+    assert contents(tmp_path / "out") == before and (lib / "fteam" / "lab" / "experiments" / "optima.json").exists()
     fteam("run crossing --out run")
     shutil.copytree(ROOT / "examples" / "four_way", tmp_path / "own")
     fteam("traffic own/junction.sumocfg --junction centre --out traffic -- --end 30")

@@ -10,8 +10,8 @@ import pytest
 from conftest import contents, wait_for
 
 import fteam_lite as ft
+from fteam.traffic.generate import write_scenario
 from fteam_lite import results
-from fteam_traffic.generate import write_scenario
 
 
 def store(out, summary=True, **files):
@@ -56,7 +56,7 @@ def test_a_new_run_removes_the_last_ones_files_and_no_others(tmp_path):
 
 
 def test_the_scratch_of_a_killed_run_is_removed_and_that_of_a_live_one_is_not(tmp_path, launch):
-    code = "import sys, time; from fteam_lite.results import staged\nwith staged(sys.argv[1]): time.sleep(300)"
+    code = "import sys, time; from fteam.results import staged\nwith staged(sys.argv[1]): time.sleep(300)"
     process = launch([sys.executable, "-c", code, tmp_path])
     (live,) = wait_for(lambda: list(tmp_path.glob(".partial-*")))
     earlier = [tmp_path / ".partial-k3j_x9ab", tmp_path / "figures" / f".{'9f07a23a' * 4}.pdf"]

@@ -11,7 +11,7 @@ from PIL import Image, ImageChops
 from scipy import stats
 
 import fteam_lite as ft
-from fteam_lab.plots import intervals, panels, scene, style
+from fteam.lab.plots import intervals, panels, scene, style
 
 
 def test_offline_outputs_and_the_same_seed_again(fteam, tmp_path):

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from peer import Peer
 
 import fteam_lite as ft
-from fteam_lab.experiments.fast import recorded_optima
-from fteam_lab.experiments.scaling import fleet
+from fteam.lab.experiments.fast import recorded_optima
+from fteam.lab.experiments.scaling import fleet
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.curves import SIDES
 from fteam_lite.scenario.loading import validate

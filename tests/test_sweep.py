@@ -9,7 +9,7 @@ from conftest import FIXTURES, FTEAM, alive, contents, wait_for
 from scipy import stats
 
 import fteam_lite as ft
-from fteam_lab.commands import pool
+from fteam.lab.commands import pool
 
 GRID = ["sweep", "crossing", "--vary", "cost.control=0.1,0.3", "--vary", "vehicles.CAV-1.position=[-40,-35],-30"]
 
@@ -114,7 +114,7 @@ def test_each_cell_keeps_its_own_warnings_on_a_worker_with_threads(fteam, tmp_pa
 
 
 def test_a_cell_has_the_version_of_the_process_that_ran_it(fteam, tmp_path, monkeypatch):
-    monkeypatch.setattr("fteam_lab.commands.cells.__version__", "9.9")
+    monkeypatch.setattr("fteam.lab.commands.cells.__version__", "9.9")
     assert fteam("sweep", "crossing", "--seeds", 1, "--out", "out").status == 0
     assert results(tmp_path / "out")[0]["package_version"] == ft.__version__
     assert "1 stored cells come from another version" in fteam("sweep", "crossing", "--seeds", 1, "--out", "out").out

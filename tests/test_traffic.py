@@ -12,16 +12,16 @@ from traffic_safety import FAULTS, audit, drawn
 from trajectories import FCD, excesses, frames, overlaps
 from workers import forked, in_this_process
 
+from fteam.traffic.control import planning
+from fteam.traffic.control.cav import LONGEST_HOLD, State
+from fteam.traffic.control.guard import Guard, Verdict
+from fteam.traffic.control.ordering import MOST_PLANNED
+from fteam.traffic.control.team import Team
+from fteam.traffic.control.tracking import Vehicle, is_cav
+from fteam.traffic.generate import write_scenario
+from fteam.traffic.geometry.network import Network
+from fteam.traffic.study.runs import compare
 from fteam_lite.sumo import launch as sumo
-from fteam_traffic.control import planning
-from fteam_traffic.control.cav import LONGEST_HOLD, State
-from fteam_traffic.control.guard import Guard, Verdict
-from fteam_traffic.control.ordering import MOST_PLANNED
-from fteam_traffic.control.team import Team
-from fteam_traffic.control.tracking import Vehicle, is_cav
-from fteam_traffic.generate import write_scenario
-from fteam_traffic.geometry.network import Network
-from fteam_traffic.study.runs import compare
 
 JUNCTIONS = {
     "four legs": {"demand": 600},

@@ -7,10 +7,10 @@ from traffic_safety import drawn
 from trajectories import FCD, frames
 from workers import forked, in_this_process
 
-from fteam_traffic.control.assumptions import Assumptions
-from fteam_traffic.generate import write_scenario
-from fteam_traffic.simulation import Simulation
-from fteam_traffic.study.runs import compare
+from fteam.traffic.control.assumptions import Assumptions
+from fteam.traffic.generate import write_scenario
+from fteam.traffic.simulation import Simulation
+from fteam.traffic.study.runs import compare
 
 
 def broken(run):

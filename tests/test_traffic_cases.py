@@ -11,11 +11,11 @@ from traffic_helpers import both, case, edit, longest_stand_inside
 from trajectories import frames
 from workers import forked, in_this_process
 
+from fteam.traffic.control.demand import Demand
+from fteam.traffic.control.teams import Teams
+from fteam.traffic.generate import write_scenario
+from fteam.traffic.study.runs import compare
 from fteam_lite.sumo import launch
-from fteam_traffic.control.demand import Demand
-from fteam_traffic.control.teams import Teams
-from fteam_traffic.generate import write_scenario
-from fteam_traffic.study.runs import compare
 
 SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 

@@ -13,12 +13,12 @@ from traffic_helpers import case, edit
 from trajectories import FCD, frames, overlaps
 from workers import forked
 
+from fteam.traffic.generate import write_grid, write_scenario
+from fteam.traffic.study.report import write_report
+from fteam.traffic.study.runs import compare
+from fteam.traffic.study.summary import _cause
+from fteam.traffic.study.verdicts import outcome
 from fteam_lite.sumo import launch
-from fteam_traffic.generate import write_grid, write_scenario
-from fteam_traffic.study.report import write_report
-from fteam_traffic.study.runs import compare
-from fteam_traffic.study.summary import _cause
-from fteam_traffic.study.verdicts import outcome
 
 
 def rebuild(net, *options):

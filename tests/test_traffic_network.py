@@ -12,11 +12,11 @@ from traffic_helpers import both, edit
 from traffic_safety import audit
 from workers import forked, in_this_process
 
+from fteam.traffic import run_traffic
+from fteam.traffic.control.teams import Teams
+from fteam.traffic.generate import write_grid, write_scenario
+from fteam.traffic.study.runs import compare
 from fteam_lite.errors import InputError
-from fteam_traffic import run_traffic
-from fteam_traffic.control.teams import Teams
-from fteam_traffic.generate import write_grid, write_scenario
-from fteam_traffic.study.runs import compare
 
 
 @pytest.mark.parametrize(("block", "share", "signal"), [(60, 1, "keep"), (60, 0.5, "team"), (30, 0.9, "team")])

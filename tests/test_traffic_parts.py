@@ -13,16 +13,16 @@ from hypothesis import strategies as st
 from traffic_helpers import edit
 from trajectories import FCD, SIZES, bodies, frames
 
+from fteam.traffic import simulation
+from fteam.traffic.control.constraints import Constraints, safe_acceleration
+from fteam.traffic.control.motion import Clock, braking_distance, commanded_stop, least_time
+from fteam.traffic.control.precedence import goes_first
+from fteam.traffic.control.rules import Rules
+from fteam.traffic.generate import write_scenario
+from fteam.traffic.geometry.conflicts import Conflict, Conflicts, Track
+from fteam.traffic.geometry.junction import Junction
+from fteam.traffic.geometry.network import Network
 from fteam_lite.sumo import launch
-from fteam_traffic import simulation
-from fteam_traffic.control.constraints import Constraints, safe_acceleration
-from fteam_traffic.control.motion import Clock, braking_distance, commanded_stop, least_time
-from fteam_traffic.control.precedence import goes_first
-from fteam_traffic.control.rules import Rules
-from fteam_traffic.generate import write_scenario
-from fteam_traffic.geometry.conflicts import Conflict, Conflicts, Track
-from fteam_traffic.geometry.junction import Junction
-from fteam_traffic.geometry.network import Network
 
 CLOCKS = st.builds(
     Clock.of, st.sampled_from([0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]), st.booleans(), st.sampled_from([1, 25])

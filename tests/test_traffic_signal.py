@@ -9,13 +9,13 @@ from traffic_helpers import both, edit, lights, spells
 from trajectories import FCD, frames, overlaps
 from workers import forked
 
+from fteam.traffic.control import signal
+from fteam.traffic.control.queues import GIVE_WAY, PRIORITY, Queues, Windows, cost_of_holding
+from fteam.traffic.control.tracking import is_cav
+from fteam.traffic.generate import write_grid, write_scenario
+from fteam.traffic.study.runs import compare
+from fteam.traffic.study.verdicts import blame
 from fteam_lite.sumo import launch
-from fteam_traffic.control import signal
-from fteam_traffic.control.queues import GIVE_WAY, PRIORITY, Queues, Windows, cost_of_holding
-from fteam_traffic.control.tracking import is_cav
-from fteam_traffic.generate import write_grid, write_scenario
-from fteam_traffic.study.runs import compare
-from fteam_traffic.study.verdicts import blame
 
 NORTH, EAST, RED = "GGgrrrGGgrrr", "rrrGGgrrrGGg", "r" * 12
 LOG = '<timedEvent type="SaveTLSStates" source="centre" dest="lights.xml"/>'

@@ -20,13 +20,13 @@ from traffic_helpers import case, edit
 from trajectories import FCD, frames
 from workers import forked
 
+from fteam.traffic import run_traffic
+from fteam.traffic.generate import write_scenario
+from fteam.traffic.study.bundle import pack
+from fteam.traffic.study.configuration import Configuration
+from fteam.traffic.study.runs import compare
+from fteam.traffic.study.verdicts import blame
 from fteam_lite.sumo import launch as sumo
-from fteam_lite.traffic import run_traffic
-from fteam_traffic.generate import write_scenario
-from fteam_traffic.study.bundle import pack
-from fteam_traffic.study.configuration import Configuration
-from fteam_traffic.study.runs import compare
-from fteam_traffic.study.verdicts import blame
 
 # What summary.json had for each run at its first release.
 KEYS = "vehicles finished never_inserted delay_s delay_p95_s throughput_per_h stops_per_vehicle fuel_g_per_vehicle"
@@ -84,7 +84,7 @@ def test_the_study_goes_on_without_an_adaptive_signal_that_cannot_be_built(fteam
     def refuse(*_):
         raise sumo.SumoError("netconvert stopped")
 
-    monkeypatch.setattr("fteam_traffic.study.runs.rebuild_signals", refuse)
+    monkeypatch.setattr("fteam.traffic.study.runs.rebuild_signals", refuse)
     result = fteam("traffic", case("file_list", tmp_path / "in"), "--junction", "C", "--out", "out")
     assert result.status == 0 and "actuated run is missing" in result.err and "baseline" in result.out
     assert "netconvert stopped" in Path("out/report.html").read_text()
@@ -109,7 +109,7 @@ def test_a_collision_of_the_teams_is_listed_and_said_first(fteam, tmp_path, page
 
 def test_teleports_are_put_down_to_the_team_only_if_the_baseline_has_far_fewer(tmp_path, monkeypatch):
     sumocfg = write_scenario(tmp_path / "in", 300, seconds=120)
-    monkeypatch.setattr("fteam_traffic.control.guard.Guard._own_halt", lambda *_: -1.0)
+    monkeypatch.setattr("fteam.traffic.control.guard.Guard._own_halt", lambda *_: -1.0)
     summary = study(sumocfg, tmp_path / "out", "--time-to-teleport", "40")
     assert summary["team"]["team_teleports"] > summary["baseline"]["teleports"] == 0
     assert "teleports" in blame(summary["team"]) and not blame(summary["baseline"])
@@ -158,7 +158,7 @@ def test_nothing_is_written_outside_the_run_folders(tmp_path):
 
 @pytest.mark.parametrize("name", ["actuated/signals.add.xml", "uncoordinated/tripinfo.xml", "report.html"])
 def test_an_input_that_a_result_would_replace_is_refused_before_the_runs(fteam, tmp_path, monkeypatch, name):
-    monkeypatch.setattr("fteam_traffic.study.runs._work", lambda *_: pytest.fail("the runs began"))
+    monkeypatch.setattr("fteam.traffic.study.runs._work", lambda *_: pytest.fail("the runs began"))
     sumocfg, own = write_scenario(tmp_path / "in", 300, seconds=10, control="actuated signal"), Path("out", name)
     own.parent.mkdir(parents=True)
     own.write_text("<additional/>")

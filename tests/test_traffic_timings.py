@@ -11,15 +11,15 @@ import random_programs
 from traffic_helpers import both, case, edit, lights, spells
 from workers import forked
 
+from fteam.traffic.control import signal
+from fteam.traffic.control.timings import Program
+from fteam.traffic.generate import write_scenario
+from fteam.traffic.geometry.network import Network
+from fteam.traffic.study.audit import Waits, timings
+from fteam.traffic.study.runs import compare
+from fteam.traffic.study.summary import signal_collisions
+from fteam.traffic.study.verdicts import blame
 from fteam_lite.sumo import launch
-from fteam_traffic.control import signal
-from fteam_traffic.control.timings import Program
-from fteam_traffic.generate import write_scenario
-from fteam_traffic.geometry.network import Network
-from fteam_traffic.study.audit import Waits, timings
-from fteam_traffic.study.runs import compare
-from fteam_traffic.study.summary import signal_collisions
-from fteam_traffic.study.verdicts import blame
 
 SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 

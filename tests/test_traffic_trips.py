@@ -6,12 +6,12 @@ import pytest
 from traffic_helpers import case, edit
 from workers import forked
 
-from fteam_lab.commands import traffic_sweep
+from fteam.lab.commands import traffic_sweep
+from fteam.traffic.generate import write_grid, write_scenario
+from fteam.traffic.study.bundle import pack
+from fteam.traffic.study.configuration import Configuration
+from fteam.traffic.study.runs import compare
 from fteam_lite.sumo import launch
-from fteam_traffic.generate import write_grid, write_scenario
-from fteam_traffic.study.bundle import pack
-from fteam_traffic.study.configuration import Configuration
-from fteam_traffic.study.runs import compare
 
 RECORD = ["--vehroute-output", "routes.xml", "--precision", "6"]
 RECORD += [f"--vehroute-output.{x}" for x in ("write-unfinished", "intended-depart", "speedfactor", "last-route")]

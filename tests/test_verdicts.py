@@ -8,9 +8,9 @@ import pytest
 from conftest import ROOT
 
 import fteam_lite as ft
-from fteam_lab.experiments import opponents, paper, records, scaling
-from fteam_lab.experiments.draw.seeds import Study
-from fteam_lab.experiments.records import FAILS, HOLDS, NOT_JUDGED
+from fteam.lab.experiments import opponents, paper, records, scaling
+from fteam.lab.experiments.draw.seeds import Study
+from fteam.lab.experiments.records import FAILS, HOLDS, NOT_JUDGED
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these runs are meant to be bad
 
@@ -175,7 +175,7 @@ def test_each_verdict_can_come_out_the_other_way(name):
 
 
 def test_each_finding_on_traffic_can_come_out_the_other_way():
-    from fteam_lab.experiments import junctions
+    from fteam.lab.experiments import junctions
 
     bad = {"delay_s": 10.0, "cav_collisions": 1, "teleports": 1}
     rows = [case._asdict() | bad for case in junctions.cases([450], [450], [0])]

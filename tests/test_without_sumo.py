@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 @pytest.fixture
 def fteam(without_sumo, tmp_path):
     def run(words):
-        command = [without_sumo, "-m", "fteam_lite", *(SUMOCFG if x == "SUMOCFG" else x for x in words.split())]
+        command = [without_sumo, "-m", "fteam", *(SUMOCFG if x == "SUMOCFG" else x for x in words.split())]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
     return run

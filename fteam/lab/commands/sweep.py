@@ -1,0 +1,154 @@
+"""`fteam sweep` of a scenario: each cell is one `fteam run`."""
+
+import threading
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fteam.lab.commands import cells, gains, methods, pool
+from fteam.lab.commands.trial import VARIANTS, prepare, trial
+from fteam.reading import watch_reading
+from fteam_lite import __version__
+from fteam_lite.scenario.cornering import sharpest
+from fteam_lite.scenario.judge import TOO_CLOSE
+from fteam_lite.scenario.loading import as_table, from_stored
+from fteam_lite.scenario.schema import Limits, Online, Scenario
+
+# Python's warning filters belong to the whole process, so the threads of a Dask worker take turns. They would not run
+# at the same time anyway, as a cell holds the interpreter's lock.
+TURN = threading.Lock()
+
+
+@watch_reading()
+def sweep(asked: cells.Sweep) -> int:
+    def cell(settings: dict[str, Any]) -> dict[str, Any]:
+        scenario, options = prepare(asked.source, settings)
+        if methods.is_own(options.get("method")):
+            methods.load(options["method"])  # so that one which cannot be found fails before any cell is run
+        return {"scenario": _as_stored(scenario), "options": {"method": "fast"} | options}
+
+    settings, wanted = cells.grid(asked, cell)
+    results = cells.compute(asked, wanted, run_on_cluster if asked.scheduler else run_cell, reusable=_is_ours)
+    rows = [row | _variant(cell) | result for row, cell, result in zip(settings, wanted, results, strict=True)]
+    cells.write_results(asked, rows, _plot)
+    done, keys = _named([row for row in rows if row["status"] == "ok"]), list(asked.axes)
+    return cells.conclude(asked.out, rows, [*gains.sentences(_gains(done, keys), keys, "cost"), *_remarks(done, keys)])
+
+
+def _as_stored(scenario: Scenario) -> dict[str, Any]:
+    """Its table names the cell. The default lateral limit is left out where it cannot bind, and so changes no name."""
+    table, limits = as_table(scenario), scenario.limits
+    hardest = limits.speed[1] ** 2 * max(sharpest(scenario, i) for i in scenario.cavs)
+    if limits.lateral_acceleration is None or hardest <= limits.lateral_acceleration == Limits().lateral_acceleration:
+        del table["limits"]["lateral_acceleration"]
+    return table
+
+
+def _variant(cell: dict[str, Any] | Exception) -> dict[str, str]:
+    """Among humans, the paper's method has two."""
+    if isinstance(cell, Exception) or all(own["kind"] == "cav" for own in cell["scenario"]["vehicles"]):
+        return {}
+    return {"variant": Online(**cell["scenario"]["online"]).variant(cell["options"]["method"])}
+
+
+def _named(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """With each method called by its variant."""
+    return [row | {"method": row["variant"]} if "variant" in row else row for row in rows]
+
+
+def _too_close(row: dict[str, Any]) -> int:
+    """The runs with a collision, or nearly one. A stored cell may have only the count for each limit."""
+    return row.get("too_close_runs", max(row.get(f"breaches_{key}", 0) for key in TOO_CLOSE))
+
+
+def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
+    yield from (sentence for name, sentence in VARIANTS.items() if any(row.get("variant") == name for row in rows))
+    settings = defaultdict(list)
+    for row in rows:
+        settings[", ".join(f"{key} = {row[key]}" for key in keys)].append(row)
+    if unsafe := sum(bool(row["unsafe_runs"]) for row in rows):
+        yield f"NOT SAFE: in {unsafe} cells, some run breaks a limit. results.csv says who, where and when."
+    for setting, own in settings.items():
+        if unsafe := sum(row["unsafe_runs"] for row in own):
+            close, excited = sum(map(_too_close, own)), sum(row.get("excitation_only_runs", 0) for row in own)
+            kinds = {
+                "vehicles come too close": close,
+                "only the excitation exceeds the acceleration limit": excited,
+                "another limit is broken, or a violation after the end is unavoidable": unsafe - close - excited,
+            }
+            counts = "; ".join(f"in {count} of them, {kind}" for kind, count in kinds.items() if count)
+            yield f"  {setting or 'all'}: {unsafe} of {sum(row['runs'] for row in own)} runs are unsafe: {counts}."
+    if late := sum(row["cleared_runs"] != row["runs"] for row in rows):
+        yield f"In {late} cells, some CAV has not left the junction by the end."
+    if old := sum("breaches_unavoidable" not in row for row in rows):
+        yield f"{old} stored cells were not checked beyond their horizon, or between humans. A new folder renews them."
+    if hard := [row["beyond_grip"] for row in rows if "beyond_grip" in row]:
+        yield f"In {len(hard)} cells, a CAV corners too hard. In the first, {hard[0]}"
+
+
+def _is_ours(cell: dict[str, Any]) -> bool:
+    """The result of a user's own method may depend on any file of hers, so no stored one can be trusted."""
+    return not methods.is_own(cell["options"]["method"])
+
+
+def run_on_cluster(cell: dict[str, Any]) -> dict[str, Any]:
+    """A cluster's worker outlives her edits, so her code is never imported there, but in a new process."""
+    return run_cell(cell) if _is_ours(cell) else pool.in_new_process(run_cell, cell)
+
+
+def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
+    notes, own = [], threading.get_ident()
+
+    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+        if threading.get_ident() == own:
+            notes.append(str(message))
+
+    with TURN, warnings.catch_warnings(action="always", category=UserWarning), watch_reading() as read:
+        warnings.showwarning, began = note, time.perf_counter()
+        measures = trial(from_stored(cell["scenario"]), cell["options"], cell["seed"]).measures
+        seconds = round(time.perf_counter() - began, 3)
+    said = " ".join(dict.fromkeys(notes))
+    result = {"status": "ok", **measures, "seconds": seconds, "warnings": said}
+    return result | {cells.VERSION: __version__, cells.READ: sorted(read)}
+
+
+def _gains(rows: list[dict[str, Any]], keys: list[str]) -> list[dict[str, Any]]:
+    """If the method is varied, what each saves against the first that has a cost at the same settings and seed."""
+    first: dict[tuple[Any, ...], dict[str, Any]] = {}
+    found = []
+    for row in (row for row in rows if "method" in keys and row.get("cost") is not None):
+        other = first.setdefault(tuple(row[key] for key in (*keys, "seed") if key != "method"), row)
+        if other is not row:
+            found.append(row | {"against": other["method"], "gain": other["cost"] - row["cost"]})
+    return found
+
+
+def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
+    from fteam.lab.plots import intervals, style  # here, so that the workers do without Matplotlib
+
+    done = [{"min_clearance": None} | row for row in _named(rows)]
+    for row in done:
+        row["close"] = 100 * _too_close(row) / row["runs"]
+        row["other"] = 100 * row["unsafe_runs"] / row["runs"] - row["close"]
+    labels = {
+        "cost": "mean cost",
+        "closest_m": "closest approach of centres (m)",
+        "min_clearance": "least clearance of bodies (m)",
+        "close": "runs that come too close (%)",
+        "other": "runs that are unsafe otherwise (%)",
+    }
+    paired = _gains(done, keys)
+    fig, axes = style.figure(3, 2)
+    for ax, (measure, label) in zip(axes, labels.items(), strict=False):
+        intervals.means(ax, done, measure, keys[0] if keys else None, keys[1:])
+        ax.set(ylabel=label, ylim=(-3, 103) if "%" in label else ax.get_ylim())
+    if paired:
+        gains.draw(axes[-1], paired, keys[0], keys[1:], "cost")
+    axes[-1].set_visible(bool(paired))
+    variants = ", ".join(dict.fromkeys(row["variant"] for row in rows if row.get("variant") in VARIANTS))
+    title = f"{variants}: means" if variants and "method" not in keys else "Means"
+    fig.suptitle(f"{title} over seeds, with 95 % confidence intervals", fontsize=10)
+    style.save(fig, stem)

@@ -1,0 +1,146 @@
+"""`fteam sweep` of a SUMO scenario: each cell is one SUMO run. The baselines of a seed serve all its settings."""
+
+import hashlib
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fteam.lab.commands import cells, gains
+from fteam.lab.commands.cells import Table
+from fteam.reading import watch_reading
+from fteam.traffic.geometry.network import Network
+from fteam.traffic.study.adaptive import ADAPTIVE
+from fteam.traffic.study.bundle import pack, unpack
+from fteam.traffic.study.configuration import Configuration
+from fteam.traffic.study.inspection import cautions, inspect
+from fteam.traffic.study.runs import check_numbers, compare, sets_seed
+from fteam.traffic.study.selection import select
+from fteam.traffic.study.summary import signal_collisions, team_teleports
+from fteam.traffic.study.verdicts import BASELINES, left_alone, some
+from fteam_lite import __version__
+from fteam_lite.errors import InputError
+from fteam_lite.sumo.launch import SumoError
+
+DEFAULTS: Table = {"junction": None, "all_signals": False, "signal": "keep", "cav_share": 1.0, "pet": 0.5}
+MEASURES = ("delay_s", "junction_delay_s", "driver_delay_s", "delay_p95_s", "vehicles", "finished", "never_inserted")
+MISHAPS = ("collisions", "cav_collisions", "team_collisions", "teleports")
+AUDIT = ("timing_breaches", "longest_red_wait_s")
+
+
+@watch_reading()
+def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
+    if unknown := [key for key in (*asked.fixed, *asked.axes) if key not in DEFAULTS]:
+        known = ", ".join(DEFAULTS)
+        raise InputError(f"A SUMO scenario has no setting '{unknown[0]}'. It has {known}; SUMO's options go after --.")
+    if sets_seed(sumo_options):
+        raise InputError("A sweep sets the seed itself. Give --seeds N, and leave SUMO's --seed out.")
+    configuration = Configuration(Path(asked.source), sumo_options)
+    network, files = Network(configuration.net), pack(configuration)
+    inputs, remarks = hashlib.sha256(files).hexdigest(), {}
+    inspected: dict[tuple[str, ...], list[str]] = {}
+    signalled = {node.name for nodes in network.signals.values() for node in nodes}
+
+    def cell(settings: Table) -> Table:
+        junction, all_signals, signal, share, pet = (DEFAULTS | settings).values()
+        if junction is None and all_signals is False:
+            raise InputError("Name a junction with --set junction=ID, or give --set all_signals=true.")
+        check_numbers(share, pet)
+        chosen = select(network, junction, all_signals, signal)
+        if (named := tuple(chosen.junctions)) not in inspected:
+            inspected[named] = cautions(inspect(network, chosen.junctions))
+        remarks.update({sentence: sentence for sentence in left_alone(chosen.left_out, {}) + inspected[named]})
+        control = {"signal": signal, "cav_share": float(share), "pet": float(pet)}
+        return {"inputs": inputs, "junctions": chosen.junctions, "run": "team", **control}
+
+    def baselines(team: Table | InputError) -> list[Table]:
+        if isinstance(team, InputError):
+            return []
+        runs = ["baseline"] + list(ADAPTIVE) * bool(signalled.intersection(team["junctions"]))
+        return [team | {"run": run, "signal": "keep", "cav_share": 0.0, "pet": DEFAULTS["pet"]} for run in runs]
+
+    settings, teams = cells.grid(asked, cell)
+    groups = [[team, *baselines(team)] for team in teams]
+    results = iter(cells.compute(asked, [x for group in groups for x in group], run_cell, [files]))
+    rows = [row | _row(*(next(results) for _ in group)) for row, group in zip(settings, groups, strict=True)]
+    cells.write_results(asked, rows, _plot)
+    remarks |= {row["warnings"]: row["warnings"] for row in rows if row.get("warnings")}
+    if blamed := sum(bool(row.get("team_collisions") or row.get("team_teleports")) for row in rows):
+        remarks[""] = f"NOT SAFE: in {some(blamed, 'run')}, the team caused a collision or a teleport."
+    if blamed := sum(bool(row.get("signal_collisions") or row.get("timing_breaches")) for row in rows):
+        remarks["timings"] = f"NOT SAFE: the team's signals broke a limit or added collisions in {some(blamed, 'run')}."
+    won = gains.sentences(_gains(rows), list(asked.axes), "delay (s)")
+    return cells.conclude(asked.out, rows, [*won, *remarks.values()])
+
+
+def run_cell(cell: Table, files: bytes) -> Table:
+    began, run = time.perf_counter(), cell["run"]
+    with tempfile.TemporaryDirectory() as scratch:
+        sumocfg, control = unpack(files, Path(scratch, "in")), (cell["cav_share"], cell["seed"], cell["pet"])
+        summary, results, _ = compare(sumocfg, cell["junctions"], Path(scratch), [run], *control, signal=cell["signal"])
+    if run not in results:
+        raise SumoError(summary["failed_runs"][run])
+    return {
+        "status": "ok",
+        **{key: summary[run][key] for key in MEASURES + MISHAPS + AUDIT},
+        "switched": list(summary["signal_timings"]),
+        "collision_list": [{"signals": collision["signals"]} for collision in summary[run]["collision_list"]],
+        "team_teleports": summary[run]["team_teleports"],  # before the baseline's are taken off
+        "teleports_here": results[run]["teleports_here"],
+        "seconds": round(time.perf_counter() - began, 3),
+        "warnings": " ".join(left_alone({}, summary["kept_signals"])),
+        cells.VERSION: __version__,
+    }
+
+
+def _row(team: Table, *baselines: Table) -> Table:
+    """As in `fteam traffic`, only an adaptive signal's run may be missing."""
+    if failed := [result for result in (team, *baselines[:1]) if result["status"] == "failed"]:
+        return failed[0]
+    others = dict(zip(BASELINES, baselines, strict=False))
+    missing = [f"The {run} run is missing: {x['error']}" for run, x in others.items() if x["status"] == "failed"]
+    hits: list[Any] = [cell.get("collision_list") for cell in (team, baselines[0])]  # a stored cell may lack new keys
+    if None in hits and team.get("switched"):
+        missing.append("signal_collisions is empty: the stored baseline does not say where its collisions were.")
+    return {
+        **{key: team[key] for key in ("status", *MEASURES, *MISHAPS)},
+        "team_teleports": team_teleports(team["team_teleports"], baselines[0]["teleports_here"]),
+        "signal_collisions": signal_collisions(team.get("switched", ()), *hits) if None not in hits else None,
+        **{key: team.get(key) for key in AUDIT},
+        **{f"{run}_delay_s": others.get(run, {}).get("delay_s") for run in BASELINES},
+        "seconds": team["seconds"],
+        "warnings": " ".join([team["warnings"], *missing]).strip(),
+        cells.VERSION: " ".join(dict.fromkeys(result[cells.VERSION] for result in (team, *baselines))),
+    }
+
+
+def _gains(rows: list[Table]) -> list[Table]:
+    return [
+        row | {"against": name, "gain": row[f"{run}_delay_s"] - row["delay_s"]}
+        for row in rows
+        for run, name in BASELINES.items()
+        if None not in (row.get("delay_s"), row.get(f"{run}_delay_s"))
+    ]
+
+
+def _plot(stem: Path, rows: list[Table], keys: list[str]) -> None:
+    from fteam.lab.plots import intervals, style  # here, so that the workers do without Matplotlib
+
+    x = "cav_share" if "cav_share" in keys else next(iter(keys), None)
+    others, points = [key for key in keys if key != x], {}
+    where = [key for key in others if key in ("junction", "all_signals")]  # the adaptive signals depend on these alone
+    lines = [  # the baselines first, so that each has one colour in both panels
+        *((name, f"{run}_delay_s", where * (run in ADAPTIVE)) for run, name in BASELINES.items()),
+        ("team", "delay_s", others),
+    ]
+    for name, column, by in lines:
+        for row in rows:
+            label, level = ", ".join([name, *(f"{key} = {row[key]}" for key in by)]), {x: row[x]} if x else {}
+            points[label, row.get(x or ""), row["seed"]] = {"control": label, "delay_s": row[column], **level}
+    fig, (ax, paired) = style.figure(2, size=(5.5, 4.2))
+    gains.draw(paired, _gains(rows), x, others, "delay (s)")
+    intervals.means(ax, list(points.values()), "delay_s", x, ["control"])
+    ax.set(ylabel="mean delay (s)", ylim=(0, None))
+    fig.suptitle("Means over seeds, with 95 % confidence intervals", fontsize=10)
+    style.save(fig, stem)

@@ -1,0 +1,91 @@
+"""The paper's figure 7, and the animation. Everything drawn is SUMO's own network and positions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fteam.lab.experiments.draw.exhibit import Exhibit
+from fteam.lab.plots import scene, style
+from fteam_lite.online import OnlineRun
+from fteam_lite.scenario.schema import Scenario
+from fteam_lite.sumo.plant import SumoRecord
+
+Study = Mapping[str, Mapping[int, OnlineRun]]  # without control and then with it, each by seed
+
+
+def figure7(scenario: Scenario, study: Study, shown: Sequence[int]) -> Exhibit:
+    fig, axes = style.page_figure(3, 2 * len(shown), height=2.3, sharex=True, sharey=True)
+    for row, (label, seed, record) in zip(axes.reshape(-1, 3), _records(study, shown), strict=True):
+        moment = _moment(scenario, next(iter(study.values()))[seed])
+        for ax, step in zip(row, np.clip([moment - 10, moment, moment + 10], 0, scenario.horizon), strict=True):
+            _show(scene.Scene(ax, scenario, record, reach=25), record, step)
+            ax.set_title(f"{label}, seed {seed}")
+            ax.label_outer()
+    caption = (
+        "The same start and the same excitation in SUMO, without the controller and with it, as in the paper's "
+        f"figure 7 (H = {scenario.online.window}, terminal cost `{scenario.online.terminal}`). The middle column is "
+        "the uncontrolled collision, or else its closest approach. CAVs are yellow, and the human is red."
+    )
+    poses = (
+        {"run": label, "time_s": step * scenario.dt, "vehicle": vehicle.name}
+        | dict(zip(("x_m", "y_m", "cos", "sin"), pose, strict=True))
+        | {"seed": seed}
+        for label, seed, record in _records(study, shown)
+        for step, poses in enumerate(record.poses)
+        for vehicle, pose in zip(scenario.vehicles, poses, strict=True)
+    )
+    conclusions = {f"seed {seed} collides {label}": bool(own.collisions) for label, seed, own in _records(study, shown)}
+    return Exhibit("fig7_sumo", fig, caption, {"fig7_poses": poses}, conclusions)
+
+
+def collisions(study: Study) -> Exhibit:
+    fig, ax = style.page_figure(1, height=2.9)
+    for (label, runs), colour, marker in zip(study.items(), (style.GREY, style.BLUE), "so", strict=True):
+        ax.plot(list(runs), [run.closest for run in runs.values()], marker, color=colour, markersize=3, label=label)
+    hits = [(seed, run.closest if run.collisions else np.nan) for own in study.values() for seed, run in own.items()]
+    ax.plot(*np.transpose(hits), "o", color=style.RED, markersize=7, fillstyle="none", label="collision")
+    ax.set(xlabel="seed", ylabel="closest approach (m)", ylim=(0, None))
+    style.legend(ax)
+    caption = f"The closest approach in SUMO over {len(runs)} seeds. A ring marks a collision that SUMO reported."
+    rows = (
+        {"seed": seed, "run": label, "collided": bool(run.collisions)}
+        for label, runs in study.items()
+        for seed, run in runs.items()
+    )
+    without, with_control = (sum(bool(run.collisions) for run in runs.values()) for runs in study.values())
+    conclusions = {"fewer seeds collide with control": with_control < without}
+    return Exhibit("sumo_collisions", fig, caption, {"fig7_collisions": rows}, conclusions)
+
+
+def animation(scenario: Scenario, study: Study, shown: Sequence[int]) -> bytes:
+    """From the end of the excitation, until which each pair of runs is the same."""
+    fig, axes = style.figure(2, len(shown), size=(3.8, 3.9))
+    views, first = [], scenario.online.identification_steps
+    for ax, (label, seed, record) in zip(axes, _records(study, shown), strict=True):
+        ax.set_title(f"{label}, seed {seed}", fontsize=11)
+        views.append((scene.Scene(ax, scenario, record, reach=50), record))
+
+    def frame(step: int) -> None:
+        for view, record in views:
+            _show(view, record, first + step)
+
+    return scene.animate(fig, [view for view, _ in views], frame, scenario.horizon + 1 - first, scenario.dt)
+
+
+def _records(study: Study, shown: Sequence[int]) -> Iterator[tuple[str, int, SumoRecord]]:
+    return ((label, seed, _record(runs[seed])) for seed in shown for label, runs in study.items())
+
+
+def _record(run: OnlineRun) -> SumoRecord:
+    assert run._sumo is not None, "the run was not in SUMO"
+    return run._sumo
+
+
+def _moment(scenario: Scenario, idle: OnlineRun) -> int:
+    hits = _record(idle).collisions
+    return hits[0][0] if hits else scene.closest_step(scenario, idle.states)
+
+
+def _show(view: scene.Scene, record: SumoRecord, step: int) -> None:
+    collided = any(hit[0] <= step for hit in record.collisions)
+    view.show(record.poses[step], step, "collision\nreported" if collided else "")

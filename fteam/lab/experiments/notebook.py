@@ -1,0 +1,168 @@
+"""What every notebook needs: showing its figures, tables and verdicts.
+
+A notebook that a reader runs writes nothing. `fteam reproduce` names a folder in FTEAM_OUT, and what is shown is then
+saved there too.
+"""
+
+import base64
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from IPython import get_ipython
+from IPython.display import Image, Markdown, display
+from tqdm import tqdm
+
+from fteam.lab.experiments import records
+from fteam.lab.experiments.draw.exhibit import Exhibit
+from fteam.lab.experiments.records import DEPENDS, FAILS, HOLDS, NOT_JUDGED
+from fteam.lab.plots import numbers, style
+from fteam.lab.plots.intervals import mean_interval, rate_interval
+from fteam.lab.tables import write_csv
+from fteam.results import write_json
+from fteam_lite.files import atomic
+from fteam_lite.scenario.schema import Scenario
+
+DPI = 180
+OUT = Path(os.environ["FTEAM_OUT"]) if os.environ.get("FTEAM_OUT") else None
+SHARED = os.environ.get("FTEAM_SHARED")  # a temporary folder, which is gone before the code can change
+
+Item = TypeVar("Item")
+
+
+def show(exhibit: Exhibit) -> None:
+    """Display a figure with its caption."""
+    style.letter(exhibit.figure)
+    picture = save(exhibit) or style.png(exhibit.figure, DPI)
+    width = round(120 * exhibit.figure.get_figwidth())
+    image = Image(picture, width=width, alt=exhibit.caption, metadata={"figure": exhibit.name})
+    display(image, Markdown(f"*{exhibit.text}*"))
+
+
+def save(exhibit: Exhibit) -> bytes | None:
+    """For `fteam reproduce`, save a figure with the numbers behind it, and return the picture."""
+    if not OUT:
+        return None
+    picture = style.save(exhibit.figure, OUT / "figures" / exhibit.name, DPI)
+    tables = exhibit.tables | {f"plotted/{exhibit.name}": numbers.plotted(exhibit.figure)}
+    for name, rows in tables.items():
+        write_csv(OUT / "data" / f"{name}.csv", rows)
+    conclusions = {text: bool(holds) for text, holds in exhibit.conclusions.items()}
+    with _record(OUT) as record:
+        details = records.FigureRecord(caption=exhibit.text, tables=list(tables), conclusions=conclusions)
+        record.figures[exhibit.name] = details
+    return picture
+
+
+def show_animation(name: str, gif: bytes, description: str) -> None:
+    data = {"image/gif": base64.b64encode(gif).decode(), "text/plain": f"{name}.gif"}
+    display(data, metadata={"image/gif": {"alt": description}}, raw=True)
+    if OUT:
+        with atomic(OUT / "figures" / f"{name}.gif") as scratch:
+            scratch.write_bytes(gif)
+
+
+class Verdicts:
+    """The verdicts of one run. Each keyword is what the run has of something, and the least that they need of it."""
+
+    def __init__(self, **sizes: tuple[int, int]) -> None:
+        self.claims: list[records.Claim] = []
+        self.lacking = [
+            f"{name} = {has}, and {least} are needed" for name, (has, least) in sizes.items() if has < least
+        ]
+
+    def claim(self, where: str | None, claim: str, measured: str, holds: Any) -> None:
+        """Judge a statement at that place in the paper.
+
+        `holds` is one truth value, one for each set of weights, or a verdict in words.
+        """
+        flags = np.atleast_1d(holds)
+        verdict = holds if isinstance(holds, str) else HOLDS if flags.all() else DEPENDS if flags.any() else FAILS
+        if self.lacking:
+            measured, verdict = f"The run is too short: it has {'; '.join(self.lacking)}", NOT_JUDGED
+        judged = records.Claim(where=where, claim=claim, measured=measured, verdict=verdict, weights=len(flags))
+        self.claims.append(judged)
+
+    def stress_test(self, question: str, measured: str, holds: Any) -> None:
+        """Judge a statement that the paper does not make."""
+        self.claim(None, question, measured, holds)
+
+    def show(self) -> None:
+        rows = [(c.where or "Our stress test", c.claim, c.measured, emphasis(c.verdict)) for c in self.claims]
+        table(["Where", "Statement", "This run", "Verdict"], rows)
+        if OUT:
+            with _record(OUT) as record:
+                record.claims = self.claims
+
+
+@contextmanager
+def _record(out: Path) -> Iterator[records.Record]:
+    record = records.read(out, records.RUNNING) or records.Record()
+    yield record
+    write_json(records.path_of(out, records.RUNNING), record.model_dump())
+
+
+def shared(learn: Callable[..., Item]) -> Callable[..., Item]:
+    """`learn` itself, but within one `fteam reproduce`, no two notebooks learn the same thing."""
+    return partial(_once, learn) if SHARED else learn
+
+
+def _once(learn: Callable[..., Item], scenario: Any, **options: Any) -> Item:
+    if not isinstance(scenario, Scenario):
+        return learn(scenario, **options)
+    remembered = joblib.Memory(SHARED, verbose=0).cache(_learn, ignore=["scenario"])
+    return remembered(learn, scenario, scenario.model_dump_json(), options)
+
+
+def _learn(learn: Callable[..., Item], scenario: Scenario, key: str, options: dict[str, Any]) -> Item:
+    """Equal scenarios need not pickle alike, so their JSON is the `key`."""
+    return learn(scenario, **options)
+
+
+def check(statement: str, holds: Any) -> None:
+    """In place of an assertion, which would stop a reader who has changed the cell."""
+    print(f"✓ {statement}" if holds else f"✗ Not so in this run: {statement}")
+
+
+def progress(items: Iterable[Item], label: str) -> Iterable[Item]:
+    """A progress bar, if a person runs the cell. Papermill and nbval take no input, and should store none."""
+    shell: Any = get_ipython()
+    watched = hasattr(shell, "get_parent") and shell.get_parent()["content"].get("allow_stdin")
+    return tqdm(list(items), label, leave=False, disable=not watched)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [header, ["---"] * len(header), *rows]
+    display(Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)))
+
+
+def listed(values: Iterable[float], form: str) -> str:
+    """Such as "1.0, 2.5 and 3.0"."""
+    *others, last = (format(value, form) for value in values)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def count(flags: Any) -> str:
+    return f"{int(sum(flags)):,} of {len(flags):,}"
+
+
+def rate(flags: Any) -> str:
+    """How many of the flags are set, with the 95 % interval of that rate."""
+    low, high = rate_interval(int(sum(flags)), len(flags))
+    digits = 0 if len(flags) < 500 else 2
+    return f"{count(flags)} ({low:.{digits}f} to {high:.{digits}f} %)"
+
+
+def spread(values: Sequence[float], form: str) -> str:
+    """The mean with its 95 % interval, such as "7.1 ± 1.2". It covers whatever was drawn afresh for each value."""
+    mean, half = mean_interval(values)
+    return f"{mean:{form}} ± {half:{form}}" if len(values) > 1 else f"{mean:{form}}"
+
+
+def emphasis(verdict: str) -> str:
+    return verdict if verdict.startswith(HOLDS) else f"**{verdict}**"
