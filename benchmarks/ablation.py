@@ -8,7 +8,7 @@ import numpy as np
 import fteam_lite as ft
 from fteam.lab.experiments.fast import DRIVERS, ablation, recorded_optima, timed
 from fteam.lab.experiments.notebook import spread
-from fteam_lite.safe.humans import HumanModel
+from fteam.methods.planner.humans import HumanModel
 
 RESPONDING = {
     "races CAV-2": {"vehicles.HDV.driver.reacts_to": {"CAV-2": 1.0}},

@@ -15,8 +15,8 @@ import numpy as np
 
 import fteam_lite as ft
 from fteam.lab.experiments.fast import HARD_BRAKING, RECORDED_DRIVERS, outcome
+from fteam.methods.planner import forecast, mixed
 from fteam.results import write_text
-from fteam_lite.safe import forecast, mixed
 
 LEAD = 6.0, 8.0  # s before the meeting: a driver must be seen for the first, and a run starts at most the second
 GONE, AFTER = 10.0, 5.0  # a run goes on for 5 s after the driver is 10 m past the middle, where some of them wait

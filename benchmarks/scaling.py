@@ -7,9 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fteam.lab.experiments.scaling import fleet
-from fteam_lite.extensions import gauss_newton
-from fteam_lite.safe.layer import SafetyLayer
-from fteam_lite.safe.training import order_problem
+from fteam.methods.linear import gauss_newton
+from fteam.methods.planner.layer import SafetyLayer
+from fteam.methods.planner.training import order_problem
 from fteam_lite.solver.algorithm1 import amplitude, descend, idle_policy
 from fteam_lite.solver.problem import draw_starts
 from fteam_lite.solver.rkhs import orthonormal_basis

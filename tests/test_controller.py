@@ -10,11 +10,11 @@ from online_control import long_approach
 from test_solver import linear_problem
 
 import fteam_lite as ft
-from fteam_lite.extensions.coasting import coasting_maps
-from fteam_lite.safe.humans import HumanModel
-from fteam_lite.safe.layer import SafetyLayer
-from fteam_lite.safe.probing import Prober
-from fteam_lite.safe.sensing import StateFilter
+from fteam.methods.planner.humans import HumanModel
+from fteam.methods.planner.layer import SafetyLayer
+from fteam.methods.planner.probing import Prober
+from fteam.methods.planner.sensing import StateFilter
+from fteam_lite.experiment.coasting import coasting_maps
 from fteam_lite.scenario.cost import team_problem
 
 START = np.array([-80, 10, -82, 10, -81, 10.0])

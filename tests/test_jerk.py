@@ -12,7 +12,7 @@ from test_safety import assert_limits, crossing_distance, step_through
 
 import fteam_lite as ft
 from fteam.lab.experiments.fast import DRIVERS
-from fteam_lite.safe.layer import SafetyLayer
+from fteam.methods.planner.layer import SafetyLayer
 from fteam_lite.scenario.loading import as_table
 from fteam_lite.scenario.meetings import cleared
 

@@ -16,7 +16,7 @@ from mpc import Daqp, Osqp
 from scipy.optimize import linprog
 
 import fteam_lite as ft
-from fteam_lite.extensions import qp
+from fteam.methods.linear import qp
 
 SLOW = {"masses", "follower"}
 LAYERED = [limited.slow_cart, limited.convoy, limited.lane_change, limited.patient_follower]

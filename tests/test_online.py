@@ -14,8 +14,8 @@ from test_solver import linear_problem, riccati_cost
 
 import fteam_lite as ft
 from fteam.lab.experiments import fast
-from fteam_lite.extensions.coasting import coasting
-from fteam_lite.online import open_plant
+from fteam_lite.experiment.coasting import coasting
+from fteam_lite.experiment.online import open_plant
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.rls import RecursiveLeastSquares
 

@@ -10,7 +10,7 @@ import pytest
 from own_problems import Optimiser
 
 import fteam_lite as ft
-from fteam_lite.extensions import optimum
+from fteam.methods.linear import optimum
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

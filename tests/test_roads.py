@@ -13,9 +13,9 @@ from PIL import Image
 from roads import judged, road_of
 
 import fteam_lite as ft
-from fteam_lite.safe.bends import bend_speeds
-from fteam_lite.safe.orders import Orders
-from fteam_lite.safe.task import SLACK, TABLE_STEP
+from fteam.methods.planner.bends import bend_speeds
+from fteam.methods.planner.orders import Orders
+from fteam.methods.planner.task import SLACK, TABLE_STEP
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import distances
 

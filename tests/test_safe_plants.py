@@ -11,7 +11,7 @@ import pytest
 from scipy.optimize import linprog
 
 import fteam_lite as ft
-from fteam_lite.extensions import sparse_qp
+from fteam.methods.linear import sparse_qp
 
 pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.SafetyWarning", "error::RuntimeWarning")
 EXACT = [{}, {"exact": (True, True)}]

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fteam_lite as ft
-from fteam_lite.extensions import gauss_newton
-from fteam_lite.extensions.midpoint import midpoint_step
+from fteam.methods.linear import gauss_newton
+from fteam.methods.linear.midpoint import midpoint_step
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.algorithm1 import amplitude, descend, idle_policy
 from fteam_lite.solver.frechet import Stage, secant_step, step_length

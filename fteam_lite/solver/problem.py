@@ -136,6 +136,13 @@ def draw_many(problem: Problem, rng: np.random.Generator, count: int, batch: int
         return np.concatenate([draw_starts(problem, rng, batch) for _ in range(0, count, batch)])[:count]
 
 
+def append_one(values: Array) -> Array:
+    """(x, 1), in which an affine map is linear."""
+    out = np.empty((*values.shape[:-1], values.shape[-1] + 1))
+    out[..., :-1], out[..., -1] = values, 1.0
+    return out
+
+
 def checked_call(name: str, function: Callable[..., Any], arguments: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
     try:
         return as_array(name, function(*arguments), shape)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from operator import attrgetter
 
 from fteam_lite.errors import InputError
-from fteam_lite.user_code import Make, call
+from fteam_lite.experiment.user_code import Make, call
 
 
 def is_own(method: object) -> bool:

@@ -12,7 +12,7 @@ from fteam.reading import read_among, watch_reading
 from fteam.results import SUMMARY, protect_inputs, staged, write_summary
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
-from fteam_lite.policy import load_policy
+from fteam_lite.experiment.policy import load_policy
 from fteam_lite.scenario.loading import as_table
 from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario

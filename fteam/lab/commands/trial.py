@@ -9,18 +9,18 @@ import numpy as np
 
 from fteam.lab.commands import methods
 from fteam_lite.errors import MAX_SEED, InputError, check_choice, check_count, suggestion
-from fteam_lite.offline import METHODS, learn_offline
-from fteam_lite.online import OnlineRun, learn_online
-from fteam_lite.policy import Policy
+from fteam_lite.experiment.offline import METHODS, learn_offline
+from fteam_lite.experiment.online import OnlineRun, learn_online
+from fteam_lite.experiment.policy import Policy
+from fteam_lite.experiment.simulation import BLAS, Runs, as_problem, assess, drive, known_problem, simulate
+from fteam_lite.experiment.user_code import Make, UserController
 from fteam_lite.scenario.cornering import beyond_grip
 from fteam_lite.scenario.cost import sample_starts
 from fteam_lite.scenario.judge import TOO_CLOSE, audit, explain
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.meetings import cleared
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS, Runs, as_problem, assess, drive, known_problem, simulate
 from fteam_lite.solver.problem import Array
-from fteam_lite.user_code import Make, UserController
 
 BOTH = ("method", "iterations", "learning_rate", "derivative", "kernel_width")
 OFFLINE = (*BOTH, "kernel", "samples", "centres", "initial", "starts")

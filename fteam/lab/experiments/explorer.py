@@ -12,11 +12,11 @@ import ipywidgets as widgets
 from fteam.lab.experiments.draw.beyond import encounter
 from fteam.lab.plots import style
 from fteam_lite.errors import SafetyWarning
-from fteam_lite.offline import learn_offline
-from fteam_lite.policy import Policy
+from fteam_lite.experiment.offline import learn_offline
+from fteam_lite.experiment.policy import Policy
+from fteam_lite.experiment.simulation import simulate
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import simulate
 
 PAPER_ITERATIONS = 60
 PAUSE = 0.3  # s for which the sliders must rest before anything is computed

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from fteam.lab.experiments.paper import first_vehicle
+from fteam.methods.planner.controllers import PolicyBank
+from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.training import MAX_ORDERS
 from fteam_lite.errors import ConvergenceWarning, ExcitationWarning, InputError, SafetyWarning
-from fteam_lite.offline import learn_offline
-from fteam_lite.online import OnlineRun, learn_online
-from fteam_lite.policy import Policy
-from fteam_lite.safe.controllers import PolicyBank
-from fteam_lite.safe.layer import JointPlan, SafetyLayer
-from fteam_lite.safe.training import MAX_ORDERS
+from fteam_lite.experiment.offline import learn_offline
+from fteam_lite.experiment.online import OnlineRun, learn_online
+from fteam_lite.experiment.policy import Policy
+from fteam_lite.experiment.simulation import BLAS, Runs, assess, simulate
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import from_stored, load_scenario
 from fteam_lite.scenario.meetings import cleared
 from fteam_lite.scenario.schema import Scenario, differences
-from fteam_lite.simulation import BLAS, Runs, assess, simulate
 from fteam_lite.solver.problem import Array
 
 OPTIMA = Path(__file__).with_name("optima.json")  # written by benchmarks/against_casadi.py

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from fteam_lite.controller import terminal_cost
+from fteam_lite.experiment.controller import terminal_cost
+from fteam_lite.experiment.simulation import BLAS, assess
 from fteam_lite.scenario.cost import kinematics, team_problem
 from fteam_lite.scenario.plant import RoadPlant
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS, assess
 from fteam_lite.solver.algorithm2 import window_problem
 from fteam_lite.solver.frechet import Stage
 from fteam_lite.solver.problem import Array, Problem

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fteam_lite.extensions import gauss_newton
-from fteam_lite.offline import Learned, learn_offline
-from fteam_lite.online import OnlineRun, learn_online
-from fteam_lite.policy import Policy
+from fteam.methods.linear import gauss_newton
+from fteam_lite.experiment.offline import Learned, learn_offline
+from fteam_lite.experiment.online import OnlineRun, learn_online
+from fteam_lite.experiment.policy import Policy
+from fteam_lite.experiment.simulation import BLAS
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS
 from fteam_lite.solver.algorithm1 import descend, stagewise
 from fteam_lite.solver.frechet import Stage
 from fteam_lite.solver.problem import Array, Problem, draw_starts

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fteam.lab.experiments.paper import counted
+from fteam_lite.experiment.simulation import BLAS
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.curves import SIDES
 from fteam_lite.scenario.loading import validate
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS
 from fteam_lite.solver.algorithm1 import amplitude, idle_policy, stagewise
 from fteam_lite.solver.frechet import secant_step
 from fteam_lite.solver.rkhs import features, orthonormal_basis

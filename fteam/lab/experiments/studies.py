@@ -18,10 +18,10 @@ from fteam.lab.experiments.draw.seeds import Study, Way
 from fteam.lab.experiments.notebook import progress
 from fteam.lab.experiments.opponents import armijo_step, predictive_control
 from fteam_lite.errors import check_choice
-from fteam_lite.offline import learn_offline
-from fteam_lite.online import learn_online
+from fteam_lite.experiment.offline import learn_offline
+from fteam_lite.experiment.online import learn_online
+from fteam_lite.experiment.simulation import Runs, simulate
 from fteam_lite.scenario.loading import load_scenario
-from fteam_lite.simulation import Runs, simulate
 from fteam_lite.solver.frechet import secant_step
 
 STEPS: dict[str, paper.Step] = {"secant": secant_step, "Armijo": armijo_step}

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fteam.lab.experiments.opponents import window_solver
-from fteam_lite.controller import online_controller
+from fteam.methods.linear.start import initial_policy, open_loop
 from fteam_lite.errors import check_count
-from fteam_lite.extensions.start import initial_policy, open_loop
-from fteam_lite.online import OnlineRun
+from fteam_lite.experiment.controller import online_controller
+from fteam_lite.experiment.online import OnlineRun
+from fteam_lite.experiment.simulation import BLAS
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import BLAS
 from fteam_lite.solver.algorithm1 import descend, stagewise
 from fteam_lite.solver.algorithm2 import PaperController
 from fteam_lite.solver.frechet import secant_step

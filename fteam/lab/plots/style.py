@@ -13,11 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from fteam_lite.figure import AnyScriptFigure, fallbacks
+from fteam_lite.experiment.figure import AnyScriptFigure, fallbacks
+from fteam_lite.experiment.plotting import COLOURS as COLOURS
+from fteam_lite.experiment.plotting import DASHES as DASHES
+from fteam_lite.experiment.plotting import literal as literal
 from fteam_lite.files import atomic
-from fteam_lite.plotting import COLOURS as COLOURS
-from fteam_lite.plotting import DASHES as DASHES
-from fteam_lite.plotting import literal as literal
 
 BLUE, ORANGE, GREEN, PURPLE = COLOURS[:4]
 RED, YELLOW, GREY = "#D55E00", "#F0E442", "#666666"  # red is kept for humans and limits

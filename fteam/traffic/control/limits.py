@@ -1,11 +1,11 @@
 """The speed limits as they stand, as each vehicle's planning problem."""
 
+from fteam.methods.planner.planner import Task
 from fteam.traffic.control.motion import Clock, motion_task
 from fteam.traffic.control.tracking import RIDERS, Tracker, Vehicle
 from fteam.traffic.geometry.junction import Course
 from fteam.traffic.geometry.network import Lane
 from fteam.traffic.geometry.paths import turning_limit
-from fteam_lite.safe.planner import Task
 
 
 class Limits:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fteam.methods.planner.planner import Task
 from fteam_lite.compiled import njit
-from fteam_lite.safe.planner import Task
 from fteam_lite.scenario.cost import Proximity
 from fteam_lite.solver.problem import Array
 

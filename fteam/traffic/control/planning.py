@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fteam.methods.planner import planner
 from fteam.traffic.control.constraints import Constraints, violation
 from fteam.traffic.control.motion import (
     ACCELERATION,
@@ -27,7 +28,6 @@ from fteam.traffic.control.precedence import CAUTION, following_offset, goes_fir
 from fteam.traffic.control.scene import TOLERANCE, Forecast, Scene
 from fteam.traffic.control.tracking import Vehicle
 from fteam.traffic.geometry.conflicts import Conflict
-from fteam_lite.safe import planner
 from fteam_lite.solver.problem import Array
 
 MARGIN = 0.15  # m that plans keep from every bound, so that the guard need not correct them

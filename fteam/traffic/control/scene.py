@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fteam.methods.planner.planner import replay
 from fteam.traffic.control.limits import Limits
 from fteam.traffic.control.motion import NOW, POSITION, Clock, braking, least_time, passing_time
 from fteam.traffic.control.rules import STOP, Rules
 from fteam.traffic.control.tracking import LONGEST_QUEUE, Tracker, Vehicle
 from fteam.traffic.geometry.conflicts import OUTSKIRTS, Conflict
-from fteam_lite.safe.planner import replay
 from fteam_lite.solver.problem import Array
 
 TOLERANCE = 1e-3  # m, for rounding

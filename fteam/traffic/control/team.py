@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fteam.methods.planner.planner import replay
 from fteam.traffic.control.assumptions import Assumptions
 from fteam.traffic.control.cav import Cav, State
 from fteam.traffic.control.courtesy import Courtesy, Hold, add_hold
@@ -24,7 +25,6 @@ from fteam.traffic.control.scene import TOLERANCE, Scene
 from fteam.traffic.control.tracking import Tracker, Vehicle
 from fteam.traffic.geometry.network import Light
 from fteam.traffic.simulation import NEEDED_CHANGES, RED_LIGHT, RIGHT_OF_WAY, STANDING, WANTED_CHANGES, Exemptions
-from fteam_lite.safe.planner import replay
 
 AIM = 3.0  # m before the stop line at which SUMO's driver may aim to stop
 INTERPOLATION = 0.04  # s added to the post-encroachment time, since passing times are interpolated

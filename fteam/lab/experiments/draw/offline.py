@@ -8,9 +8,9 @@ import numpy as np
 from fteam.lab.experiments.draw.exhibit import Exhibit, by_start
 from fteam.lab.plots import panels, style
 from fteam.lab.tables import trajectory_rows
-from fteam_lite.offline import Learned
+from fteam_lite.experiment.offline import Learned
+from fteam_lite.experiment.simulation import Runs
 from fteam_lite.scenario.schema import Scenario
-from fteam_lite.simulation import Runs
 
 
 def figure1(scenario: Scenario, learned: Mapping[str, Learned], runs: Mapping[str, Runs]) -> Exhibit:

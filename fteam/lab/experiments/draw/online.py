@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.plots import panels, scene, style
 from fteam.lab.tables import trajectory_rows
-from fteam_lite.online import OnlineRun
+from fteam_lite.experiment.online import OnlineRun
 from fteam_lite.scenario.clearance import distances
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array

@@ -9,7 +9,7 @@ from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.experiments.draw.online import LOOKS, NO_CONTROLLER
 from fteam.lab.experiments.opponents import PredictiveRun
 from fteam.lab.plots import style
-from fteam_lite.online import OnlineRun
+from fteam_lite.experiment.online import OnlineRun
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.plots import scene, style
-from fteam_lite.online import OnlineRun
+from fteam_lite.experiment.online import OnlineRun
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.sumo.plant import SumoRecord
 

@@ -1,0 +1,6 @@
+"""Our methods. `fteam_lite.experiment.methods` has the table that names them.
+
+linear/    a general `Problem`: its judge, and learning offline by LQR, QP, SQP, MPC and imitation
+adaptive/  a general `Problem` online: Kalman filters for the state and the model, and MPC on their estimate
+planner/   vehicles, offline and online: crossing orders, and plans that keep the constraints
+"""

@@ -1,0 +1,169 @@
+"""The fast method among human drivers: receding-horizon control, with a model of them that it learns as it goes.
+
+Each step first looks for a gentle plan, which brakes comfortably and keeps wide margins around the humans. If there is
+none, it takes a firm one, which may brake fully and keeps the basic margins. Both are also charged for coasting on
+after their end, so that a meeting counts before it comes into the look-ahead.
+"""
+
+import math
+
+import numpy as np
+
+from fteam.methods.planner.bends import bend_speeds, cruising
+from fteam.methods.planner.forecast import braking, forecast
+from fteam.methods.planner.humans import HumanModel
+from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.patience import Patience
+from fteam.methods.planner.probing import Prober
+from fteam.methods.planner.replanner import Replanner
+from fteam.methods.planner.sensing import SETTLING, StateFilter
+from fteam.methods.planner.task import Task
+from fteam_lite.errors import InputError
+from fteam_lite.experiment.coasting import coasting_maps
+from fteam_lite.scenario.meetings import meeting
+from fteam_lite.solver.problem import Array
+from fteam_lite.solver.rls import excitation_level
+
+COMFORTABLE_BRAKING = 2.5  # m/s²
+TAIL, STRIDE = 4.0, 0.4  # s: a plan is also charged for coasting on so long after its end, sampled this often
+SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present one is sound
+# A step's work is bounded, so that it ends in time. An unfinished solve goes on in the next step.
+EFFORT, RIVAL_SHARE = 100, 0.4  # evaluations for the present order, and the share of them for each other one
+HARDER = 5  # times that for bends under a limit on jerk, where an unfinished plan cannot be cut back to a safe one
+FADING = 10.0  # s in which a disturbance is forgotten
+UNNOTICED = 1.0  # s for which the error of an estimated speed adds to that of the position
+JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
+MISSED = 0.25  # m: from this error on, a state may be of a later step than the next
+LARGEST_STATE = 1e12  # m or m/s
+
+
+class MixedController(Replanner):
+    def __init__(self, layer: SafetyLayer, rng: np.random.Generator) -> None:
+        super().__init__(layer)
+        scenario, limits, dt = layer.scenario, layer.scenario.limits, layer.scenario.dt
+        stopping = limits.speed[1] / -limits.acceleration[0] + layer.lag
+        self.steps = min(max(round(max(scenario.online.look_ahead, 1.5 * stopping) / dt), 2), 1000)
+        self.scenario, self.firm = scenario, False
+        self.humans, self.prober = HumanModel(scenario), Prober(scenario, self.steps * dt + TAIL, rng)
+        self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
+        self.gentle_bends, self.cruise = bend_speeds(scenario, self.comfort), cruising(scenario, layer.task.bends)
+        self.patience, self.effort = Patience(layer), EFFORT * (HARDER if layer.lag and len(layer.task.bends) else 1)
+        self.stride = max(round(STRIDE / dt), 1)
+        self.strides = round(TAIL / (self.stride * dt))
+        self.sensors = StateFilter(np.zeros(len(layer.kinematics)), dt)
+        self.unnoticed = np.minimum(dt * np.arange(self.steps + 1), UNNOTICED)[:, None]
+        self.lost = 0  # measurements in a row
+        self.regressors: list[Array] = []  # of the first steps only
+
+    @property
+    def excitation(self) -> float:
+        return excitation_level(np.array(self.regressors))
+
+    @property
+    def model(self) -> Array:
+        """The estimate of [A B drift], (n, n + m + 1)."""
+        return self.humans.dynamics(self.layer.kinematics, np.ascontiguousarray(self.humans.rls.estimate))
+
+    def step(self, measured: Array | None) -> Array:
+        if measured is None:
+            assert self.plan
+            state, self.lost = self.plan.states[1].copy(), self.lost + 1
+            old: JointPlan | None = self.plan
+        elif max(map(abs, measured.tolist())) > LARGEST_STATE:
+            raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
+        else:
+            (state, old), self.lost = self._learn(measured), 0
+        self.patience.update(state, old)
+        due = old is None or self.time % max(round(SEARCH_PERIOD / self.scenario.dt), 1) == 0
+        if due or not self.firm:
+            plan = self._plan(self._task(state, gentle=True), state, old, due, was_sound=True)
+            self.firm = not plan.sound
+        if self.firm:
+            task = self._task(state, gentle=False)
+            plan = self._plan(task, state, old, due, was_sound=not old or old.sound)
+            if old and plan.breach and self.safe:  # safety is never given up for want of time
+                plan = min(plan, self._search_fully(task, state), key=lambda plan: plan.rank)
+            if plan.breach:
+                plan = self._leave_to_followers(task, state, plan)
+        return self._commit(plan)
+
+    def _leave_to_followers(self, task: Task, state: Array, plan: JointPlan) -> JointPlan:
+        """If no plan suits the forecast, drivers behind a CAV are left to brake, and every other limit comes first.
+
+        The plan still counts as unsafe.
+        """
+        yields = self.layer.orders.yields(plan.order).tolist()
+        followers = {j for i, j, _ in yields if j in self.humans.vehicles and meeting(self.scenario, i, j).queue}
+        if not followers:
+            return plan
+        task = task._replace(forcing=braking(task.forcing, state, followers, self.scenario.dt, COMFORTABLE_BRAKING))
+        own = self.layer.search(task, state, [self._replan(task, state, plan, plan.controls)], self.steps, at_most=2)[0]
+        return own._replace(breach=plan.breach) if own.breach < plan.breach else plan
+
+    def _learn(self, state: Array) -> tuple[Array, JointPlan | None]:
+        """Take in the measurement. Returns it filtered, and the plan in hand if that still bears on it."""
+        old = self.plan
+        if self.time <= self.scenario.online.identification_steps:
+            self.regressors.append(np.append(state[1::2], 1.0))
+        if old is None or self.lost > self.steps:
+            return self.sensors.restart(state), None
+        errors = np.abs(state - old.states[1]).tolist()
+        if max(errors) > MISSED + self.sensors.jitter and not self.lost:
+            later = np.abs(state - old.states[1:]).max(axis=1)
+            if later[missed := int(later.argmin())] < later[0] / 3:  # no disturbance: the caller has skipped steps
+                rest = np.concatenate([old.controls[missed:], 0 * old.controls[:missed]])
+                return self.sensors.restart(state), old._replace(controls=rest)
+        if not max(errors) < JUMP:
+            if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
+                self.humans = HumanModel(self.scenario)
+            return self.sensors.restart(state), None
+        inputs = np.full(len(state) // 2, np.nan)
+        inputs[self.layer.task.driven] = np.nan if self.lost else old.controls[0]
+        for measured in [*self.sensors.bridge(state, self.lost), state]:
+            before, state = self.sensors.estimate, self.sensors.update(measured, inputs)
+            self.humans.update(before, state)
+        # Until the filter knows the noise, it passes much of it on, which is no disturbance to remember.
+        memory = math.exp(-self.scenario.dt / FADING) if self.sensors.steps > SETTLING else 0.0
+        self._observe((np.abs(state - old.states[1]) / (self.lost + 1)).tolist(), memory)
+        return state, old
+
+    def _task(self, state: Array, *, gentle: bool) -> Task:
+        task, humans = self.layer.task, self.humans
+        # The forecast is that of the last measurement, so its margins have grown with each one that was lost since.
+        age = min(self.lost, self.steps)
+        margins, speed_margin = self._margins(age + self.steps)
+        dynamics = humans.dynamics(task.dynamics, humans.response)
+        forcing = forecast(humans, self.sensors.estimate, margins, self.layer.lag + age * humans.dt, wide=gentle)[age:]
+        position_errors, speed_errors = self.sensors.errors.reshape(-1, 2).T
+        margins = margins[age:] + (position_errors + self.unnoticed * speed_errors)[..., None]
+        return task._replace(
+            dynamics=dynamics,
+            tail=coasting_maps(dynamics, self.stride, self.strides) if humans.all_under_way(state) else task.tail,
+            stride=self.stride,
+            bends=self.gentle_bends if gentle else task.bends,
+            cruise=self.cruise,
+            forcing=forcing,
+            margins=margins,
+            speed_margin=min(max(speed_margin, speed_errors[task.driven].max()), (task.speed[1] - task.speed[0]) / 4),
+            effort=self.effort,
+            prices=self.patience.prices,
+            applied=self._applied(),
+            acceleration=self.comfort if gentle else task.acceleration,
+            probe=self.prober.probe(self.time, state, humans) if gentle else task.probe,
+        )
+
+    def _plan(self, task: Task, state: Array, old: JointPlan | None, due: bool, *, was_sound: bool) -> JointPlan:
+        """Other orders are tried when that is due, and at once when the present one stops being sound."""
+        if old is None:
+            return self._search_fully(task, state)
+        guess = np.concatenate([old.controls[1:], 0 * old.controls[:1]])
+        plan = self._replan(task, state, old, guess)
+        if due and self.patience.prices.any():  # the last plan may be a local optimum that only waits
+            plan = min(plan, self.layer.refine(task, state, plan.order, 0 * guess), key=lambda plan: plan.rank)
+        if due or plan.breach or (was_sound and not plan.sound):
+            brief, orders = task._replace(effort=int(RIVAL_SHARE * task.effort)), len(self.scenario.vehicles) + 2
+            plan = self.layer.search(brief, state, [plan], self.steps, at_most=orders)[0]
+        return plan
+
+    def _search_fully(self, task: Task, state: Array) -> JointPlan:
+        return self.layer.search(task._replace(effort=self.layer.task.effort), state, [], self.steps)[0]

@@ -1,0 +1,65 @@
+"""What the fast method's controllers share: the plan in hand, and margins from the disturbances seen so far."""
+
+import warnings
+
+import numpy as np
+
+from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.task import Task
+from fteam_lite.errors import SafetyWarning
+from fteam_lite.scenario.judge import foresee
+from fteam_lite.solver.problem import Array
+
+ROUNDING = 1e-9  # a state this near the predicted one is undisturbed
+STIFF = 100  # times the usual penalty parameter, for bends under a limit on jerk
+RECOVERY = 1.5  # s for which margins allow a disturbance to add up
+
+
+class Replanner:
+    def __init__(self, layer: SafetyLayer) -> None:
+        self.layer = layer
+        self.plan: JointPlan | None = None
+        self.safe, self.time = True, 0
+        self.disturbance = [0.0, 0.0]  # the largest seen in a CAV's position and speed
+        self._cavs = layer.scenario.cavs
+
+    def _observe(self, errors: list[float], memory: float = 1.0) -> bool:
+        """Take in how far each entry of the state is from its prediction. Returns whether a CAV was disturbed."""
+        seen = [max(errors[2 * i + part] for i in self._cavs) for part in range(2)]
+        pairs = zip(self.disturbance, seen, strict=True)
+        self.disturbance = [max(memory * old, new * (new > ROUNDING)) for old, new in pairs]
+        return max(seen) > ROUNDING
+
+    def _margins(self, steps: int) -> tuple[Array, float]:
+        """A task's `margins` and `speed_margin`."""
+        scenario, (position, speed) = self.layer.scenario, self.disturbance
+        margins, (low, high) = np.zeros((steps + 1, len(scenario.vehicles), 2)), scenario.limits.speed
+        if position or speed:
+            ahead = np.minimum(np.arange(steps + 1), (RECOVERY + self.layer.lag) / scenario.dt)[:, None, None]
+            margins += 2 * position + np.sqrt(ahead) / 2 * (position + speed * scenario.dt * ahead)
+        return margins, min(2 * speed, (high - low) / 4)
+
+    def _applied(self) -> Array:
+        """A task's `applied`."""
+        return self.plan.controls[0].copy() if self.plan and self.layer.lag else self.layer.task.applied
+
+    def _replan(self, task: Task, state: Array, old: JointPlan, controls: Array) -> JointPlan:
+        plan = self.layer.refine(task, state, old.order, controls)
+        if plan.breach and len(task.bends) and self.layer.lag:  # a stiff penalty stays near the last, safe plan
+            stiff = self.layer.refine(task._replace(first_rho=STIFF * task.first_rho), state, old.order, controls)
+            plan = min(plan, stiff, key=lambda plan: plan.rank)
+        if plan.breach:  # the rest of the last plan may still do
+            plan = min(plan, self.layer.check(task, state, old.order, controls), key=lambda plan: plan.rank)
+        return plan
+
+    def _commit(self, plan: JointPlan) -> Array:
+        lost = self.safe and plan.breach
+        self.plan, self.safe = plan, not plan.breach
+        if lost:
+            scenario, now = self.layer.scenario, self.time * self.layer.scenario.dt
+            message = f"At {now:g} s, no input was found that keeps the limits, so the least bad one is applied."
+            if violation := foresee(scenario, plan.states, plan.controls[-1], now):
+                message += f" In that plan, {violation}."
+            warnings.warn(message, SafetyWarning, stacklevel=4)
+        self.time += 1
+        return plan.controls[0].copy()

@@ -1,0 +1,79 @@
+"""One kernel policy per crossing order worth having.
+
+A continuous policy that lets vehicle 1 go first from one start and vehicle 2 from another must steer
+them into each other from some start between. So each order gets its own policy, and the choice among
+them is the discontinuity.
+"""
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+from tqdm import tqdm
+
+from fteam.methods.linear import gauss_newton
+from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.orders import Order
+from fteam.methods.planner.planner import add_bends, add_order
+from fteam_lite.limits import unlimited
+from fteam_lite.scenario.cost import add_proximity, as_penalty, team_problem
+from fteam_lite.solver.algorithm1 import Descent, descend
+from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import zero_policy
+
+PROBES = 512  # starts on which orders are searched for, times the number of pairs
+MAX_ORDERS = 14
+CLOSE_SECOND = 1.1  # an order within this factor of a probe's best is worth having too
+RIVAL_WEIGHT = 0.2  # of a start, shared by the orders that are not its cheapest, so that each generalises
+CONVERGED = 1e-4  # an order's training ends when an iteration gains less than this share of its cost
+
+
+def train(
+    layer: SafetyLayer, starts: Array, iterations: int, rate: float, centres: int, kernel: str, progress: bool
+) -> tuple[dict[Order, Descent], Array]:
+    """The descent of each order, and its share in the team's objective."""
+    plans = _survey(layer, starts)
+    costs = np.array([[plan.cost + 1e6 * plan.breach for plan in row] for row in plans.values()]) + 1e-12
+    weights = RIVAL_WEIGHT / len(costs) * costs.min(axis=0) / costs
+    weights[costs.argmin(axis=0), np.arange(len(starts))] = 1.0
+    descents = {}
+    for (order, row), own in zip(
+        tqdm(plans.items(), "orders", leave=False, disable=not progress), weights, strict=True
+    ):
+        # The dictionary goes where this order's runs go; the policy starts as their mean manoeuvre.
+        states = np.stack([row[s].states[:-1] for s in np.argsort(own < 1, kind="stable")], axis=1)
+        policy = zero_policy(states, unlimited(len(layer.task.driven)), centres, kernel)
+        if policy.affine:
+            policy.coefficients[:, 0] = np.average([plan.controls for plan in row], axis=0, weights=own)
+        sweep = partial(gauss_newton.sweep, weights=own)
+        descents[order] = descend(
+            order_problem(layer, order), policy, starts, sweep, iterations, rate, weights=own, enough=CONVERGED
+        )
+    return descents, weights.sum(axis=1) / weights.sum()
+
+
+def order_problem(layer: SafetyLayer, order: Order) -> Problem:
+    """The team problem with penalties on leaving `order` and on fast bends. Within the limits, they are 0."""
+    task = layer.task._replace(yields=layer.orders.yields(order))
+    terms = [partial(add_proximity, task.phi), partial(add_order, task, task.first_rho)]
+    if len(task.bends):
+        terms.append(partial(add_bends, task, task.first_rho))
+    penalty = as_penalty(*terms)
+    return team_problem(layer.scenario)._with(penalty=penalty, terminal_penalty=penalty)
+
+
+def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[JointPlan]]:
+    """Search for orders on a few starts, keep those that win or nearly do, and plan every start in each."""
+    task, steps = layer.task, layer.scenario.horizon
+    guesses: dict[Order, Array] = {}
+    votes: Counter[Order] = Counter()
+    for start in starts[: max(PROBES // max(len(layer.orders.pairs), 8), 16)]:
+        known = [layer.refine(task, start, order, guesses[order]) for order, _ in votes.most_common(MAX_ORDERS // 2)]
+        best, *others = layer.search(task, start, known, steps, MAX_ORDERS)
+        for plan in [best, *(p for p in others if not p.breach and p.cost < CLOSE_SECOND * best.cost)]:
+            votes[plan.order] += 10 if plan is best else 1
+            guesses[plan.order] = plan.controls
+    return {
+        order: [layer.refine(task, start, order, guesses[order]) for start in starts]
+        for order, _ in votes.most_common(MAX_ORDERS)
+    }

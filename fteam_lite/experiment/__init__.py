@@ -1,0 +1,1 @@
+"""The bench on which any method is run."""
