@@ -1,4 +1,4 @@
-"""The online controller: its cost against IPOPT's, what probing buys, the time of a step, and its memory."""
+"""The online controller: its cost against IPOPT's, the time of a step, and its memory."""
 
 import itertools
 import time
@@ -13,17 +13,6 @@ import fteam_lite as ft
 from fteam.lab.experiments.scaling import fleet
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import as_table, validate
-
-
-def long_approach(gain, noise):
-    """One CAV, and a driver who responds to its speed with that gain. They meet after 16 s."""
-    common = {"position": [-163, -157], "speed": 10}
-    driver = {"relaxation": 0.3, "reacts_to": {"CAV": gain}}
-    vehicles = [
-        {"name": "CAV", "from": "south", "to": "north", **common},
-        {"name": "HDV", "from": "east", "to": "west", "kind": "human", "driver": driver, **common},
-    ]
-    return validate({"horizon": 200, "online": {"speed_noise": noise}, "vehicles": vehicles})
 
 
 def six_vehicles(distance, jerk):
@@ -45,7 +34,6 @@ def cost(seeds):
         label: [ft.learn_online(ft.load_scenario(scenario, changes), seed=seed) for seed in range(seeds)]
         for label, changes in {
             "default": {},
-            "excitation 0": {"online.excitation": 0},
             "jerk 5": {"limits.jerk": 5},
             "look-ahead 8 s": {"online.look_ahead": 8},
         }.items()
@@ -61,20 +49,6 @@ def cost(seeds):
             f"  {label}: {mean:.1f}, {100 * (mean / np.mean(optima) - 1):.0f} % above; {sum(r.safe for r in own)} safe;"
             f" median of the largest jerk {np.median(jerk) / scenario.dt:.1f} m/s³"
         )
-
-
-def probing(seeds):
-    print(
-        f"\nA long approach, {seeds} seeds: the cost with no probing, and what probing changes, with its 95 % interval"
-    )
-    for gain, noise in [(0.6, 0.02), (0.3, 0.02), (0, 0.02), (-0.6, 0.02), (0.6, 0)]:
-        scenario = long_approach(gain, noise)
-        off, on = (
-            np.array([ft.learn_online(scenario, seed=seed, excitation=bound).cost for seed in range(seeds)])
-            for bound in (0, 1.5)
-        )
-        interval = 2 * np.std(on - off, ddof=1) / seeds**0.5
-        print(f"  gain {gain}, noise {noise}: {off.mean():.1f}, {np.mean(on - off):+.1f} ± {interval:.1f}")
 
 
 def report(label, seconds):
@@ -128,5 +102,4 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         step_time(10)
         cost(30)
-        probing(30)
         memory(100_000)

@@ -1,4 +1,4 @@
-"""`online_controller` in a loop of the user's, and when the fast method probes."""
+"""`online_controller` in a loop of the user's."""
 
 import gc
 import sys
@@ -6,13 +6,10 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from online_control import long_approach
 from test_solver import linear_problem
 
 import fteam_lite as ft
-from fteam.methods.planner.humans import HumanModel
 from fteam.methods.planner.layer import SafetyLayer
-from fteam.methods.planner.probing import Prober
 from fteam.methods.planner.sensing import StateFilter
 from fteam_lite.experiment.coasting import coasting_maps
 from fteam_lite.scenario.cost import team_problem
@@ -179,66 +176,7 @@ def test_the_tail_is_the_cost_of_coasting_on(mixed):
     assert plan.cost == pytest.approx(ft.simulate(problem, None, [start]).costs[0])
 
 
-def test_mixed_costs_at_most_50_and_needs_no_probe(mixed):
+def test_mixed_costs_at_most_50(mixed):
     runs = [ft.learn_online(mixed, seed=seed) for seed in range(30)]
     assert np.mean([run.cost for run in runs]) <= 50 and all(run.safe for run in runs)
     assert max(run.identification_errors[-1] for run in runs) < 1e-6
-    assert np.array_equal(runs[0].controls, ft.learn_online(mixed, excitation=0).controls)
-
-
-def gains_by_probing(scenario):
-    costs = [[ft.learn_online(scenario, seed=seed, excitation=bound).cost for bound in (0, 1.5)] for seed in range(12)]
-    return -np.diff(costs).ravel()
-
-
-@pytest.mark.slow
-def test_probing_pays_by_what_it_teaches(monkeypatch):
-    """The driver keeps pace with the CAV, and the speeds are noisy. If the lesson is forgotten, the gain goes."""
-    scenario, update = long_approach(0.3, 0.02), HumanModel.update
-    gains = gains_by_probing(scenario)
-    assert gains.mean() > 3 * gains.std() / len(gains) ** 0.5
-
-    def forgetful(model, before, after):
-        update(model, before, after)
-        if model.samples == 65:  # the probe is over, and the manoeuvre has not begun
-            model.rls.factor *= 1e-3
-
-    monkeypatch.setattr(HumanModel, "update", forgetful)
-    assert gains_by_probing(scenario).mean() < gains.mean() / 3
-
-
-@pytest.fixture
-def probes(monkeypatch):
-    seen, probe = [], Prober.probe
-
-    def spy(*arguments):
-        seen.append((found := probe(*arguments)).sum())
-        return found
-
-    monkeypatch.setattr(Prober, "probe", spy)
-    return seen
-
-
-@pytest.mark.parametrize("bound", [0.4, 50])
-def test_a_probe_is_smooth_bounded_and_within_the_limits(probes, bound):
-    scenario = ft.load_scenario(long_approach(0.6, 0.01), {"limits.acceleration": [-6, 0.3]})
-    run, calm = (ft.learn_online(scenario, excitation=most) for most in (bound, 0))
-    assert 0.1 < np.abs(probes).max() <= bound and np.abs(np.diff(probes[:70])).max() < 0.2
-    assert 0.1 < np.abs(run.controls - calm.controls)[:60].max() <= bound and run.safe
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"online.speed_noise": 0},
-        {"online.speed_noise": 1},
-        {"vehicles.HDV.position": -200},
-        {"vehicles.HDV.from": "north", "vehicles.HDV.to": "south"},
-        {"online.identification_steps": 0},
-    ],
-    ids=["known", "nothing to be learned", "they do not meet", "no conflict", "switched off"],
-)
-@pytest.mark.filterwarnings("ignore::fteam_lite.SafetyWarning")
-def test_no_probe_where_it_cannot_pay(probes, changes):
-    ft.learn_online(ft.load_scenario(long_approach(0.0, 0.02), changes))
-    assert len(probes) > 50 and np.abs(probes).max() < 0.01

@@ -187,7 +187,7 @@ def set_up(
         return Setup(problem, hers.name, online, hers, known)
     if method == "fast" and isinstance(scenario, Scenario):
         _compile()
-        return Setup(problem, method, online, MixedController(SafetyLayer(scenario), rng), known)
+        return Setup(problem, method, online, MixedController(SafetyLayer(scenario)), known)
     if isinstance(scenario, Problem):
         starts = draw_many(problem, start_rng, 16, 1)
         problem = with_derivatives(problem, starts)
@@ -235,7 +235,7 @@ def check_time_for_control(online: Online, problem: Problem) -> None:
 def _compile() -> None:
     """Compile or load all that a step calls, so that no step of the user's loop waits for it."""
     layer = SafetyLayer(load_scenario("mixed"))
-    law, state = MixedController(layer, np.random.default_rng(0)), start_ranges(layer.scenario)[0].copy()
+    law, state = MixedController(layer), start_ranges(layer.scenario)[0].copy()
     for _ in range(2):
         law.step(state)
     layer.check(layer.task, state, layer.orders.first_come(state), np.zeros((2, 2)))

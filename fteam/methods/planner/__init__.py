@@ -14,5 +14,4 @@ humans       what it learns of them
 forecast     what it expects of them, and its margins
 sensing      its filter for noisy measurements
 patience     what it pays for waiting when its way is free
-probing      when it excites them on purpose
 """

@@ -11,8 +11,8 @@ errors. The part of the present acceleration that this leaves unexplained is exp
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtri
 
-from fteam.methods.linear.posterior import posterior
 from fteam_lite.compiled import njit
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -42,7 +42,6 @@ class HumanModel:
         self.cavs, self.standoff = np.array(scenario.cavs), np.zeros(humans)  # s for which each has kept a CAV waiting
         self.response, self.unexplained = np.zeros((humans, size)), np.zeros(humans)
         self.prior = np.eye(size) / PRIOR_GAIN  # a row for each speed, and a last one for the acceleration
-        self.covariance = np.tile(PRIOR_GAIN**2 * np.eye(size), (humans, 1, 1))
 
     @property
     def judged(self) -> int:
@@ -74,18 +73,30 @@ class HumanModel:
         self.unexplained = self.acceleration - self.response @ self.regressor
 
     def _weigh(self) -> None:
-        """Set each human's mean response, and its covariance."""
+        """Set each human's response."""
         self.prior[-1] = self.regressor / (self.regressor[-1] * PRIOR_ACCELERATION)
         # With less noise than this, rounding would swamp the prior.
         floor = 1e-10 * np.vdot(self.rls.factor, self.rls.factor) / np.vdot(self.prior, self.prior)
         for h, variance in enumerate(self.variance.tolist()):
             noise = math.sqrt(variance * max(CORRELATION / self.dt, 1) + floor)
-            self.response[h], spread = posterior(self.rls, h, noise, self.prior, 0.0)
-            self.covariance[h] = spread.T.dot(spread)
+            self.response[h] = _posterior_mean(self.rls, h, noise, self.prior)
 
     def dynamics(self, kinematics: Array, response: Array) -> Array:
         """[A B drift] with that response added to the humans' rows."""
         return _add_response(kinematics, response, self.vehicles, self.dt)
+
+
+def _posterior_mean(rls: RecursiveLeastSquares, row: int, noise: float, prior: Array) -> Array:
+    """Of one row θ of the estimate, whose output has noise of this standard deviation.
+
+    The prior says that `prior` @ θ is 0, with errors of variance 1. Both together are a problem of least squares.
+    """
+    size = len(rls.factor)
+    rows = np.zeros((size + len(prior), size + 1))
+    rows[:size, :size], rows[size:, :size] = rls.factor / noise, prior
+    rows[:size, size] = rows[:size, :size].dot(rls.estimate[row])
+    triangle = dgeqrf(rows)[0][:size]
+    return (dtrtri(triangle[:, :size])[0] * rls.upper).dot(triangle[:, size])
 
 
 @njit()

@@ -14,7 +14,6 @@ from fteam.methods.planner.forecast import braking, forecast
 from fteam.methods.planner.humans import HumanModel
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
 from fteam.methods.planner.patience import Patience
-from fteam.methods.planner.probing import Prober
 from fteam.methods.planner.replanner import Replanner
 from fteam.methods.planner.sensing import SETTLING, StateFilter
 from fteam.methods.planner.task import Task
@@ -38,13 +37,13 @@ LARGEST_STATE = 1e12  # m or m/s
 
 
 class MixedController(Replanner):
-    def __init__(self, layer: SafetyLayer, rng: np.random.Generator) -> None:
+    def __init__(self, layer: SafetyLayer) -> None:
         super().__init__(layer)
         scenario, limits, dt = layer.scenario, layer.scenario.limits, layer.scenario.dt
         stopping = limits.speed[1] / -limits.acceleration[0] + layer.lag
         self.steps = min(max(round(max(scenario.online.look_ahead, 1.5 * stopping) / dt), 2), 1000)
         self.scenario, self.firm = scenario, False
-        self.humans, self.prober = HumanModel(scenario), Prober(scenario, self.steps * dt + TAIL, rng)
+        self.humans = HumanModel(scenario)
         self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
         self.gentle_bends, self.cruise = bend_speeds(scenario, self.comfort), cruising(scenario, layer.task.bends)
         self.patience, self.effort = Patience(layer), EFFORT * (HARDER if layer.lag and len(layer.task.bends) else 1)
@@ -149,7 +148,6 @@ class MixedController(Replanner):
             prices=self.patience.prices,
             applied=self._applied(),
             acceleration=self.comfort if gentle else task.acceleration,
-            probe=self.prober.probe(self.time, state, humans) if gentle else task.probe,
         )
 
     def _plan(self, task: Task, state: Array, old: JointPlan | None, due: bool, *, was_sound: bool) -> JointPlan:

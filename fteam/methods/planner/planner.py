@@ -192,10 +192,6 @@ def _objective(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: 
         total += _tail_cost(task, z[-1], g[-1], H[-1])
     if task.cruise.size:
         total += terminal.add_bends_ahead(task, z[-1], g[-1], H[-1])
-    for a in range(len(task.probe)):
-        u = len(task.dynamics) + a
-        total -= 2 * task.weights[0, u] * task.probe[a] * z[0, u]
-        g[0, u] -= 2 * task.weights[0, u] * task.probe[a]
     _limits(task, z, 1.0, rows)
     for row in range(len(rows)):
         over = max(rows[row, 0] + shifts[row], 0.0)
