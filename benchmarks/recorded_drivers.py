@@ -71,7 +71,7 @@ def surprises(number, scenario):
     steps = np.round(ahead / scenario.dt).astype(int)
     for t, state in enumerate(states[states[:, 4] < 0]):
         controller.step(state)
-        forecasts = np.array([state[4] + state[5] * ahead, controller._law.plan.states[steps, 4]])
+        forecasts = np.array([state[4] + state[5] * ahead, controller.own.plan.states[steps, 4]])
         recorded = t * scenario.dt + ahead <= track[-1][0] - track[0][0]
         found.append(np.where(recorded, 2 * np.abs(states[t + steps, 4] - forecasts) / ahead**2, np.nan))
     return np.array(found)

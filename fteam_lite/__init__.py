@@ -6,11 +6,10 @@ The names in `__all__` are the public interface, described in docs/api.md. All e
 from importlib.metadata import version
 
 from fteam_lite.errors import ConvergenceWarning, ExcitationWarning, InputError, SafetyWarning
-from fteam_lite.experiment.controller import online_controller
+from fteam_lite.experiment.fitting import load_policy
 from fteam_lite.experiment.offline import learn_offline
-from fteam_lite.experiment.online import learn_online
+from fteam_lite.experiment.online import learn_online, online_controller
 from fteam_lite.experiment.plotting import plot_runs
-from fteam_lite.experiment.policy import load_policy
 from fteam_lite.experiment.simulation import simulate
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.solver.problem import Penalty, Problem

@@ -10,10 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_SEED = 2**31 - 1  # SUMO takes no larger one
+MAX_NUMBERS = 250_000_000  # in one array, or in the runs of one simulation: 2 GB
 
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause and the cure."""
+
+
+class Divergence(InputError):
+    """A run could not be finished, as its state ran away."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -51,14 +56,11 @@ def check_positive(name: str, value: object) -> None:
         raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
 
 
-def check_horizon(time: int, horizon: int | None) -> None:
-    if time == horizon:
-        raise InputError(f"The horizon of {horizon} steps is over. Take a new controller for a new run.")
-
-
-def check_measured(time: int, state: object) -> None:
-    if state is None and not time:
-        raise InputError("The first step needs a measured state. None stands for a later one that was lost.")
+def check_size(name: str, count: int, each: int) -> None:
+    if count * each > MAX_NUMBERS:
+        raise InputError(
+            f"{name}: {count:,} need over 2 GB at this horizon and size. Use at most {MAX_NUMBERS // each:,}."
+        )
 
 
 def as_array(name: str, value: Any, *shapes: tuple[int | None, ...], infinite: bool = False) -> NDArray[Any]:

@@ -47,26 +47,24 @@ def test_sensor_noise_does_not_wear_the_model_down(name, steps):
             assert np.abs(drive(getattr(problems, name)(steps), seed, noise=0.01)[2]).max() < 2
 
 
-def test_each_window_is_riccatis_law_for_the_rest_of_the_run():
+def test_once_it_has_explored_it_applies_riccatis_law_for_the_rest_of_the_run():
     problem = problems.linear([[1, 0.1], [0.2, 1]], [[0], [0.1]], 30, Q_F=50)
-    run = ft.learn_online(problem, window=2)
-    first = run.windows[0].step
-    assert [window.step for window in run.windows] == list(range(first, 30)) and run.converged and run.safe
-    assert 0 < first <= 5 and run.identification_errors[6] < 1e-6
-    for window in run.windows[6::6]:
-        assert window.prediction[:2] == pytest.approx(run.states[window.step :][:2], abs=1e-5)
-        x, rest = run.states[window.step], problem._with(horizon=30 - window.step)
-        assert window.measured_costs[1] == pytest.approx(x @ riccati(rest) @ x, rel=1e-4)
-        assert window.policy(0, [x])[0] == pytest.approx(run.controls[window.step])
+    run = ft.learn_online(problem)
+    assert run.converged and run.safe and run.identification_errors[6] < 1e-6
+    for step in range(6, 30, 6):
+        x, u, last = run.states[step:-1], run.controls[step:], run.states[-1]
+        cost = np.vdot(x @ problem.Q, x) + np.vdot(u @ problem.R, u) + last @ problem.Q_F @ last
+        assert cost == pytest.approx(x[0] @ riccati(problem._with(horizon=30 - step)) @ x[0], rel=1e-4)
 
 
 def test_given_arguments_keep_their_meaning():
     problem, options = problems.tanks(30), {"identification_steps": 12, "excitation": 0.3}
     fast, paper = (ft.learn_online(problem, method=method, **options) for method in ("fast", "paper"))
-    assert np.array_equal(fast.controls[:12], paper.controls[:12]) and fast.windows[0].step == 12
-    whole, idle = (ft.learn_online(problem, iterations=iterations) for iterations in (5, 0))
-    first = whole.windows[0].step
-    assert np.array_equal(idle.controls[:first], whole.controls[:first]) and not idle.controls[first:].any()
+    assert np.array_equal(fast.controls[:12], paper.controls[:12]) and (fast.controls[12] != paper.controls[12]).all()
+    whole, idle = (ft.learn_online(problem, iterations=iterations) for iterations in (None, 0))
+    explored = idle.controls.any(axis=1).argmin()
+    assert explored and np.array_equal(idle.controls[:explored], whole.controls[:explored])
+    assert whole.controls[explored].any() and not idle.controls[explored:].any()
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
@@ -198,9 +196,9 @@ def test_a_wrong_zero_is_learned_and_an_exact_entry_never_moves(noise):
 def test_with_a_prior_it_does_not_explore_unless_an_input_is_unknown():
     problem = problems.pendulum(30)
     run = ft.learn_online(problem, prior=adaptive.rough(problem, np.random.default_rng(0)), start=[0, 0])
-    assert not run.controls.any() and len(run.windows) == 30
-    run = ft.learn_online(problem, prior=(problem.A, 0 * problem.B))
-    assert run.windows[0].step > 0 and run.identification_errors[-1] < 1e-3
+    assert not run.controls.any()
+    run = ft.learn_online(problem, prior=(problem.A, 0 * problem.B), start=[0, 0])
+    assert run.controls[0].all() and run.identification_errors[-1] < 1e-3
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
@@ -256,7 +254,7 @@ def test_with_the_true_plant_as_prior_it_keeps_the_limits_near_the_optimum(case)
     run = ft.learn_online(problem, prior=(problem.A, problem.B), seed=3)
     best = ft.simulate(problem, ft.learn_offline(problem).policy, [run.states[0]])
     assert run.safe and run.cost == pytest.approx(best.costs[0], rel=0.03) and run.identification_errors[-1] < 1e-3
-    assert all(w.policy(0, [run.states[w.step]])[0] == pytest.approx(run.controls[w.step]) for w in run.windows)
+    assert len(run.window_costs) == problem.horizon and run.window_costs[0] == pytest.approx(run.cost, rel=0.03)
 
 
 def test_a_noisy_convoy_with_wrong_lags_does_not_collide():

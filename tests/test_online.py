@@ -15,9 +15,9 @@ from test_solver import linear_problem, riccati_cost
 import fteam_lite as ft
 from fteam.lab.experiments import fast
 from fteam_lite.experiment.coasting import coasting
-from fteam_lite.experiment.online import open_plant
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.rls import RecursiveLeastSquares
+from fteam_lite.sumo.plant import sumo_plant
 
 
 @pytest.fixture(scope="module")
@@ -72,8 +72,6 @@ def test_no_iterations_is_the_same_run_without_the_controller(mixed, run):
     idle = ft.learn_online(mixed, method="paper", iterations=0)
     assert np.array_equal(idle.states[:41], run.states[:41]) and idle.controls[:40].all()
     assert not idle.controls[40:].any() and not idle.windows
-    with pytest.raises(ft.InputError, match="iterations must be a whole number from 1"):
-        ft.learn_online(mixed, method="fast", iterations=0)
 
 
 def test_coasting_is_the_cost_of_no_input(mixed):
@@ -96,7 +94,8 @@ def test_the_printed_terminal_cost_breaches_and_says_so():
 @pytest.mark.parametrize("method", ["paper", "fast"])
 def test_full_window_comes_near_riccati(method):
     problem = linear_problem(horizon=16)
-    run = ft.learn_online(problem, method=method, identification_steps=8, window=16, iterations=100)
+    iterations = 100 if method == "paper" else None
+    run = ft.learn_online(problem, method=method, identification_steps=8, window=16, iterations=iterations)
     x, u = run.states[8:], run.controls[8:]
     cost = (x[:-1] ** 2).sum() + 3 * (x[-1] ** 2).sum() + np.einsum("ta,ab,tb", u, problem.R, u)
     assert cost == pytest.approx(
@@ -110,13 +109,12 @@ def test_warns_without_excitation():
 
 
 @pytest.mark.parametrize("method", ["paper", "fast"])
-def test_the_controller_does_not_read_the_driver(method, monkeypatch):
+def test_the_controller_does_not_read_the_driver(method):
     """Told of another driver while the plant stays the same, it does the same."""
     short = ft.load_scenario("mixed", {"horizon": 45})
     honest = ft.learn_online(short, method=method)
-    monkeypatch.setattr("fteam_lite.online.open_plant", lambda _, *rest: open_plant(short, *rest))
-    misled = ft.learn_online(ft.load_scenario(short, {"vehicles.HDV.driver.relaxation": 3}), method=method)
-    assert np.array_equal(honest.controls, misled.controls)
+    misled = ft.online_controller(ft.load_scenario(short, {"vehicles.HDV.driver.relaxation": 3}), method)
+    assert np.array_equal(honest.controls, [misled.step(state) for state in honest.states[:-1]])
 
 
 @pytest.mark.parametrize("driver", fast.DRIVERS)
@@ -153,10 +151,10 @@ def test_sumos_driver_turns_at_a_normal_speed_and_eases_down_to_its_own():
 def test_sumo_reports_a_collision_and_ends_with_the_block(mixed):
     state, before = np.array([-30, 10, -33.2, 10, -80, 10.0]), psutil.Process().children()
     sockets = set(psutil.Process().net_connections())
-    with pytest.raises(ZeroDivisionError), open_plant(mixed, "sumo", state, 0) as world:
+    with pytest.raises(ZeroDivisionError), sumo_plant(mixed, state, 0) as world:
         started = set(psutil.Process().children()) - set(before)
         for _ in range(50):
-            state = world.advance(state, np.zeros(2))
+            state = world.advance(state[None], np.zeros((1, 2)))[0]
         raise ZeroDivisionError
     assert sorted(world.record.collisions[0][1:]) == [0, 1]
     assert started and not alive(started)

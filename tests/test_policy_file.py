@@ -42,7 +42,7 @@ def test_the_header_says_where_it_came_from(policy, tmp_path):
     policy.save(tmp_path / "p.npz")
     with np.load(tmp_path / "p.npz", allow_pickle=False) as archive:
         header = json.loads(str(archive["header"]))
-    assert (header["format"], header["seed"], header["package_version"]) == (1, 0, ft.__version__)
+    assert (header["format"], header["seed"], header["package_version"]) == (2, 0, ft.__version__)
     assert header["scenario"]["vehicles"][1]["from"] == "south"
 
 

@@ -168,7 +168,7 @@ def test_a_wrong_driver_table(tmp_path, driver, message):
 @pytest.mark.parametrize(("method", "plant"), [("fast", "builtin"), ("paper", "builtin"), ("fast", "sumo")])
 def test_the_driver_does_not_react(tmp_path, method, plant):
     scenario = load(tmp_path, CLEAN, {"vehicles.HDV.position": [-90, -80], "horizon": 60})
-    run = ft.learn_online(scenario, method=method, plant=plant, iterations=1)
+    run = ft.learn_online(scenario, method=method, plant=plant, iterations=1 if method == "paper" else None)
     assert run.states[:, 2:] == pytest.approx(truth(STEPS[:61]), abs=1e-4)
     assert method == "paper" or (run.safe and np.abs(run.controls).max() > 0.5)
 

@@ -70,7 +70,7 @@ def test_a_plan_online_ends_able_to_stop_behind_a_driver_who_stands():
     changes = {"vehicles.Standing.kind": "human", "cost.desired_distance": 0}
     controller = ft.online_controller(road("standing_car", changes))
     controller.step([85, 0, 0, 15])
-    *_, position, speed = controller._law.plan.states[-1]
+    *_, position, speed = controller.own.plan.states[-1]
     assert speed > 1 and position + speed**2 / 12 <= 85 - 6
 
 

@@ -78,7 +78,7 @@ def test_within_a_thousandth_of_ipopt(changes):
 
 def test_the_kernel_policies_alone_are_near_the_optimum(policy):
     record = recorded_optima("crossing")
-    _, costs = policy._law.proposals(np.array(record["starts"]))
+    _, costs = policy._bank.proposals(np.array(record["starts"]))
     assert len(costs) == 2
     assert costs.min(axis=0).mean() == pytest.approx(np.mean(record["optima"]), rel=2e-3)
 

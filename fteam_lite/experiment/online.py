@@ -1,35 +1,29 @@
-"""`learn_online`: one controller in closed loop with the built-in plant or with SUMO."""
+"""`learn_online`, which runs any method's controller in closed loop, and `online_controller`, which hands it over."""
 
 import time
 import warnings
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fteam.methods.adaptive.controller import AdaptiveController, Settings
-from fteam.methods.linear.convergence import diverged, divergence, online_fault
-from fteam.methods.linear.unstable import lost
-from fteam.methods.planner.mixed import MixedController
-from fteam_lite.errors import ConvergenceWarning, InputError, SafetyWarning, as_array
-from fteam_lite.experiment.controller import (
-    OnlineController,
-    Setup,
-    check_time_for_control,
-    set_up,
-    streams,
-    usual_distance,
-)
-from fteam_lite.experiment.simulation import BLAS, assess, open_plant, simulate, warn_of_cornering
-from fteam_lite.experiment.user_code import Make, Rule
-from fteam_lite.scenario.plant import LinearPlant, Plant, driver_models, on_tracks
-from fteam_lite.scenario.schema import Scenario
-from fteam_lite.solver.algorithm2 import PaperController, Window
-from fteam_lite.solver.problem import Array, Problem, draw_many, draw_starts
-from fteam_lite.sumo.plant import SumoPlant, SumoRecord
+from fteam_lite.errors import MAX_SEED, ConvergenceWarning, as_array, check_choice, check_count
+from fteam_lite.experiment.controller import Controller
+from fteam_lite.experiment.loop import closed_loop
+from fteam_lite.experiment.methods import Method, find
+from fteam_lite.experiment.numerics import BLAS, overflow, streams
+from fteam_lite.experiment.paper import check_time_for_control
+from fteam_lite.experiment.system import Runs, System, system_of
+from fteam_lite.experiment.user_code import Make, UserController
+from fteam_lite.scenario.schema import Online, Scenario
+from fteam_lite.solver.algorithm2 import Window
+from fteam_lite.solver.problem import Array, Problem, draw_starts
+from fteam_lite.sumo.plant import SumoRecord
+
+PLANTS = ("builtin", "sumo", "sumo-gui")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +32,20 @@ class OnlineRun:
     controls: Array  # (T, m)
     cost: float
     closest: float  # the least distance between the centres of a conflicting pair
-    breaches: dict[str, bool]  # for each key of [limits], whether the run breaks it; and whether it diverges
+    breaches: dict[str, bool]  # as in `Runs`
     safe: bool  # whether none of those is true
     measures: dict[str, float]
     variant: str  # the method's name, with anything of ours that was added to the paper's
     converged: bool  # False if it came with a ConvergenceWarning
     identification_errors: Array  # (T + 1,) after each number of steps
-    excitation: float  # Assumption 1's α, with the identification phase as its one window
+    excitation: float  # Assumption 1's α, with the identification phase of Algorithm 2 as its one window
     window_costs: Array  # one for each step that was planned
     step_seconds: Array  # (T,) the controller's time
     collisions: int | None  # pairs that SUMO reported; None on the built-in plant
     models: Array = field(repr=False)  # (T + 1, n, n + m + 1) the estimate of [A B drift] after each number of steps
-    windows: list[Window] = field(repr=False)  # empty for the fast method on a scenario
+    windows: list[Window] = field(repr=False)  # of Algorithm 2
     _sumo: SumoRecord | None = field(repr=False)
+    _judged: Runs = field(repr=False)
 
 
 @BLAS.wrap(limits=1)
@@ -62,128 +57,106 @@ def learn_online(
     seed: int = 0,
     start: ArrayLike | None = None,
     plant: str = "builtin",
-    window: int | None = None,
-    identification_steps: int | None = None,
-    excitation: float | None = None,
-    forgetting: float | None = None,
-    iterations: int = 5,
-    learning_rate: float = 1.0,
-    derivative: str = "secant",
-    prior: tuple[ArrayLike, ArrayLike] | None = None,
-    exact: tuple[ArrayLike, ArrayLike] | None = None,
-    C: ArrayLike | None = None,
-    sensor_noise: ArrayLike | None = None,
-    update: Rule | None = None,
-    kernel_width: float = 1.0,
+    **options: Any,
 ) -> OnlineRun:
     """Identify the dynamics while controlling them: Algorithm 2, its safe successor, or a method of your own.
 
-    `window` to `forgetting` default to the scenario's [online] table; on a `Problem`, the fast method chooses its
-    own excitation. With `iterations=0` it excites as usual and then applies u = 0, which is the control experiment.
-    See docs/api.md.
+    The `options` go to the method, and one that it does not use is refused. docs/api.md lists them.
     """
-    how = window, identification_steps, excitation, forgetting, iterations, learning_rate, derivative
-    setup = set_up(
-        scenario, method, seed, *how, update, kernel_width, prior=prior, exact=exact, C=C, sensor_noise=sensor_noise
-    )
-    problem, name, online, law, _ = setup
-    if isinstance(scenario, Problem) and identification_steps is not None:
-        check_time_for_control(online, problem)
-    start_rng = streams(seed)[0]
-    first = draw_starts(problem, start_rng, 1)[0] if start is None else as_array("start", start, (len(problem.A),))
-    first = on_tracks(scenario, first)
-    with open_plant(scenario, plant, first, seed) as world:
-        log = _drive(scenario, setup, world, first, seed)
+    check_choice("plant", plant, PLANTS)
+    check_count("seed", seed, 0, MAX_SEED)
+    found, system, rngs = find(method, scenario, "make"), system_of(scenario), streams(seed)
+    problem, own = system.problem, controller_maker(found, scenario, system, seed, options)()
+    if options.get("identification_steps") is not None and not found.own:
+        check_time_for_control(system.online.identification_steps, problem.horizon)
+    given = None if start is None else as_array("start", start, (len(problem.A),))[None]
+    starts = system.admissible(draw_starts(problem, rngs.start, 1) if given is None else given)
 
-    runs = assess(scenario, problem, log.states[None], log.controls[None])
-    record, fault = world.record if isinstance(world, SumoPlant) else None, None
-    breaches = {key: bool(broken[0]) for key, broken in runs.breaches.items()}
-    if isinstance(law, PaperController | AdaptiveController):  # its first steps may lie nearer to the target than usual
-        away = diverged(problem, log.states[None], usual_distance(law))[0]
-        if away or isinstance(scenario, Problem):
-            breaches["divergence"] = bool(away or lost(problem, log.states[-1:])[0])
-    if breaches.get("divergence"):
-        fault = divergence(name)
-    elif isinstance(scenario, Problem) and not callable(method):
-        starts = np.vstack([first, draw_many(problem, start_rng, 16, 1)])
-        fault = online_fault(problem, method, runs.costs[0], starts, partial(_rivals, setup, first, seed))
-    if fault:
-        warnings.warn(fault, ConvergenceWarning, stacklevel=4)
-    if isinstance(scenario, Problem) and breaches.get("state_limits"):
-        warnings.warn("The run breaks state_limits.", SafetyWarning, stacklevel=4)
-    warn_of_cornering(scenario, runs)
-    errors = _model_errors(scenario, problem, np.array(log.models), log.states, log.controls)
+    log = _Log(Controller(own, problem.B.shape, system.C, quiet=True))
+    with system.plant(plant, starts, seed) as world:
+        states, controls = closed_loop(system, world, log.step, starts, rngs.sensors)
+    run = system.judge(states, controls)
+
+    notes = [*system.review(run, log.controller, seed), *system.remarks(run)]
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
+    errors, record = _model_errors(system, np.array(log.models), states[0], controls[0]), getattr(world, "record", None)
     return OnlineRun(
-        states=log.states,
-        controls=log.controls,
-        cost=float(runs.costs[0]),
-        closest=float(runs.closest[0]),
-        breaches=breaches,
-        safe=not any(breaches.values()),
-        measures={key: float(values[0]) for key, values in runs.measures.items()},
-        variant=online.variant(name),
-        converged=not fault,
+        states=states[0],
+        controls=controls[0],
+        cost=float(run.costs[0]),
+        closest=float(run.closest[0]),
+        breaches={key: bool(broken[0]) for key, broken in run.breaches.items()},
+        safe=bool(run.safe[0]),
+        measures={key: float(values[0]) for key, values in run.measures.items()},
+        variant=system.online.variant(found.name),
+        converged=not any(isinstance(note, ConvergenceWarning) for note in notes),
         identification_errors=np.append(errors, errors[-1]),
-        excitation=law.excitation,
-        window_costs=np.array(log.costs),
-        step_seconds=log.seconds,
+        excitation=getattr(own, "excitation", np.nan),
+        window_costs=np.array(log.plan_costs),
+        step_seconds=np.array(log.seconds),
         collisions=len({frozenset(hit[1:]) for hit in record.collisions}) if record else None,
         models=np.array([*log.models, log.models[-1]]),
         windows=log.windows,
         _sumo=record,
+        _judged=run,
     )
 
 
-class _Log(NamedTuple):
-    states: Array
-    controls: Array
-    seconds: Array
-    models: list[Array]
-    windows: list[Window]
-    costs: list[float]  # of the steps that were planned
+def online_controller(
+    scenario: Scenario | Problem, method: str | Make = "fast", seed: int = 0, **options: Any
+) -> Controller:
+    """The controller of `learn_online`, with the same options, for a plant of your own.
+
+    The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
+    """
+    check_count("seed", seed, 0, MAX_SEED)
+    found, system = find(method, scenario, "make"), system_of(scenario)
+    own = controller_maker(found, scenario, system, seed, options)()
+    return Controller(own, system.problem.B.shape, system.C)
 
 
-def _drive(scenario: Scenario | Problem, setup: Setup, world: Plant, start: Array, seed: int) -> _Log:
-    problem, method, online, law, known = setup
-    controller = OnlineController(scenario, setup, watching=False)  # the whole run is judged at its end
-    (n, m), steps, sensor_rng = problem.B.shape, problem.horizon, streams(seed)[2]
-    log = _Log(np.tile(start, (steps + 1, 1)), np.empty((steps, m)), np.empty(steps), [], [], [])
-    noise = np.resize([online.position_noise, online.speed_noise], n if known.C is None else len(known.C))
-    noise = noise if known.sensor_noise is None else known.sensor_noise
-    for t in range(steps):
-        output = log.states[t] if known.C is None else known.C @ log.states[t]
-        measured, began = output + noise * sensor_rng.normal(size=len(noise)), time.perf_counter()
+def controller_maker(
+    method: Method, scenario: Scenario | Problem, system: System, seed: int, options: Mapping[str, Any]
+) -> Callable[[], Any]:
+    """A function that gives a new controller of the method. The options are checked, and `system` takes them in."""
+    given = method.accept(options)
+    needed = [key for key, required in method.options.items() if required and key in Online.model_fields]
+    if method.own:
+        given = system.online.model_dump(include=set(needed)) | given
+        return partial(UserController, partial(method.function, **given), scenario, seed, len(system.problem.R))
+    system.set_online(given)
+    return partial(method.function, scenario, seed, **given | system.online.model_dump(include={*needed, *given}))
+
+
+class _Log:
+    """Steps the controller of one run, and notes what each step shows of it."""
+
+    def __init__(self, controller: Controller) -> None:
+        self.controller = controller
+        self.seconds: list[float] = []
+        self.models: list[Array] = []
+        self.plan_costs: list[float] = []
+        self.windows: list[Window] = []
+
+    def step(self, t: int, measured: Array) -> Array:
+        controller, began = self.controller, time.perf_counter()
         if not np.isfinite(measured).all():
-            raise InputError(divergence(method, overflow=True))
-        log.controls[t] = controller.step(measured)
-        log.seconds[t] = time.perf_counter() - began
-        log.models.append(controller.model)
-        if isinstance(law, MixedController):
-            log.costs.extend([law.plan.cost] if law.plan else [])
-        elif planned := law.window:
-            log.windows.append(planned)
-            log.costs.append(planned.costs[-1])
-        log.states[t + 1] = world.advance(log.states[t], log.controls[t])
-    return log
+            raise overflow(controller.advice)
+        control = controller.step(measured[0])
+        self.seconds.append(time.perf_counter() - began)
+        self.models.append(controller.model)
+        if (cost := getattr(controller.own, "plan_cost", None)) is not None:
+            self.plan_costs.append(cost)
+        if window := getattr(controller.own, "window", None):
+            self.windows.append(window)
+        return control
 
 
-def _rivals(setup: Setup, start: Array, seed: int) -> dict[str, float]:
-    """The costs of not learning, with the same start and noise. A rival that breaks a limit is left out."""
-    problem, known, found = setup.problem, setup.known, {"no input": simulate(setup.problem, None, [start])}
-    if known.model is not None:
-        frozen = known._replace(exact=np.ones(known.exact.shape, bool))
-        law = AdaptiveController(problem, Settings(), frozen, streams(seed)[1])
-        with suppress(InputError):  # it has diverged
-            log = _drive(problem, setup._replace(law=law), LinearPlant(problem), start, seed)
-            found["the prior's own law"] = assess(problem, problem, log.states[None], log.controls[None])
-    return {name: float(run.costs[0]) for name, run in found.items() if run.safe[0]}
-
-
-def _model_errors(
-    scenario: Scenario | Problem, problem: Problem, models: Array, states: Array, controls: Array
-) -> Array:
+def _model_errors(system: System, models: Array, states: Array, controls: Array) -> Array:
     """‖Θ̂ - Θ‖_F at each step; where no linear Θ is true, the error of the one-step prediction."""
-    if isinstance(scenario, Problem) or set(driver_models(scenario).values()) <= {"linear"}:
+    if system.linear:
+        problem = system.problem
         truth = [np.column_stack([problem.A, problem.B, drift]) for drift in problem._drifts]
         return np.linalg.norm(models - truth, axis=(1, 2))
     regressors = np.column_stack([states[:-1], controls, np.ones(len(controls))])

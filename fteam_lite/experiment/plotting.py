@@ -8,8 +8,7 @@ import numpy as np
 
 from fteam_lite.errors import InputError
 from fteam_lite.experiment.online import OnlineRun
-from fteam_lite.experiment.policy import check_scenario
-from fteam_lite.experiment.simulation import Runs
+from fteam_lite.experiment.system import Runs, system_of
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import OVERFLOW, Array, Problem
 
@@ -36,8 +35,7 @@ def plot_runs(
     """
     from fteam_lite.experiment.figure import InlineFigure  # here, as Matplotlib is slow to import
 
-    check_scenario(scenario)
-    usual_states, usual_inputs = _usual_names(scenario)
+    usual_states, usual_inputs, dt = system_of(scenario).labels
     n, m = len(usual_states), len(usual_inputs)
     names = _names("state_names", state_names, usual_states) + _names("input_names", input_names, usual_inputs)
     shown = [i for i, name in enumerate(names) if name is not None]
@@ -45,7 +43,6 @@ def plot_runs(
     if not shown or not labelled:
         raise InputError("There is nothing to plot. Give some runs, and a name other than None.")
     values = [_values(own, n, m) for own in labelled.values()]
-    dt, clock = (scenario.dt, "time (s)") if isinstance(scenario, Scenario) else (1, "step")
 
     columns = 2 if len(shown) == 4 else min(len(shown), max(3, math.isqrt(len(shown))))
     rows = math.ceil(len(shown) / columns)
@@ -54,7 +51,7 @@ def plot_runs(
         ax, handles = fig.add_subplot(rows, columns, place), []
         for number, own in enumerate(values):
             lines = ax.plot(
-                dt * np.arange(own.shape[1]),
+                (dt or 1) * np.arange(own.shape[1]),
                 own[:, :, i].T,
                 color=COLOURS[number % len(COLOURS)],
                 linestyle=DASHES[number % len(DASHES)],
@@ -63,9 +60,9 @@ def plot_runs(
             )
             handles.append(lines[0])
         ax.set_title(literal(str(names[i])), loc="left", fontsize=9)
-        ax.set_xlabel(clock, fontsize=8.5)
+        ax.set_xlabel("time (s)" if dt else "step", fontsize=8.5)
         ax.tick_params(labelsize=8)
-        ax.locator_params("x", integer=isinstance(scenario, Problem))
+        ax.locator_params("x", integer=not dt)
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(color="#EEEEEE")
     if isinstance(runs, Mapping):
@@ -79,14 +76,6 @@ def plot_runs(
 def literal(name: str) -> str:
     """A user's name as a label: `$` starts no formula, and `_` does not hide it from the legend."""
     return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")
-
-
-def _usual_names(scenario: Scenario | Problem) -> tuple[list[str], list[str]]:
-    if isinstance(scenario, Problem):
-        n, m = scenario.B.shape
-        return [f"state {i + 1}" for i in range(n)], [f"input {i + 1}" for i in range(m)]
-    states = [f"{vehicle.name} {what}" for vehicle in scenario.vehicles for what in ("position (m)", "speed (m/s)")]
-    return states, [f"{scenario.vehicles[i].name} acceleration (m/s²)" for i in scenario.cavs]
 
 
 def _names(argument: str, given: Names | None, usual: list[str]) -> list[str | None]:

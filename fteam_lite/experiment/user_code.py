@@ -12,7 +12,7 @@ from fteam_lite.solver.frechet import Stage
 from fteam_lite.solver.problem import Array
 
 Law = Callable[[int, Array], Any]  # law(t, states)
-Make = Callable[[Any, int], Any]  # make(scenario, seed)
+Make = Callable[..., Any]  # make(scenario, seed), and any options
 Rule = Callable[[Stage, float], Any]  # update(stage, rate)
 
 
@@ -53,22 +53,32 @@ def checked_rule(rule: Rule) -> Callable[[Stage, float], Array]:
     return lambda stage, rate: result(f"{name_of(rule)} at stage {stage.t}", stage.gradient.shape, rule, stage, rate)
 
 
+def checked_law(law: Law, inputs: int) -> Law:
+    return lambda t, states: result(f"{name_of(law)} at step {t}", (len(states), inputs), law, t, states)
+
+
 class UserController:
-    """Hers, in the place of ours. Of a model or a plan of hers, nothing is known."""
+    """A user's controller, whose inputs are checked. Of its other members, only `safe` and `model` are read."""
 
-    excitation, window, plan = np.nan, None, None
-
-    def __init__(self, make: Make, scenario: Any, seed: int, states: int, inputs: int) -> None:
+    def __init__(self, make: Make, scenario: Any, seed: int, inputs: int) -> None:
         self.name, self.time, self.inputs = name_of(make), 0, inputs
-        self.model = np.full((states, states + inputs + 1), np.nan)
+        self.advice = f"{self.name} does not hold the plant."
         self.own = call(f"{self.name}(scenario, seed)", make, scenario, seed)
         if not callable(getattr(self.own, "step", None)):
             raise UserCodeError(
                 f"{self.name}(scenario, seed) must return an object with step(state), not {self.own!r:.60}."
             )
 
+    @property
+    def safe(self) -> bool | None:
+        safe = getattr(self.own, "safe", None)
+        return bool(safe) if isinstance(safe, bool | np.bool_) else None
+
+    @property
+    def model(self) -> Any:
+        return call(f"{self.name}.model", getattr, self.own, "model", None)
+
     def step(self, state: Array | None) -> Array:
-        given = None if state is None else state.copy()
-        control = result(f"{self.name} at step {self.time}", (self.inputs,), self.own.step, given)
+        control = result(f"{self.name} at step {self.time}", (self.inputs,), self.own.step, state)
         self.time += 1
         return control

@@ -16,11 +16,12 @@ from fteam_lite.files import decode, read_bytes
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import bodies, pair_room
 from fteam_lite.scenario.meetings import meeting, team_pairs
-from fteam_lite.scenario.schema import Scenario, is_recorded
+from fteam_lite.scenario.schema import Driver, Scenario, is_recorded
 from fteam_lite.scenario.track import read_track
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
+DRIVER_KEYS = {"relaxation": ("linear", "reactive", "assertive"), "reacts_to": ("linear",), "file": ("recorded",)}
 
 
 def load_scenario(
@@ -31,7 +32,17 @@ def load_scenario(
     `changes` replaces keys before the scenario is checked, and `source` may be a loaded scenario:
 
         load_scenario("crossing", {"cost.control": 0.2, "vehicles.CAV-2.position": [-40, -35]})
+
+    A change that would have no effect is refused.
     """
+    scenario = changed_scenario(source, changes or {})
+    for key, value in (changes or {}).items():
+        if cause := unread(scenario, key, value):
+            raise InputError(cause)
+    return scenario
+
+
+def changed_scenario(source: str | Path | Scenario | Mapping[str, Any], changes: Mapping[str, Any]) -> Scenario:
     if isinstance(source, Scenario):
         label, data, folder = "scenario", as_table(source), Path()
     elif isinstance(source, Mapping):
@@ -41,13 +52,22 @@ def load_scenario(
     else:
         raise InputError(f"Expected a scenario's name, its path or a dictionary of its keys, not {source!r:.60}.")
     try:
-        for key, value in (changes or {}).items():
+        for key, value in changes.items():
             _change(data, key, value)
-        _check_files(data, changes or {})
         _read_tracks(data, folder)
         return validate(data)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+
+
+def unread(scenario: Scenario, key: str, value: Any) -> str | None:
+    """Why a dotted key has no effect, if it is a driver's and their model does not read it."""
+    for vehicle, (part, models) in itertools.product(scenario.vehicles, DRIVER_KEYS.items()):
+        model, place = (vehicle.driver or Driver()).model, f"vehicles.{vehicle.name}.driver"
+        if model not in models and f"{key}.".startswith(f"{place}.{part}.") and value != {}:
+            users = " or ".join(f'"{name}"' for name in models)
+            return f'{key}: is for a {users} driver, and this one is "{model}". Set {place}.model, or leave it out.'
+    return None
 
 
 def as_table(scenario: Scenario) -> dict[str, Any]:
@@ -121,15 +141,6 @@ def _vehicles(data: dict[str, Any]) -> list[dict[str, Any]]:
     """Their tables, not yet checked."""
     listed = data.get("vehicles")
     return [vehicle for vehicle in listed if isinstance(vehicle, dict)] if isinstance(listed, list | tuple) else []
-
-
-def _check_files(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
-    """A file given to a driver who is not recorded would go unread, which is fine only if the model is given too."""
-    for key in changes:
-        name = key.removeprefix("vehicles.").removesuffix(".driver.file")
-        model, named = f"vehicles.{name}.driver.model", [v for v in _vehicles(data) if name in ("*", v.get("name"))]
-        if key.endswith(".driver.file") and model not in changes and not all(map(is_recorded, named)):
-            raise InputError(f'{key}: only a recorded driver has a file. Also set {model} to "recorded".')
 
 
 def _read_tracks(data: dict[str, Any], folder: Path) -> None:

@@ -18,17 +18,16 @@ HEADWAY = 1.2  # s
 
 
 class Plant(Protocol):
-    def advance(self, state: Array, control: Array) -> Array:
-        """The state one step after `state`, which is the start or the last one returned."""
+    def advance(self, states: Array, controls: Array) -> Array:
+        """The (N, n) states one step after `states`, which are the initial ones or the last that it returned."""
 
 
 class LinearPlant:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.time = problem, 0
+        self.A, self.B, self.drifts = problem.A, problem.B, iter(problem._drifts)
 
-    def advance(self, state: Array, control: Array) -> Array:
-        self.time += 1
-        return self.problem.A @ state + self.problem.B @ control + self.problem._drifts[self.time - 1]
+    def advance(self, states: Array, controls: Array) -> Array:
+        return states @ self.A.T + controls @ self.B.T + next(self.drifts)
 
 
 class RoadPlant:
@@ -38,11 +37,12 @@ class RoadPlant:
         self.scenario, self.recorded, self.time = scenario, recorded_states(scenario), 0
         self.A, self.B = kinematics(len(scenario.vehicles), scenario.dt)
 
-    def advance(self, state: Array, control: Array) -> Array:
-        after = self.A @ state + self.B @ accelerations(self.scenario, state, control)
+    def advance(self, states: Array, controls: Array) -> Array:
+        inputs = np.array([accelerations(self.scenario, *run) for run in zip(states, controls, strict=True)])
+        after = states @ self.A.T + inputs @ self.B.T
         self.time += 1
-        for i, states in self.recorded.items():
-            after[2 * i : 2 * i + 2] = states[self.time]
+        for i, track in self.recorded.items():
+            after[:, 2 * i : 2 * i + 2] = track[self.time]
         return after
 
 
@@ -53,10 +53,10 @@ def recorded_states(scenario: Scenario) -> dict[int, Array]:
     return {i: states_at(np.array(driver.track), times) for i, driver in drivers.items() if driver.model == "recorded"}
 
 
-def on_tracks(scenario: Scenario | Problem, starts: Array) -> Array:
+def on_tracks(scenario: Scenario, starts: Array) -> Array:
     """(..., n) starts, with each recorded driver where their track begins."""
     starts = starts.copy()
-    for i, states in (recorded_states(scenario) if isinstance(scenario, Scenario) else {}).items():
+    for i, states in recorded_states(scenario).items():
         starts[..., 2 * i : 2 * i + 2] = states[0]
     return starts
 

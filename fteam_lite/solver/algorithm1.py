@@ -26,11 +26,11 @@ class Descent(NamedTuple):
 
 
 def idle_policy(problem: Problem, starts: Array, centres: int, kernel: str, width: float = 1.0) -> KernelPolicy:
-    """π = 0, with its dictionaries where the (N, n) starts go with no input."""
-    states = [starts]
+    """π = 0, with its dictionaries where the (N, n) starts go under it."""
+    states, push = [starts], problem.B @ problem.input_limits.inside(0.0)  # which is 0 if the limits allow that
     with np.errstate(over="ignore", invalid="ignore"):
         for drift in problem._drifts[:-1]:
-            states.append(states[-1] @ problem.A.T + drift)
+            states.append(states[-1] @ problem.A.T + push + drift)
     if not np.abs(states).max() < OVERFLOW:
         raise InputError(NO_FEEDBACK)
     return zero_policy(np.array(states), problem.input_limits, centres, kernel, width)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fteam_lite.errors import InputError
+from fteam_lite.errors import Divergence, InputError
 from fteam_lite.scenario.plant import HUMAN_ACCELERATION, accelerations, driver_models, recorded_states
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -51,10 +51,11 @@ class SumoPlant:
                 sumo.vehicle.setSpeedMode(name, UNCHECKED)
         self._measure()
 
-    def advance(self, state: Array, control: Array) -> Array:
+    def advance(self, states: Array, controls: Array) -> Array:
+        (state,), (control,) = states, controls  # SUMO drives one run
         speeds = state[1::2] + self.scenario.dt * accelerations(self.scenario, state, control)
-        for i, states in self.recorded.items():
-            now, after = states[len(self.record.poses) - 1 :][:2]
+        for i, track in self.recorded.items():
+            now, after = track[len(self.record.poses) - 1 :][:2]
             speeds[i] = after[1] + (now[0] - state[2 * i]) / max(CATCH_UP, 2 * self.scenario.dt)
         for i in self.commanded:
             self.sumo.vehicle.setSpeed(self.ids[i], max(speeds[i], 0.0))  # SUMO cannot reverse
@@ -64,14 +65,14 @@ class SumoPlant:
         self.sumo.simulationStep()
         for hit in self.sumo.simulation.getCollisions():
             self.record.collisions.append((len(self.record.poses), int(hit.collider), int(hit.victim)))
-        return self._measure()
+        return self._measure()[None]
 
     def _measure(self) -> Array:
         state, poses = self.start.copy(), []
         for i, (name, vehicle) in enumerate(zip(self.ids, self.scenario.vehicles, strict=True)):
             measured = self.sumo.vehicle.getSubscriptionResults(name)
             if not measured:
-                raise launch.SumoError(f"The run diverges: '{vehicle.name}' has left SUMO's network.")
+                raise Divergence(f"The run diverges: '{vehicle.name}' has left SUMO's network.")
             distance, speed, angle, bumper = (measured[variable] for variable in self.variables)
             state[2 * i], state[2 * i + 1] = state[2 * i] + distance, speed
             heading = np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle))])  # clockwise from north

@@ -116,6 +116,12 @@ def compute(
     return [results[key] or {} for key in keys]
 
 
+def begun_earlier(out: Path, cells: Sequence[Table | InputError]) -> bool:
+    """Whether another version has stored one of these cells."""
+    stored = (_stored(_file(out, cell)) for cell in cells if isinstance(cell, dict))
+    return any(result and result[VERSION] != __version__ for result in stored)
+
+
 def write_results(sweep: Sweep, rows: list[Table], plot: Callable[[Path, list[Table], list[str]], None]) -> None:
     """The table, the plot of the rows that did not fail, and the settings: all of them, or none."""
     table = [row | {"error": row.get("error")} for row in rows]

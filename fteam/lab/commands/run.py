@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fteam.lab.commands.trial import VARIANTS, prepare, trial
+from fteam.lab.commands.settings import prepare
+from fteam.lab.commands.trial import VARIANTS, trial
 from fteam.lab.plots import scene, style
 from fteam.lab.tables import trajectory_rows, write_csv
 from fteam.reading import read_among, watch_reading
 from fteam.results import SUMMARY, protect_inputs, staged, write_summary
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
-from fteam_lite.experiment.policy import load_policy
+from fteam_lite.experiment.fitting import load_policy
 from fteam_lite.scenario.loading import as_table
 from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario
@@ -24,18 +25,19 @@ OPTIONAL = ("policy.npz", "cost.png", "cost.pdf")  # files that not every run wr
 
 @watch_reading()
 def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path: Path | None) -> int:
-    scenario, options = prepare(source, settings)
+    scenario, options, unused = prepare(source, settings, saved_policy=bool(policy_path))
+    if unused:
+        raise InputError("\n  ".join(unused.values()))
     policy = load_policy(policy_path, scenario) if policy_path else None
-    if policy and (unused := options.keys() - {"starts"}):
-        raise InputError(f"{', '.join(sorted(unused))}: has no effect on a saved policy. Leave it out.")
+    online = bool(scenario.humans and not policy)
     protect_inputs(out, ALWAYS)
     policy_is_there = policy_path and (out / "policy.npz").exists() and policy_path.samefile(out / "policy.npz")
     with staged(out) as folder:
         result = trial(scenario, options, seed, policy, progress=sys.stderr.isatty())
-        measures, mode = result.measures, "online" if scenario.humans else "offline"
+        measures, mode = result.measures, "online" if online else "offline"
         method = policy.method if policy else options.get("method", "fast")
         header = {"format": 1, "package_version": __version__, "mode": mode, "method": method, "seed": seed}
-        if scenario.humans:
+        if online:
             header["variant"] = scenario.online.variant(method)
         details = {"options": options, "scenario": as_table(scenario)}
         write_csv(folder / "trajectories.csv", trajectory_rows(scenario, result.states, result.controls))
@@ -47,7 +49,7 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
             fig, ax = style.figure()
             ax.plot(result.history)
             ax.set(xlabel="window", ylabel="cost of the window")
-            if not scenario.humans:
+            if not online:
                 ax.set(xlabel="iteration", ylabel="training objective")
             ax.locator_params("x", integer=True)
             style.save(fig, folder / "cost")
@@ -61,8 +63,13 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         for vehicle in scenario.vehicles
         if not vehicle.path and vehicle.position[0] > scenario.intersection.length / 2
     ]
-    if scenario.humans and method == "paper":
+    if online and method == "paper":
         notes.append(VARIANTS[scenario.online.variant(method)])
+    notes += [
+        f"'{vehicle.name}' does not use its driver.reacts_to, which is for the linear model."
+        for vehicle in scenario.vehicles
+        if vehicle.driver and vehicle.driver.reacts_to and vehicle.driver.model != "linear"
+    ]
     notes += _track_notes(scenario, result.states[-1])
     print(*_verdict(measures), *notes, f"Results are in {out}", sep="\n")
     return 0

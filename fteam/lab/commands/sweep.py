@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fteam.lab.commands import cells, gains, methods, pool
-from fteam.lab.commands.trial import VARIANTS, prepare, trial
+from fteam.lab.commands import cells, gains, own_method, pool
+from fteam.lab.commands.settings import prepare
+from fteam.lab.commands.trial import VARIANTS, trial
 from fteam.reading import watch_reading
 from fteam_lite import __version__
+from fteam_lite.errors import InputError
 from fteam_lite.scenario.cornering import sharpest
 from fteam_lite.scenario.judge import TOO_CLOSE
 from fteam_lite.scenario.loading import as_table, from_stored
@@ -24,18 +26,32 @@ TURN = threading.Lock()
 
 @watch_reading()
 def sweep(asked: cells.Sweep) -> int:
+    unused: list[dict[str, str]] = []  # of each point of the grid
+
     def cell(settings: dict[str, Any]) -> dict[str, Any]:
-        scenario, options = prepare(asked.source, settings)
-        if methods.is_own(options.get("method")):
-            methods.load(options["method"])  # so that one which cannot be found fails before any cell is run
-        return {"scenario": _as_stored(scenario), "options": {"method": "fast"} | options}
+        scenario, options, causes = prepare(asked.source, settings)
+        unused.append(causes)
+        own = {"scenario": _as_stored(scenario), "options": {"method": "fast"} | options}
+        # A cell without this key, and without humans, was run with exact measurements whatever its scenario says.
+        noisy = not scenario.humans and (scenario.online.position_noise or scenario.online.speed_noise)
+        return own | {"noisy": True} if noisy else own
 
     settings, wanted = cells.grid(asked, cell)
+    for key, cause in unused[0].items():
+        if all(key in causes for causes in unused):
+            _refuse(cause, asked.out, wanted)
     results = cells.compute(asked, wanted, run_on_cluster if asked.scheduler else run_cell, reusable=_is_ours)
     rows = [row | _variant(cell) | result for row, cell, result in zip(settings, wanted, results, strict=True)]
     cells.write_results(asked, rows, _plot)
     done, keys = _named([row for row in rows if row["status"] == "ok"]), list(asked.axes)
     return cells.conclude(asked.out, rows, [*gains.sentences(_gains(done, keys), keys, "cost"), *_remarks(done, keys)])
+
+
+def _refuse(cause: str, out: Path, wanted: list[Any]) -> None:
+    """No cell uses a setting. A sweep that an earlier version began with it must still open, so that only warns."""
+    if not cells.begun_earlier(out, wanted):
+        raise InputError(cause)
+    warnings.warn(cause, stacklevel=1)
 
 
 def _as_stored(scenario: Scenario) -> dict[str, Any]:
@@ -91,7 +107,7 @@ def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
 
 def _is_ours(cell: dict[str, Any]) -> bool:
     """The result of a user's own method may depend on any file of hers, so no stored one can be trusted."""
-    return not methods.is_own(cell["options"]["method"])
+    return not own_method.is_own(cell["options"]["method"])
 
 
 def run_on_cluster(cell: dict[str, Any]) -> dict[str, Any]:

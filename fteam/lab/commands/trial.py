@@ -7,24 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fteam.lab.commands import methods
-from fteam_lite.errors import MAX_SEED, InputError, check_choice, check_count, suggestion
-from fteam_lite.experiment.offline import METHODS, learn_offline
-from fteam_lite.experiment.online import OnlineRun, learn_online
+from fteam.lab.commands.settings import method_of
+from fteam_lite.errors import MAX_SEED, check_count
+from fteam_lite.experiment.loop import side_by_side
+from fteam_lite.experiment.methods import Method
+from fteam_lite.experiment.numerics import BLAS
+from fteam_lite.experiment.offline import learn_offline
+from fteam_lite.experiment.online import OnlineRun, controller_maker, learn_online
 from fteam_lite.experiment.policy import Policy
-from fteam_lite.experiment.simulation import BLAS, Runs, as_problem, assess, drive, known_problem, simulate
-from fteam_lite.experiment.user_code import Make, UserController
+from fteam_lite.experiment.simulation import initial_states, run_law, simulate
+from fteam_lite.experiment.system import Runs, system_of
 from fteam_lite.scenario.cornering import beyond_grip
-from fteam_lite.scenario.cost import sample_starts
 from fteam_lite.scenario.judge import TOO_CLOSE, audit, explain
-from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.meetings import cleared
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
-BOTH = ("method", "iterations", "learning_rate", "derivative", "kernel_width")
-OFFLINE = (*BOTH, "kernel", "samples", "centres", "initial", "starts")
-ONLINE = (*BOTH, "plant")
 STARTS = 100  # unseen ones, on which an offline policy is measured
 VARIANTS = {
     "paper + coast": (
@@ -43,42 +41,35 @@ class Trial(NamedTuple):
     history: Array  # the cost by iteration, or by window
 
 
-def prepare(source: str | Scenario, settings: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
-    """Split `settings` into the changed scenario and the learner's options."""
-    known = dict.fromkeys([*OFFLINE, *ONLINE, *Scenario.model_fields])
-    for key in settings:
-        if "." not in key and key not in known:
-            raise InputError(f"{key}: unknown setting. {suggestion(key, known)}")
-    options = {key: value for key, value in settings.items() if key in OFFLINE + ONLINE}
-    scenario = load_scenario(source, {key: value for key, value in settings.items() if key not in options})
-    for key in options:
-        if key not in (ONLINE if scenario.humans else OFFLINE):
-            raise InputError(
-                f"{key}: applies only to scenarios {'without' if scenario.humans else 'with'} a human driver."
-            )
-    if not methods.is_own(method := options.get("method", "fast")):
-        check_choice("method", method, [*METHODS, "module:name"])
-    return scenario, options
-
-
 def trial(
     scenario: Scenario, options: Mapping[str, Any], seed: int, policy: Policy | None = None, progress: bool = False
 ) -> Trial:
+    """The method gets those of the `options` that it uses. The others are for another method of the same sweep."""
     check_count("seed", seed, 0, MAX_SEED - 1)
-    if methods.is_own(options.get("method")):
-        options = {**options, "method": methods.load(options["method"])}
+    method = method_of(scenario, options)
+    used = {key: value for key, value in options.items() if key in method.options}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* corners at ")  # that is among the measures
-        if scenario.humans:
-            return _online(scenario, options, seed)
-        return _offline(scenario, options, seed, policy, progress)
+        if scenario.humans and not policy:
+            return _online(scenario, method, used, options.get("plant", "builtin"), seed)
+        count, history = options.get("starts", STARTS), np.zeros(0)
+        check_count("starts", count, 1, 100_000)
+        if not policy and method.job == "learn":
+            used = {"progress": progress} | used if "progress" in method.options else used
+            learned = learn_offline(scenario, method=method.name, seed=seed, **used)
+            policy, history = learned.policy, learned.costs
+        if policy:
+            runs = simulate(scenario, policy, count, seed=seed + 1)
+        else:
+            runs = _controller_runs(scenario, method, used, count, seed)
+    return Trial(_measures(scenario, runs), runs.states[0], runs.controls[0], policy, history)
 
 
-def _online(scenario: Scenario, options: Mapping[str, Any], seed: int) -> Trial:
-    run = learn_online(scenario, seed=seed, **options)
-    runs = assess(scenario, as_problem(scenario), run.states[None], run.controls[None])
-    measures = _measures(scenario, runs, unsafe=int(not run.safe))
-    if options.get("method") == "paper":
+def _online(scenario: Scenario, method: Method, options: Mapping[str, Any], plant: str, seed: int) -> Trial:
+    chosen = method.function if method.own else method.name
+    run = learn_online(scenario, method=chosen, seed=seed, plant=plant, **options)
+    measures = _measures(scenario, run._judged)
+    if method.name == "paper":
         measures["excitation_only_runs"] = int(not run.safe and _safe_but_for_excitation(scenario, run))
     error = float(run.identification_errors[-1])
     measures["identification_error"] = error if math.isfinite(error) else None
@@ -94,31 +85,15 @@ def _safe_but_for_excitation(scenario: Scenario, run: OnlineRun) -> bool:
     return run.converged and not np.any(list(breaches.values()))
 
 
-def _offline(scenario: Scenario, options: Mapping[str, Any], seed: int, policy: Policy | None, progress: bool) -> Trial:
-    learner, history = dict(options), np.zeros(0)
-    count = learner.pop("starts", STARTS)
-    check_count("starts", count, 1, 100_000)
-    if callable(learner.get("method")):
-        runs = _own_runs(scenario, learner["method"], count, seed)
-    else:
-        if policy is None:
-            learned = learn_offline(scenario, seed=seed, progress=progress, **learner)
-            policy, history = learned.policy, learned.costs
-        runs = simulate(scenario, policy, count, seed=seed + 1)
-    return Trial(
-        _measures(scenario, runs, unsafe=int((~runs.safe).sum())), runs.states[0], runs.controls[0], policy, history
-    )
-
-
 @BLAS.wrap(limits=1)
-def _own_runs(scenario: Scenario, make: Make, count: int, seed: int) -> Runs:
-    """From the starts that our policies get, each with a new controller."""
-    problem, starts = known_problem(scenario), sample_starts(scenario, np.random.default_rng(seed + 1), count)
-    runs = [drive(problem, UserController(make, scenario, seed, *problem.B.shape).step, start) for start in starts]
-    return assess(scenario, problem, *map(np.array, zip(*runs, strict=True)))
+def _controller_runs(scenario: Scenario, method: Method, options: Mapping[str, Any], count: int, seed: int) -> Runs:
+    """From the initial states and with the noise that a policy gets, one after another, each with a new controller."""
+    system = system_of(scenario)
+    law = side_by_side(controller_maker(method, scenario, system, seed, options))
+    return run_law(system, law, initial_states(system, count, seed + 1), seed + 1, batch=1)
 
 
-def _measures(scenario: Scenario, runs: Runs, unsafe: int) -> dict[str, Any]:
+def _measures(scenario: Scenario, runs: Runs) -> dict[str, Any]:
     numbers = {
         "cost": runs.costs.mean(),
         "closest_m": runs.closest.min(),
@@ -131,7 +106,7 @@ def _measures(scenario: Scenario, runs: Runs, unsafe: int) -> dict[str, Any]:
     return {
         "runs": len(runs.costs),
         **{key: float(number) if math.isfinite(number) else None for key, number in numbers.items()},
-        "unsafe_runs": unsafe,
+        "unsafe_runs": int((~runs.safe).sum()),
         "too_close_runs": int(too_close.sum()),
         **{f"breaches_{key}": int(broken.sum()) for key, broken in runs.breaches.items()},
         "cleared_runs": int(cleared(scenario, runs.states[:, -1]).sum()),

@@ -4,21 +4,23 @@ import json
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fteam.lab.experiments.paper import first_vehicle
-from fteam.methods.planner.controllers import PolicyBank
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.policy import OrderedPolicy
 from fteam.methods.planner.training import MAX_ORDERS
-from fteam_lite.errors import ConvergenceWarning, ExcitationWarning, InputError, SafetyWarning
+from fteam_lite.errors import ConvergenceWarning, Divergence, ExcitationWarning, InputError, SafetyWarning
+from fteam_lite.experiment.numerics import BLAS
 from fteam_lite.experiment.offline import learn_offline
 from fteam_lite.experiment.online import OnlineRun, learn_online
 from fteam_lite.experiment.policy import Policy
-from fteam_lite.experiment.simulation import BLAS, Runs, assess, simulate
-from fteam_lite.scenario.cost import team_problem
+from fteam_lite.experiment.simulation import run_law, simulate
+from fteam_lite.experiment.system import Runs, system_of
 from fteam_lite.scenario.loading import from_stored, load_scenario
 from fteam_lite.scenario.meetings import cleared
 from fteam_lite.scenario.schema import Scenario, differences
@@ -78,8 +80,8 @@ def search_alone(layer: SafetyLayer, starts: Array) -> Iterator[JointPlan]:
 @BLAS.wrap(limits=1)
 def ablation(scenario: Scenario, policy: Policy, starts: Array) -> dict[str, tuple[Runs, float]]:
     """The fast method without its policies, without its safety layer, and whole: the runs, and seconds for each."""
-    bank, problem, each = policy._law, team_problem(scenario), np.arange(len(starts))
-    assert isinstance(bank, PolicyBank), "the policy is not the fast method's"
+    assert isinstance(policy, OrderedPolicy), "the policy is not the fast method's"
+    bank, system, each = policy._bank, system_of(scenario), np.arange(len(starts))
 
     def search() -> list[Any]:
         return [plan.controls for plan in search_alone(bank.layer, starts)]
@@ -97,10 +99,8 @@ def ablation(scenario: Scenario, policy: Policy, starts: Array) -> dict[str, tup
         for _ in range(3):  # the first may compile
             began, controls = time.process_time(), np.array(solve())
             seconds = min(seconds, time.process_time() - began)
-        states = [starts]
-        for control in controls.swapaxes(0, 1):
-            states.append(states[-1] @ problem.A.T + control @ problem.B.T)
-        results[name] = assess(scenario, problem, np.stack(states, axis=1), controls), seconds / len(starts)
+        replay = partial(lambda inputs, t, _: inputs[:, t], controls)
+        results[name] = run_law(system, replay, starts, 0, len(starts)), seconds / len(starts)
     return results
 
 
@@ -129,9 +129,7 @@ def outcome(scenario: Scenario, drive: Callable[[], OnlineRun]) -> dict[str, Any
             warnings.simplefilter("ignore", category)
         try:
             run = drive()
-        except InputError as error:
-            if "diverges" not in str(error):
-                raise
+        except Divergence:
             nothing = {"closest_m": None, "safe": False, "cleared": False, "cost": None, "collisions": None}
             return nothing | {"succeeded": False}
     through = bool(cleared(scenario, run.states[-1]))

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from fteam_lite.experiment.controller import terminal_cost
-from fteam_lite.experiment.simulation import BLAS, assess
+from fteam_lite.experiment.coasting import with_coasting
+from fteam_lite.experiment.numerics import BLAS
+from fteam_lite.experiment.system import system_of
 from fteam_lite.scenario.cost import kinematics, team_problem
 from fteam_lite.scenario.plant import RoadPlant
 from fteam_lite.scenario.schema import Scenario
@@ -73,7 +74,8 @@ class DirectSolver:
 
 def window_solver(scenario: Scenario, model: Array, length: int) -> DirectSolver:
     """For a window of Algorithm 2, with the estimate [A B drift]."""
-    return DirectSolver(terminal_cost(scenario.online)(window_problem(team_problem(scenario), model, length)))
+    online, window = scenario.online, window_problem(team_problem(scenario), model, length)
+    return DirectSolver(with_coasting(window, online.coast_steps) if online.terminal == "coast" else window)
 
 
 def constant_speed(scenario: Scenario) -> Array:
@@ -109,7 +111,7 @@ def predictive_control(scenario: Scenario, states: Array, controls: Array, model
         plan = solver.solve(states[s], plan[:left], tolerance=1e-6)[0]
         controls[s], plan = plan[0], np.vstack([plan[1:], np.zeros_like(plan[0])])
         seconds[s] = time.perf_counter() - began
-        states[s + 1] = plant.advance(states[s], controls[s])
-    run = assess(scenario, team_problem(scenario), states[None], controls[None])
+        states[s + 1] = plant.advance(states[None, s], controls[None, s])[0]
+    run = system_of(scenario).judge(states[None], controls[None])
     breaches = {key: bool(broken[0]) for key, broken in run.breaches.items()}
     return PredictiveRun(states, controls, float(run.costs[0]), float(run.closest[0]), breaches, seconds)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fteam.methods.linear import gauss_newton
-from fteam_lite.experiment.offline import Learned, learn_offline
+from fteam_lite.experiment.numerics import BLAS
+from fteam_lite.experiment.offline import learn_offline
 from fteam_lite.experiment.online import OnlineRun, learn_online
 from fteam_lite.experiment.policy import Policy
-from fteam_lite.experiment.simulation import BLAS
+from fteam_lite.experiment.training import Learned
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.scenario.schema import Scenario
@@ -77,7 +78,7 @@ def descent(
     problem, starts, law = _beginning(scenario, initial, seed, samples=samples, centres=centres, kernel=kernel)
     counting, counts = counted(problem)
     law, costs, norms = descend(counting, law, starts, stagewise(step), iterations, learning_rate)
-    return Trial(Policy(scenario, "paper", seed, law), costs, norms, sum(counts))
+    return Trial(Policy(scenario, "paper", seed, [law]), costs, norms, sum(counts))
 
 
 def counted(problem: Problem) -> tuple[Problem, list[int]]:

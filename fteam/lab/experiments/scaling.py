@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fteam.lab.experiments.paper import counted
-from fteam_lite.experiment.simulation import BLAS
+from fteam_lite.experiment.numerics import BLAS
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.curves import SIDES
 from fteam_lite.scenario.loading import validate

@@ -20,7 +20,8 @@ from fteam.lab.experiments.opponents import armijo_step, predictive_control
 from fteam_lite.errors import check_choice
 from fteam_lite.experiment.offline import learn_offline
 from fteam_lite.experiment.online import learn_online
-from fteam_lite.experiment.simulation import Runs, simulate
+from fteam_lite.experiment.simulation import simulate
+from fteam_lite.experiment.system import Runs
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.solver.frechet import secant_step
 

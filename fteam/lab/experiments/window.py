@@ -5,9 +5,8 @@ import numpy as np
 from fteam.lab.experiments.opponents import window_solver
 from fteam.methods.linear.start import initial_policy, open_loop
 from fteam_lite.errors import check_count
-from fteam_lite.experiment.controller import online_controller
-from fteam_lite.experiment.online import OnlineRun
-from fteam_lite.experiment.simulation import BLAS
+from fteam_lite.experiment.numerics import BLAS
+from fteam_lite.experiment.online import OnlineRun, online_controller
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.algorithm1 import descend, stagewise
 from fteam_lite.solver.algorithm2 import PaperController
@@ -66,6 +65,6 @@ class WindowStudy:
         return law.window.policy
 
     def _controller(self, seed: int) -> PaperController:
-        law = online_controller(self.scenario, "paper", seed)._law
+        law = online_controller(self.scenario, "paper", seed).own
         assert isinstance(law, PaperController)
         return law

@@ -14,10 +14,9 @@ from fteam.methods.linear.qp import steadied
 from fteam.methods.linear.stationary import lasting
 from fteam.methods.linear.unstable import lost
 from fteam_lite.errors import ExcitationWarning
+from fteam_lite.experiment.numerics import guarded
 from fteam_lite.limits import Limits
-from fteam_lite.solver.algorithm2 import Window
 from fteam_lite.solver.problem import Array, Problem, append_one
-from fteam_lite.solver.rls import excitation_level
 
 SHORT, LONG = 4, 50  # windows: where Riccati's value is exact, and where something has to be seen coming
 FURTHEST = 4096  # steps, beyond which a window is not doubled
@@ -38,11 +37,14 @@ class Settings(NamedTuple):
     identification_steps: int | None = None
     excitation: float | None = None
     forgetting: float = 1.0
-    iterations: int = 1  # 0 gives no input once exploring has ended
+    idle: bool = False  # whether to apply no input once exploring has ended
 
 
 class AdaptiveController:
     """It uses the problem's cost and limits, and of its dynamics only the drift: one that moves, or with a prior."""
+
+    advice = "Check that the inputs can steer the plant, give a prior, and pass `applied` if they saturate or lag."
+    cheaper = "Lower excitation or identification_steps, or give a better prior."
 
     def __init__(self, problem: Problem, settings: Settings, known: Knowledge, rng: np.random.Generator) -> None:
         self.cost = problem._with(A=None, B=None, drift=problem.drift if problem.drift.ndim > 1 else 0 * problem.Q[0])
@@ -54,7 +56,6 @@ class AdaptiveController:
         # A prior that says how every input acts is improved by controlling alone, for less than any probe would cost.
         asked = settings.identification_steps is not None or settings.excitation is not None
         self.time, self.exploring = 0, asked or bool(known.unknown_inputs.any())
-        self.regressors: list[Array] = []  # of the steps that explored
         self.survey: Survey | None = None
         self.stride = 1 + len(self.sizes) // 6  # a large plant is surveyed and valued only every so many steps
         self.value: tuple[Array | None, Array] = None, np.empty(0)  # a target, and Riccati's P about it
@@ -63,7 +64,6 @@ class AdaptiveController:
         self.aim, self.expiry = self.cost.target, 0  # the plan's target, and the step at which it is solved again
         self.safe: bool | None = None
         self.measured, self.goes_on = True, False  # in this step; and whether the plan ends in the terminal set
-        self.whole, self.seen = known.C is None, self.prior.centre  # whether the whole state is measured; and as what
         self.state, self.control = self.prior.centre, np.zeros(len(problem.R))  # the estimate, and the last input
 
     @property
@@ -73,23 +73,15 @@ class AdaptiveController:
         return np.column_stack([model.A, model.B, model._drifts[min(self.time, model.horizon) - 1 if self.time else 0]])
 
     @property
-    def excitation(self) -> float:
-        return excitation_level(np.reshape(self.regressors, (-1, len(self.prior.units))))
-
-    @property
-    def window(self) -> Window | None:
-        """The last step's, if it planned."""
-        if self.exploring or not self.settings.iterations:
-            return None
-        model, length = self._estimated(), self.settings.window or SHORT
-        plan = self.plan or planner.plan(model, terminal_set(model), self.time - 1, (length, length), self.state, None)
-        window = planner.as_window(plan, self.time - 1, self.settings.iterations)
-        # For what was measured, it gives the input that was applied.
-        window.policy.mean[0], window.policy.coefficients[0, 0] = self.seen, self.control
-        return window
+    def plan_cost(self) -> float | None:
+        """None while it explores, and where Riccati's law needs no plan."""
+        return self.plan.cost if self.plan else None
 
     def step(self, output: Array | None, applied: Array | None = None) -> Array:
         """The input for this measurement, or None. `applied` is the input that led to it, if not the one asked for."""
+        return guarded(self._step, output, applied, self.advice)
+
+    def _step(self, output: Array | None, applied: Array | None) -> Array:
         self.measured = output is not None
         if self.time == self.cost.horizon:
             self.cost = self.cost._with(Q=lasting(self.cost))
@@ -97,8 +89,7 @@ class AdaptiveController:
         self.exploring = self.exploring and self._explores()
         if self.exploring:
             control = self._explore()
-            self.regressors.append(np.concatenate([self.state, control, [1.0]]))
-        elif self.settings.iterations:
+        elif not self.settings.idle:
             control = self._plan()
         else:
             control = np.zeros(len(self.cost.R)).clip(*self.cost.input_limits[1:])
@@ -113,11 +104,8 @@ class AdaptiveController:
         if self.time:
             drift = self.cost._drifts[min(self.time, self.cost.horizon) - 1]
             belief.predict(applied / self.input_sizes, drift / self.sizes, self.exploring)
-            if self.exploring:
-                self.regressors[-1][len(self.sizes) : -1] = applied
         belief.correct(measured, self.exploring)
         self.state = prior.centre + self.sizes * belief.state
-        self.seen = output if self.whole and output is not None else self.state
 
     def _about(self, models: Array, reference: Array) -> Array:
         """From (..., n, n + 1 + m) of the belief's, the maps from (x - reference, 1, u) to the next x - reference."""

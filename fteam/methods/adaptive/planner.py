@@ -16,9 +16,7 @@ from fteam.methods.linear.qp import QP, Feedback, feedback, free_optimum
 from fteam.methods.linear.riccati import long_value, padded, transition
 from fteam.methods.linear.start import free_runs, riccati_law
 from fteam.methods.linear.unstable import lost
-from fteam_lite.solver.algorithm2 import Window
 from fteam_lite.solver.problem import NO_PENALTY, Array, Problem, append_one
-from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.rollout import trajectory_costs
 
 ENDLESS = 1024  # steps that stand for all time, once the horizon has passed
@@ -169,17 +167,6 @@ def _stretch(model: Problem, time: int, length: int, state: Array, last: Plan | 
 def _from(rows: Array, time: int, count: int) -> Array:
     """So many rows from that step on. The last is repeated."""
     return rows[np.arange(time, time + count).clip(max=len(rows) - 1)]
-
-
-def as_window(found: Plan, time: int, iterations: int) -> Window:
-    """Its policy is the plan with the feedback around it. That is solved, so a descent's steps are all 0."""
-    window, states, controls, gains, cost = found
-    coefficients = np.concatenate([controls[:, None], gains.mT], axis=1)
-    mean, centres = states[:-1].copy(), np.empty((len(controls), 0, states.shape[1]))
-    policy = KernelPolicy(
-        mean, np.ones(mean.shape), centres, coefficients, False, True, np.array(window.input_limits[1:])
-    )
-    return Window(time, policy, np.full(iterations + 1, cost), np.zeros(iterations), (cost, cost), states)
 
 
 def _about(model: Problem, target: Array, drift: Array) -> tuple[Array, Array]:

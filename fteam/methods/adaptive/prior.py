@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fteam.methods.linear.system import read_sensors
 from fteam_lite.errors import InputError, as_array
 from fteam_lite.solver.problem import Array, Problem, input_matrix
 
@@ -54,13 +55,7 @@ def read_knowledge(problem: Problem, prior: Any, exact: Any, C: Any, sensor_nois
     marks = np.zeros((n, n + m)) if exact is None else _pair("exact", exact, n, m, ())
     if not np.isin(marks, (0, 1)).all():
         raise InputError("exact must hold True and False: for each entry of the prior, whether it is exact.")
-    C = None if C is None else as_array("C", C, (None, n), (n,)).reshape(-1, n)
-    if sensor_noise is not None:
-        outputs = n if C is None else len(C)
-        sensor_noise = as_array("sensor_noise", sensor_noise, (), (outputs,)) + np.zeros(outputs)
-        if sensor_noise.min() < 0:
-            raise InputError("sensor_noise is a standard deviation, and cannot be below 0.")
-    return Knowledge(model, np.insert(marks == 1, n, False, axis=1), C, sensor_noise)
+    return Knowledge(model, np.insert(marks == 1, n, False, axis=1), *read_sensors(n, C, sensor_noise))
 
 
 def _pair(name: str, given: Any, n: int, m: int, *other_shapes: tuple[int, ...]) -> Array:

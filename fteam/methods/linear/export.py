@@ -1,16 +1,20 @@
-"""A bare kernel policy as one C99 file."""
+"""A kernel policy without a safety layer as one C99 file."""
 
 import re
 import textwrap
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from fteam.methods.linear.stationary import StationaryLaw
-from fteam_lite.errors import InputError
+from fteam.methods.linear.policy import LinearPolicy
+from fteam.methods.linear.stationary import StationaryLaw, first_step, stationary_law
+from fteam_lite.errors import InputError, SafetyWarning
+from fteam_lite.experiment.policy import Policy
 from fteam_lite.files import atomic
-from fteam_lite.solver.problem import Array
+from fteam_lite.scenario.cost import team_problem
+from fteam_lite.solver.problem import NO_PENALTY, Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy
 
 # Every name but the function's is local or begins with it, and none is in capitals. So it clashes with no other law,
@@ -68,9 +72,41 @@ RESERVED = """alignas alignof and asm auto bool break case catch char class cons
 double else enum exp explicit export extern false float for friend goto if inline int long main namespace new not
 operator or private protected public register restrict return short signed sizeof sqrt static struct switch template
 this throw true try typedef typeof union unsigned using virtual void volatile while xor"""
+DYNAMICS_LOST = (
+    "This policy's file has no dynamics. Past the horizon, the exported law has the feedback of the first step, which "
+    "could not be checked. Open it with load_policy(path, problem)."
+)
 
 
-def write(path: Path, law: KernelPolicy, stationary: StationaryLaw, name: str) -> None:
+def export(policy: Policy, path: Path, name: str) -> None:
+    if policy._layered:
+        raise InputError(
+            "This policy plans each run in a safety layer, which cannot be exported, and its bare law is not safe. "
+            "Use policy.controller(). For a law that needs no layer and promises no safety, learn with "
+            + ('method="paper".' if policy.scenario else "centres given, and a penalty in place of any state_limits.")
+        )
+    _write(path, policy.kernel_policies[0], _past_the_horizon(policy), name)
+
+
+def _past_the_horizon(policy: Policy) -> StationaryLaw:
+    law = policy.kernel_policies[0]
+    if policy.scenario:  # the vehicles have passed each other
+        return stationary_law(team_problem(policy.scenario)._with(penalty=NO_PENALTY, terminal_penalty=NO_PENALTY), law)
+    assert isinstance(policy, LinearPolicy)
+    if policy._stationary:
+        return policy._stationary
+    first = first_step(law)
+    if not policy._model:
+        warnings.warn(DYNAMICS_LOST, SafetyWarning, stacklevel=4)
+        return first
+    # The cost is not stored. So it stays where its runs end, and weighs by the sizes in the first step.
+    inputs = np.linalg.norm(first.gain[:, :-1] * law.scale[0], axis=1)
+    Q, R = np.diag(law.scale[0] ** -2), np.diag(np.where(inputs > 0, inputs, 1.0) ** -2)
+    given = policy._model._asdict() | {"target": law.mean[-1], "input_limits": list(law.limits), "Q": Q, "R": R}
+    return stationary_law(Problem(**given, horizon=len(law.mean), sample_starts=None), law)  # type: ignore[arg-type]
+
+
+def _write(path: Path, law: KernelPolicy, stationary: StationaryLaw, name: str) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or name in RESERVED.split():
         raise InputError(f"name must be free to name a function in C and C++, such as 'balance_step', not {name!r}.")
     (stages, n), m = law.mean.shape, law.coefficients.shape[2]

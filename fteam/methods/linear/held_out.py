@@ -8,6 +8,7 @@ import numpy as np
 from fteam.methods.linear.ilqr import AffineLaws, follow
 from fteam.methods.linear.optimum import Optima, solve_each
 from fteam.methods.linear.start import free_runs
+from fteam_lite.experiment.training import mean_cost
 from fteam_lite.solver.algorithm1 import Descent
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy
@@ -17,7 +18,7 @@ GOAL = 0.003  # growth ends when held-out starts cost no more than this share ab
 NEAR, WORTHWHILE = 0.01, 0.05  # or within the first, when the last size closed less than the second's share of the gap
 CENTRES = (0, 32, 96, 288)  # the dictionaries that are tried, in turn
 SAMPLES_PER_FEATURE, LEAST_SAMPLES = 8, 256
-WORST = 8  # starts of the crowd that are solved alone
+WORST = 8  # starts of the stress sample that are solved alone
 WORK = 1.6e10  # multiplications in one iteration, which is a few seconds. A long horizon may take ten times that.
 
 
@@ -27,7 +28,7 @@ class HeldOut(NamedTuple):
     planned: float  # the mean cost under the first of them
     optima: Optima  # each solved alone, beginning there: the best that a descent can reach
     best: Array  # (N,) the same costs, where each may also take another of the planned laws
-    crowd: Array  # many more starts, which are not solved
+    stress_sample: Array  # many more starts, which are not solved
 
     @property
     def nearby(self) -> float:
@@ -38,9 +39,9 @@ class HeldOut(NamedTuple):
         return self._replace(planned=self.planned - constant, optima=optima, best=self.best - constant)
 
 
-def hold_out(problem: Problem, laws: AffineLaws, starts: Array, crowd: Array) -> HeldOut:
+def hold_out(problem: Problem, laws: AffineLaws, starts: Array, stress_sample: Array) -> HeldOut:
     costs, optima = follow(problem, laws, np.tile(starts, (laws.number, 1, 1)))[2], solved(problem, laws, starts)
-    return HeldOut(starts, laws, costs[0].mean(), optima, np.minimum(optima.costs, costs.min(axis=0)), crowd)
+    return HeldOut(starts, laws, costs[0].mean(), optima, np.minimum(optima.costs, costs.min(axis=0)), stress_sample)
 
 
 def rare_losses(problem: Problem, policy: KernelPolicy, held_out: HeldOut) -> float:
@@ -48,28 +49,18 @@ def rare_losses(problem: Problem, policy: KernelPolicy, held_out: HeldOut) -> fl
     if problem._affine:
         return 0.0
     size = len(held_out.starts)
-    parts = np.split(held_out.crowd, len(held_out.crowd) // size)
+    parts = np.split(held_out.stress_sample, len(held_out.stress_sample) // size)
     costs = np.nan_to_num(
         np.concatenate([roll(problem, policy, part).costs for part in parts]), nan=np.inf, posinf=np.inf
     )
     worst = np.argsort(costs)[-WORST:]
-    optima = solved(problem, held_out.laws, held_out.crowd[worst]).costs
+    optima = solved(problem, held_out.laws, held_out.stress_sample[worst]).costs
     return float(np.sum(costs[worst] - optima, where=costs[worst] > 2 * np.abs(optima))) / len(costs)
 
 
 def solved(problem: Problem, laws: AffineLaws, starts: Array) -> Optima:
     """Each of (N, n) starts alone, beginning at the first of the laws."""
     return solve_each(problem, *free_runs(problem, laws.take([0]), starts))
-
-
-def mean_cost(problem: Problem, policy: KernelPolicy, starts: Array) -> float:
-    """A NaN counts as infinite."""
-    cost = float(roll(problem, policy, starts).costs.mean())
-    return cost if np.isfinite(cost) else np.inf
-
-
-def exceeds(cost: float, reference: float, share: float) -> bool:
-    return not cost - reference <= share * abs(reference) + 1e-20
 
 
 def ladder(problem: Problem, samples: int | None, centres: int | None) -> list[tuple[int, int]]:

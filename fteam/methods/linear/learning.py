@@ -1,187 +1,118 @@
-"""The course of offline learning: its starts, its first policy, its sizes, and for a `Problem` its verdict."""
+"""The fast method's law for a `Problem`: imitation learning, Gauss-Newton descent, and model selection.
 
-from dataclasses import dataclass
+1. Iterative LQR plans an affine law. If that is within `GOAL` of the optimum, it is the result.
+2. The open-loop optima of the training sample are demonstrations, to which a kernel policy is fitted.
+3. Policy iteration with the Gauss-Newton sweep improves that policy.
+4. Steps 2 and 3 are repeated with more samples and centres, for as long as the held-out cost falls.
+"""
+
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fteam.methods.linear import gauss_newton
-from fteam.methods.linear.convergence import diverged, layer_fault, problem_fault
-from fteam.methods.linear.differences import check_gradients, with_derivatives
-from fteam.methods.linear.held_out import GOAL, HeldOut, exceeds, grow, hold_out, ladder, mean_cost, solved
-from fteam.methods.linear.ilqr import AffineLaws, affordable_starts, follow
+from fteam.methods.linear.held_out import GOAL, grow, ladder, solved
+from fteam.methods.linear.ilqr import AffineLaws, follow
 from fteam.methods.linear.imitation import imitate
-from fteam.methods.linear.optimum import Optima, without_constant
-from fteam.methods.linear.qp import steadied
-from fteam.methods.linear.start import free_runs, initial_policy, planned_laws, policy_at, riccati_law
-from fteam.methods.linear.state_layer import StateLayer
-from fteam_lite.errors import InputError
-from fteam_lite.limits import unlimited
-from fteam_lite.solver.algorithm1 import Descent, Sweep, descend
-from fteam_lite.solver.problem import Array, Problem, draw_many
-from fteam_lite.solver.rkhs import KERNELS, KernelPolicy
-from fteam_lite.solver.rollout import roll
+from fteam.methods.linear.judge import diverged
+from fteam.methods.linear.start import initial_policy, policy_at
+from fteam.methods.linear.training import EXTREMES_STREAM, STRESS, LinearTraining
+from fteam_lite.experiment.training import SAMPLES, exceeds, mean_cost
+from fteam_lite.solver.algorithm1 import Descent, descend
+from fteam_lite.solver.problem import Array, Problem
+from fteam_lite.solver.rkhs import KernelPolicy
 
-SAMPLES, CENTRES = 64, 16  # wherever held-out starts do not choose them
-PLANNING_STARTS = 128
-CROWD = 16  # times as many starts as are held out, to find the rare ones that a policy loses
-TEACHERS = 4096  # the most training starts that are solved alone
-WIDTH = 1.5  # of the fast method's kernels from a planned start, where what is left to learn is smooth
-PLANS_INSTEAD = "So this policy plans each run with a QP solver, and cannot be exported. Give centres to keep the law."
+DEMONSTRATIONS = 4096  # the most training states that are solved for their optimum
+EXTREME_EVERY = 8  # for so many demonstrations, one more begins at an extreme initial state
+WIDTH = 1.5  # of the kernels on top of a planned law, where what is left to learn is smooth
+UNSTABLE_EXCESS = 10  # times the optimum: a policy that costs so much more has some unstable runs
 
 
-@dataclass(frozen=True)
-class Options:
-    """The checked arguments of `learn_offline`."""
-
-    method: str
-    sweep: Sweep
+class Options(NamedTuple):
     iterations: int
     rate: float
+    enough: float  # see `descend`. Above 0, the sizes are being chosen.
     kernel: str
-    width: float
     samples: int | None
     centres: int | None
-    initial: AffineLaws | None  # None for the planned start
-    seed: int
+    initial: AffineLaws | None  # None for the planned law
     progress: bool
-    enough: float  # see `descend`
-
-    def starts(self, problem: Problem, count: int, stream: int | None = None) -> Array:
-        """The training starts, or those of an independent stream."""
-        rng = np.random.default_rng(self.seed if stream is None else [self.seed, stream])
-        return draw_many(problem, rng, count, max(self.samples or SAMPLES, self.centres or CENTRES))
-
-    def held_out(self, problem: Problem, count: int) -> Array:
-        """The last of twice as many, in case the sampler always begins with the same ones."""
-        return self.starts(problem, 2 * count, stream=1)[count:]
-
-    def plan(self, problem: Problem) -> AffineLaws:
-        return planned_laws(problem, self.starts(problem, PLANNING_STARTS, 2), np.random.default_rng([self.seed, 3]))
-
-    @property
-    def automatic(self) -> bool:
-        """Whether the user has left the whole form of the policy to the fast method."""
-        return self.enough > 0 and self.kernel == KERNELS[0] and not (self.samples or self.centres or self.initial)
-
-    def learn(self, problem: Problem, law: AffineLaws, samples: int, centres: int) -> list[Descent]:
-        """The descent. Where the sizes are being chosen, the first policy is a candidate too: a descent may overfit."""
-        starts, sweep, enough = self.starts(problem, max(samples, centres)), self.sweep, self.enough
-        taught = self.method == "fast" and self.initial is None
-        if taught:
-            extremes = self._extremes(problem, law, len(starts))
-            policy, held, optimum = _taught(problem, law, starts, extremes, centres, self.kernel)
-            starts, sweep = starts[held], partial(gauss_newton.sweep, near=True)
-            if enough and centres and exceeds(mean_cost(problem, policy, starts), optimum, 10):
-                enough = np.inf  # it loses some runs, and a descent would spend long on those alone
-        else:
-            policy = initial_policy(problem, starts, centres, self.kernel, law, self.width)
-        how = sweep, self.iterations, self.rate
-        descent = descend(
-            problem, policy, starts[:samples], *how, width=self.width, enough=enough, progress=self.progress
-        )
-        return [descent, self.idle(policy, descent.costs[0])] if taught and enough else [descent]
-
-    def idle(self, policy: KernelPolicy, cost: float) -> Descent:
-        return Descent(policy, np.full(self.iterations + 1, cost), np.zeros(self.iterations))
-
-    def _extremes(self, problem: Problem, law: AffineLaws, count: int) -> Array:
-        """An eighth of `count` starts, which cost most among very many. A fit that has not seen such may lose them."""
-        count = min(count, TEACHERS)
-        crowd = np.split(self.starts(problem, CROWD * count, stream=5), CROWD)
-        costs = [follow(problem, law, part[None])[2][0] for part in crowd]
-        return np.concatenate(crowd)[np.argsort(np.concatenate(costs))[::-1][: count // 8]]
 
 
-def _taught(
+def learn_law(training: LinearTraining, options: Options) -> tuple[Descent, int]:
+    """The best descent, and its number of samples."""
+    problem, law = training.problem, options.initial or training.held_out.laws.take([0])
+    if sizes := _sizes(training, options):
+        return grow(problem, training.held_out, sizes, partial(_candidates, training, options, law))
+    samples, centres = options.samples or SAMPLES, options.centres or 0
+    starts = training.starts(max(samples, centres))
+    policy = initial_policy(problem, starts, centres, options.kernel, law)
+    return _no_descent(policy, mean_cost(problem, policy, starts[:samples]), options.iterations), samples
+
+
+def _sizes(training: LinearTraining, options: Options) -> list[tuple[int, int]]:
+    """The numbers of samples and centres to try. There are none if the planned law leaves nothing to learn."""
+    problem, held_out, layered = training.problem, training.held_out, training.given.state_limits.given
+    unused = layered and problem._quadratic  # as a QP needs no first guess
+    good = options.initial is None and (unused or not exceeds(held_out.planned, held_out.nearby, GOAL))
+    if good and (problem._affine or not options.centres):
+        return []
+    sizes = ladder(problem, options.samples, 0 if options.kernel == "affine" else options.centres)
+    # A kernel with no affine part has nothing to learn without centres.
+    sizes = [(samples, centres) for samples, centres in sizes if centres or "affine" in options.kernel]
+    return sizes[:1] if layered else sizes  # the first guess of a safety layer stays small
+
+
+def _candidates(
+    training: LinearTraining, options: Options, law: AffineLaws, samples: int, centres: int
+) -> list[Descent]:
+    """The descent at one size. While sizes are chosen, the fit before it is a candidate too: a descent may overfit."""
+    problem, starts = training.problem, training.starts(max(samples, centres))
+    run = partial(descend, iterations=options.iterations, rate=options.rate, progress=options.progress)
+    if options.initial:
+        policy = initial_policy(problem, starts, centres, options.kernel, law)
+        return [run(problem, policy, starts[:samples], gauss_newton.sweep, enough=options.enough)]
+
+    extremes, enough = _extreme_starts(training, law, len(starts)), options.enough
+    policy, starts, optimum = _imitation(problem, law, starts, extremes, centres, options.kernel)
+    if enough and centres and exceeds(mean_cost(problem, policy, starts), optimum, UNSTABLE_EXCESS):
+        enough = np.inf  # a descent would spend long on the unstable runs alone
+    descent = run(problem, policy, starts[:samples], partial(gauss_newton.sweep, near=True), enough=enough)
+    return [descent, _no_descent(policy, descent.costs[0], options.iterations)] if enough else [descent]
+
+
+def _no_descent(policy: KernelPolicy, cost: float, iterations: int) -> Descent:
+    return Descent(policy, np.full(iterations + 1, cost), np.zeros(iterations))
+
+
+def _extreme_starts(training: LinearTraining, law: AffineLaws, samples: int) -> Array:
+    """The costliest initial states of a stress sample. A fit that has not seen such states may fail on them."""
+    count = min(samples, DEMONSTRATIONS)
+    stress_sample = training.starts(STRESS * count, EXTREMES_STREAM)
+    costs = [follow(training.problem, law, part[None])[2][0] for part in np.split(stress_sample, STRESS)]
+    return stress_sample[np.argsort(np.concatenate(costs))[::-1][: count // EXTREME_EVERY]]
+
+
+def _imitation(
     problem: Problem, law: AffineLaws, starts: Array, extremes: Array, centres: int, kernel: str
 ) -> tuple[KernelPolicy, Array, float]:
-    """The planned law, fitted to starts that are each solved alone unless it does better as it is.
+    """The planned law, fitted to the demonstrations unless it does better as it is.
 
-    Also which starts to learn from, and their optimal mean cost. One that no input can hold would outweigh all others.
+    Also the initial states to descend on, and their optimal mean cost. One from which even the optimum diverges is left
+    out, as it would outweigh all others.
     """
-    count = min(len(starts), TEACHERS)
-    places = np.arange(len(extremes)) * 8 + 4  # among the others, so that they get their share of the centres
-    teachers, usual = (
-        np.insert(starts[:count], places, extremes, axis=0),
-        np.insert(np.ones(count, bool), places, False),
-    )
-    optima = solved(problem, law, teachers)
-    held = ~diverged(problem, optima.states.swapaxes(0, 1))
-    held |= held[usual].sum() < max(centres, 1)
-    states, controls = optima.states.compress(held, axis=1), optima.controls.compress(held, axis=1)
-    plain = policy_at(problem, states[:-1], centres, kernel, law, WIDTH)
-    policy = min(plain, imitate(problem, plain, states, controls), key=lambda own: mean_cost(problem, own, states[0]))
-    return policy, np.append(held[usual], np.ones(len(starts) - count, bool)), float(optima.costs[held & usual].mean())
-
-
-def learn_problem(given: Problem, options: Options) -> tuple[KernelPolicy | StateLayer, Descent, float, str | None]:
-    """What controls, the descent of its bare law, its held-out cost, and its fault if it has one.
-
-    The law is learned through the input limits. The state limits are left to the fast method's safety layer.
-    """
-    given = steadied(given)
-    runs = free_runs(given, riccati_law(given), options.starts(given, SAMPLES, stream=2))[0]
-    limited = with_derivatives(given, runs[:10].reshape(-1, len(given.A)))
-    check_gradients(limited, runs)
-    laws, starts = options.plan(without_constant(limited, runs)[0]), options.held_out(given, affordable_starts(given))
-    if given.state_limits.given or given.input_limits.given:
-        laws = _within_limits(limited, laws, starts)
-
-    problem = limited._with(state_limits=unlimited(len(given.A)))
-    held_out = hold_out(problem, laws, starts, options.starts(problem, CROWD * len(starts), stream=4))
-    check_gradients(problem, held_out.optima.states)
-    problem, constant = without_constant(problem, held_out.optima.states)
-    held_out, layered = held_out.lowered(constant), given.state_limits.given and options.method == "fast"
-    descent, samples = _learn_law(problem, options, held_out, layered)
-    law, reported = descent.policy, descent._replace(costs=descent.costs + constant)
-
-    if layered:
-        layer = StateLayer(given, law)
-        optima = layer.plans(starts)
-        check_gradients(limited, optima.states)
-        return layer, reported, float(optima.costs.mean()), layer_fault(limited, laws, optima)
-    costs, trained_on = roll(problem, law, starts).costs, options.starts(problem, samples)
-    fault = problem_fault(problem, descent, trained_on, costs, held_out, planned=not options.initial)
-    if fault and given.input_limits.given and options.automatic:
-        layer = StateLayer(given, law)
-        optima = layer.plans(starts)
-        cause = layer_fault(limited, laws, optima) or "No law that was learned comes near the optimum."
-        return layer, reported, float(optima.costs.mean()), f"{cause} {PLANS_INSTEAD}"
-    return law, reported, float(np.nan_to_num(costs.mean(), nan=np.inf, posinf=np.inf)) + constant, fault
-
-
-def _within_limits(problem: Problem, laws: AffineLaws, starts: Array) -> AffineLaws:
-    """The laws in the order of where they lead within the limits. Some start must be able to keep those."""
-
-    def breaches(optima: Optima) -> Array:
-        return problem.state_limits.broken(optima.states[1:]).any(axis=0)
-
-    few = [solved(problem, laws.take([law]), starts[:16]) for law in range(laws.number)]
-    if breaches(few[0]).all() and breaches(solved(problem, laws, starts)).all():
-        raise InputError(
-            f"None of {len(starts)} starts can keep state_limits, which hold from the first step on. "
-            "Widen them or input_limits, or draw other starts."
-        )
-    return laws.take(np.argsort([optima.costs.mean() for optima in few]))
-
-
-def _learn_law(problem: Problem, options: Options, held_out: HeldOut, layered: bool) -> tuple[Descent, int]:
-    """The descent, and its number of samples. A law that is `layered` is only a first guess, and so stays small."""
-    law, samples, centres = options.initial or held_out.laws.take([0]), options.samples, options.centres
-    unused = layered and problem._quadratic  # as a QP needs no guess
-    good = options.initial is None and (unused or not exceeds(held_out.planned, held_out.nearby, GOAL))
-    if options.method == "paper":
-        sizes = [(samples or SAMPLES, centres or CENTRES)]
-    elif good and (problem._affine or not centres):
-        sizes = []  # there is nothing left to learn
-    else:
-        sizes = ladder(problem, samples, 0 if options.kernel == "affine" else centres)
-        # A kernel with no affine part has nothing to learn without centres.
-        sizes = [size for size in sizes if size[1] or "affine" in options.kernel][: 1 if layered else None]
-    if sizes:
-        return grow(problem, held_out, sizes, partial(options.learn, problem, law))
-    samples = samples or SAMPLES
-    starts = options.starts(problem, max(samples, centres or 0))
-    first = initial_policy(problem, starts, centres or 0, options.kernel, law)
-    return options.idle(first, mean_cost(problem, first, starts[:samples])), samples
+    count = min(len(starts), DEMONSTRATIONS)
+    # The extreme states go among the others, so that they get their share of the centres.
+    places = np.arange(len(extremes)) * EXTREME_EVERY + EXTREME_EVERY // 2
+    ordinary = np.insert(np.ones(count, bool), places, False)
+    optima = solved(problem, law, np.insert(starts[:count], places, extremes, axis=0))
+    stable = ~diverged(problem, optima.states.swapaxes(0, 1))
+    if stable[ordinary].sum() < max(centres, 1):
+        stable[:] = True
+    states, controls = optima.states.compress(stable, axis=1), optima.controls.compress(stable, axis=1)
+    planned = policy_at(problem, states[:-1], centres, kernel, law, WIDTH)
+    fitted = imitate(problem, planned, states, controls)
+    policy = min(planned, fitted, key=lambda own: mean_cost(problem, own, states[0]))
+    kept = np.append(stable[ordinary], np.ones(len(starts) - count, bool))
+    return policy, starts[kept], float(optima.costs[stable & ordinary].mean())

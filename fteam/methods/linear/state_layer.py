@@ -12,6 +12,7 @@ from fteam.methods.linear.optimum import Optima, solve_each
 from fteam.methods.linear.qp import QP, feedback
 from fteam.methods.linear.start import free_runs, riccati_law
 from fteam_lite.compiled import njit
+from fteam_lite.errors import SafetyWarning
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rkhs import KernelPolicy
 from fteam_lite.solver.rollout import roll, trajectory_costs
@@ -65,6 +66,7 @@ class LayerController:
         self.wish = np.zeros(self.qp.controls.shape)  # as Riccati's run is the optimum without limits
         self.states = self.controls = np.empty(0)  # of the plan
         self.time, self.followed, self.safe = 0, 0, False  # the second counts the steps of that plan
+        self.first_unsafe: int | None = None
 
     def step(self, state: Array) -> Array:
         control = self._follow(state) if self.time else None
@@ -73,8 +75,16 @@ class LayerController:
             control = self.controls[0].copy()
         elif not self.safe:  # the plan's breaches may be over by now
             self.safe = not self.layer.problem.state_limits.broken(self.states[self.followed + 1 :]).any()
+        if not self.safe and self.first_unsafe is None:
+            self.first_unsafe = self.time
         self.time, self.followed = self.time + 1, self.followed + 1
         return control
+
+    @property
+    def alarm(self) -> Warning | None:
+        if self.first_unsafe == self.time - 1:
+            return SafetyWarning(f"At step {self.first_unsafe}, no input keeps the state limits.")
+        return None
 
     def _follow(self, state: Array) -> Array | None:
         layer, k = self.layer, self.followed

@@ -9,6 +9,7 @@ layer        the safety layer: search over orders, margins and the fallback
 training     one kernel policy per order worth having
 replanner    what the two controllers share
 controllers  the offline policies in closed loop
+policy       those policies as users hold and store them
 mixed        the online controller among human drivers
 humans       what it learns of them
 forecast     what it expects of them, and its margins

@@ -31,10 +31,10 @@ UNSTABLE = 0.02  # 1/s: a fit in which speeds grow faster than this predicts not
 class HumanModel:
     """V vehicles, H of them human. Rows of a response are in m/s² for each of the V speeds, and for the constant."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, forgetting: float) -> None:
         self.vehicles, self.dt = np.array(scenario.humans, dtype=np.int64), scenario.dt
         humans, size = len(self.vehicles), len(scenario.vehicles) + 1
-        self.rls = RecursiveLeastSquares(humans, size, scenario.online.forgetting, floor=1e-8)
+        self.rls = RecursiveLeastSquares(humans, size, forgetting, floor=1e-8)
         self.regressor, self.acceleration = np.zeros(size), np.zeros(humans)  # filtered
         self.earlier = np.zeros((max(round(VALIDATION / self.dt), 1), humans, size))  # the last estimates
         self.variance, self.samples = np.ones(humans), 0  # of the errors of those

@@ -21,7 +21,6 @@ from fteam_lite.errors import InputError
 from fteam_lite.experiment.coasting import coasting_maps
 from fteam_lite.scenario.meetings import meeting
 from fteam_lite.solver.problem import Array
-from fteam_lite.solver.rls import excitation_level
 
 COMFORTABLE_BRAKING = 2.5  # m/s²
 TAIL, STRIDE = 4.0, 0.4  # s: a plan is also charged for coasting on so long after its end, sampled this often
@@ -37,13 +36,13 @@ LARGEST_STATE = 1e12  # m or m/s
 
 
 class MixedController(Replanner):
-    def __init__(self, layer: SafetyLayer) -> None:
+    def __init__(self, layer: SafetyLayer, look_ahead: float, forgetting: float) -> None:
         super().__init__(layer)
         scenario, limits, dt = layer.scenario, layer.scenario.limits, layer.scenario.dt
         stopping = limits.speed[1] / -limits.acceleration[0] + layer.lag
-        self.steps = min(max(round(max(scenario.online.look_ahead, 1.5 * stopping) / dt), 2), 1000)
+        self.steps = min(max(round(max(look_ahead, 1.5 * stopping) / dt), 2), 1000)
         self.scenario, self.firm = scenario, False
-        self.humans = HumanModel(scenario)
+        self.humans, self.forgetting = HumanModel(scenario, forgetting), forgetting
         self.comfort = max(limits.acceleration[0], -COMFORTABLE_BRAKING), limits.acceleration[1]
         self.gentle_bends, self.cruise = bend_speeds(scenario, self.comfort), cruising(scenario, layer.task.bends)
         self.patience, self.effort = Patience(layer), EFFORT * (HARDER if layer.lag and len(layer.task.bends) else 1)
@@ -52,11 +51,10 @@ class MixedController(Replanner):
         self.sensors = StateFilter(np.zeros(len(layer.kinematics)), dt)
         self.unnoticed = np.minimum(dt * np.arange(self.steps + 1), UNNOTICED)[:, None]
         self.lost = 0  # measurements in a row
-        self.regressors: list[Array] = []  # of the first steps only
 
     @property
-    def excitation(self) -> float:
-        return excitation_level(np.array(self.regressors))
+    def plan_cost(self) -> float | None:
+        return self.plan.cost if self.plan else None
 
     @property
     def model(self) -> Array:
@@ -102,8 +100,6 @@ class MixedController(Replanner):
     def _learn(self, state: Array) -> tuple[Array, JointPlan | None]:
         """Take in the measurement. Returns it filtered, and the plan in hand if that still bears on it."""
         old = self.plan
-        if self.time <= self.scenario.online.identification_steps:
-            self.regressors.append(np.append(state[1::2], 1.0))
         if old is None or self.lost > self.steps:
             return self.sensors.restart(state), None
         errors = np.abs(state - old.states[1]).tolist()
@@ -114,7 +110,7 @@ class MixedController(Replanner):
                 return self.sensors.restart(state), old._replace(controls=rest)
         if not max(errors) < JUMP:
             if not all(max(errors[2 * i : 2 * i + 2]) < JUMP for i in self.humans.vehicles):
-                self.humans = HumanModel(self.scenario)
+                self.humans = HumanModel(self.scenario, self.forgetting)
             return self.sensors.restart(state), None
         inputs = np.full(len(state) // 2, np.nan)
         inputs[self.layer.task.driven] = np.nan if self.lost else old.controls[0]

@@ -1,7 +1,5 @@
 """What the fast method's controllers share: the plan in hand, and margins from the disturbances seen so far."""
 
-import warnings
-
 import numpy as np
 
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
@@ -19,7 +17,9 @@ class Replanner:
     def __init__(self, layer: SafetyLayer) -> None:
         self.layer = layer
         self.plan: JointPlan | None = None
-        self.safe, self.time = True, 0
+        self.safe: bool | None = None
+        self.alarm: Warning | None = None
+        self.time = 0
         self.disturbance = [0.0, 0.0]  # the largest seen in a CAV's position and speed
         self._cavs = layer.scenario.cavs
 
@@ -53,13 +53,13 @@ class Replanner:
         return plan
 
     def _commit(self, plan: JointPlan) -> Array:
-        lost = self.safe and plan.breach
-        self.plan, self.safe = plan, not plan.breach
-        if lost:
+        newly_unsafe = plan.breach and self.safe is not False
+        self.plan, self.safe, self.alarm = plan, not plan.breach, None
+        if newly_unsafe:
             scenario, now = self.layer.scenario, self.time * self.layer.scenario.dt
             message = f"At {now:g} s, no input was found that keeps the limits, so the least bad one is applied."
             if violation := foresee(scenario, plan.states, plan.controls[-1], now):
                 message += f" In that plan, {violation}."
-            warnings.warn(message, SafetyWarning, stacklevel=4)
+            self.alarm = SafetyWarning(message)
         self.time += 1
         return plan.controls[0].copy()

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.experiments.fast import HARD_BRAKING
 from fteam.lab.plots import panels, scene, style
-from fteam_lite.experiment.simulation import Runs
+from fteam_lite.experiment.system import Runs
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array

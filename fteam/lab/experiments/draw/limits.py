@@ -6,7 +6,7 @@ import numpy as np
 
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.plots import style
-from fteam_lite.experiment.simulation import Runs
+from fteam_lite.experiment.system import Runs
 from fteam_lite.solver.problem import Array
 
 

@@ -11,7 +11,7 @@ from fteam.lab.experiments.draw.exhibit import Exhibit, by_start
 from fteam.lab.experiments.draw.seeds import Study
 from fteam.lab.experiments.paper import Trial
 from fteam.lab.plots import style
-from fteam_lite.experiment.offline import Learned
+from fteam_lite.experiment.training import Learned
 
 STARTS = ("zero", "planned")
 UPDATES: dict[str, dict[str, Any]] = {

@@ -8,8 +8,8 @@ import numpy as np
 from fteam.lab.experiments.draw.exhibit import Exhibit, by_start
 from fteam.lab.plots import panels, style
 from fteam.lab.tables import trajectory_rows
-from fteam_lite.experiment.offline import Learned
-from fteam_lite.experiment.simulation import Runs
+from fteam_lite.experiment.system import Runs
+from fteam_lite.experiment.training import Learned
 from fteam_lite.scenario.schema import Scenario
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.plots import panels, scene, style
-from fteam_lite.experiment.offline import Learned
+from fteam_lite.experiment.training import Learned
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.plots import scene, style
 from fteam.lab.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, RED
-from fteam_lite.experiment.offline import Learned
 from fteam_lite.experiment.online import OnlineRun
+from fteam_lite.experiment.training import Learned
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.schema import Scenario

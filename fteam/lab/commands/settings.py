@@ -1,0 +1,72 @@
+"""The settings of `fteam run` and `fteam sweep`: which are the scenario's, which the method's, and which unused."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from fteam.lab.commands import own_method
+from fteam_lite.errors import check_choice
+from fteam_lite.experiment.methods import METHODS, Method, find, users_of
+from fteam_lite.scenario.loading import changed_scenario, unread
+from fteam_lite.scenario.schema import Online, Scenario
+
+SENSORS = ("position_noise", "speed_noise")  # the keys of [online] that act in every run
+
+
+class Setup(NamedTuple):
+    scenario: Scenario
+    options: dict[str, Any]  # as they were given, with the method's name if that was
+    unused: dict[str, str]  # each setting that has no effect on this run, and why
+
+
+def prepare(source: str | Scenario, settings: Mapping[str, Any], *, saved_policy: bool = False) -> Setup:
+    """A key of [online] may be given without its table's name."""
+    name = settings.get("method", "fast")
+    if not own_method.is_own(name):
+        check_choice("method", name, [*dict.fromkeys(name for name, _, _ in METHODS), "module:name"])
+    keys = {key: key for key in settings if "." in key or key in Scenario.model_fields}
+    if not own_method.is_own(name):
+        keys |= {key: f"online.{key}" for key in settings if key in Online.model_fields}
+    scenario = changed_scenario(source, {whole: settings[key] for key, whole in keys.items()})
+    options = {key: value for key, value in settings.items() if key not in keys}
+
+    method = None if saved_policy else method_of(scenario, options)
+    causes = {key: _unused_key(scenario, method, whole, settings[key]) for key, whole in keys.items()}
+    causes |= {key: _unused_option(scenario, method, key) for key in options}
+    return Setup(scenario, options, {key: cause for key, cause in causes.items() if cause})
+
+
+def method_of(scenario: Scenario, options: Mapping[str, Any]) -> Method:
+    """Among humans it runs online. Otherwise it learns a policy, if it can."""
+    name = options.get("method", "fast")
+    method = own_method.load(name) if own_method.is_own(name) else name
+    return find(method, scenario, "make") if scenario.humans else find(method, scenario, "learn", "make")
+
+
+def _unused_option(scenario: Scenario, method: Method | None, key: str) -> str | None:
+    online = bool(method and scenario.humans)
+    if key in ("plant", "starts"):
+        needs = "with" if key == "plant" else "without"
+        return None if online == (key == "plant") else f"{key}: applies only to scenarios {needs} a human driver."
+    if method is None:
+        return f"{key}: has no effect on a saved policy. Leave it out."
+    if key == "method" or key in method.options:
+        return None
+    if online and {user.job for user in users_of(key)} == {"learn"}:
+        return f"{key}: applies only to scenarios without a human driver. {method.refusal(key)}"
+    return method.refusal(key, also_known=[*Scenario.model_fields, "method", "plant", "starts"])
+
+
+def _unused_key(scenario: Scenario, method: Method | None, key: str, value: Any) -> str | None:
+    """A user's own method gets the whole scenario, and so may read any key of [online]."""
+    table, _, option = key.partition(".")
+    if table != "online" or option in ("", *SENSORS):
+        return unread(scenario, key, value)
+    if method is None:
+        return f"{key}: has no effect on a saved policy. Leave it out."
+    if method.own:
+        return None
+    if option not in method.options:
+        return f"online.{method.refusal(option)}"
+    if option == "coast_steps" and scenario.online.terminal != "coast":
+        return f'{key} is for online.terminal = "coast". Set that, or leave it out.'
+    return None
