@@ -12,7 +12,7 @@ PLANT = {"A": np.array([[1.02, 0.1], [0.1, 1.0]]), "B": np.array([[0.0], [0.2]])
 PLANT["sample_starts"] = lambda rng, N: rng.uniform(-1, 1, (N, 2))
 
 
-def drive(scenario, controller, start, lost, advance=None, reckoning=False, kick=0.0):
+def drive(scenario, controller, start, lost, plant=None, reckoning=False, kick=0.0):
     """The run, as `simulate` measures its inputs. With `reckoning`, the caller predicts what is lost."""
     problem = scenario if isinstance(scenario, ft.Problem) else team_problem(scenario)
     drifts, rng = np.broadcast_to(problem.drift, (problem.horizon, len(start))), np.random.default_rng(0)
@@ -20,7 +20,8 @@ def drive(scenario, controller, start, lost, advance=None, reckoning=False, kick
     for t in range(problem.horizon):
         seen = problem.A @ seen + problem.B @ controls[-1] + drifts[t - 1] if lost[t] else state
         controls.append(controller.step(None if lost[t] and not reckoning else seen))
-        state = advance(state, controls[-1]) if advance else problem.A @ state + problem.B @ controls[-1] + drifts[t]
+        nominal = problem.A @ state + problem.B @ controls[-1] + drifts[t]
+        state = plant.advance(state[None], controls[-1][None])[0] if plant else nominal
         state = state + kick * rng.normal(size=len(state))
     return ft.simulate(scenario, lambda t, _: controls[t][None], [start])
 
@@ -93,7 +94,7 @@ def test_among_humans_it_stays_safe_and_nearly_as_cheap(model, pattern):
         lost = {"one in five": losses(120, 0.2, seed), "every other": steps % 2 == 1}.get(pattern, steps % 30 >= 20)
         whole = ft.learn_online(scenario, seed=seed)
         controller = ft.online_controller(scenario, seed=seed)
-        run = drive(scenario, controller, whole.states[0], lost, RoadPlant(scenario).advance)
+        run = drive(scenario, controller, whole.states[0], lost, RoadPlant(scenario))
         ratios.append(run.costs[0] / whole.cost)
         assert run.safe[0]
     assert np.median(ratios) < (1.5 if pattern == "a second at a time" else 1.1)

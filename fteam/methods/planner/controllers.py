@@ -6,7 +6,7 @@ import numpy as np
 
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
 from fteam.methods.planner.orders import Order
-from fteam.methods.planner.replanner import Replanner
+from fteam.methods.planner.replanner import ROUNDING, Replanner
 from fteam.methods.planner.task import SLACK
 from fteam.methods.planner.training import order_problem
 from fteam_lite.scenario.cost import start_ranges
@@ -53,7 +53,7 @@ class PolicyBank:
 
 
 class BankController(Replanner):
-    """Follows the plan chosen at the start, and plans again whenever the state strays from it."""
+    """Follows the plan chosen at the start, and plans again at each step once a measurement has strayed from it."""
 
     def __init__(self, bank: PolicyBank) -> None:
         super().__init__(bank.layer)
@@ -63,9 +63,13 @@ class BankController(Replanner):
         if self.plan is None:
             return self._commit(next(self.bank.plans(state[None])))
         old, rest = self.plan, self.plan.controls[1:]
-        if not self._observe(np.abs(state - old.states[1]).tolist()) and not old.breach:
-            return self._commit(old._replace(states=old.states[1:], controls=rest))
-        margins, speed_margin = self._margins(len(rest))
+        if not self.sensors.steps:  # the filter begins when a measurement first differs from the plan
+            if max(np.abs(state - old.states[1]).tolist()) <= ROUNDING and not old.breach:
+                return self._commit(old._replace(states=old.states[1:], controls=rest))
+            self.sensors.restart(old.states[0].copy())
+        state = self.sensors.update(state, old.controls[0].copy())
+        self._observe(np.abs(state - old.states[1]).tolist())
+        margins, speed_margin = self._with_noise(self._disturbance_margins(len(rest)))
         task = self.layer.task._replace(margins=margins, speed_margin=speed_margin, applied=self._applied())
         plan = self._replan(task, state, old, rest)
         return self._commit(self.layer.search(task, state, [plan], len(rest))[0] if plan.breach else plan)

@@ -5,8 +5,6 @@ none, it takes a firm one, which may brake fully and keeps the basic margins. Bo
 after their end, so that a meeting counts before it comes into the look-ahead.
 """
 
-import math
-
 import numpy as np
 
 from fteam.methods.planner.bends import bend_speeds, cruising
@@ -15,7 +13,6 @@ from fteam.methods.planner.humans import HumanModel
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
 from fteam.methods.planner.patience import Patience
 from fteam.methods.planner.replanner import Replanner
-from fteam.methods.planner.sensing import SETTLING, StateFilter
 from fteam.methods.planner.task import Task
 from fteam_lite.errors import InputError
 from fteam_lite.experiment.coasting import coasting_maps
@@ -28,8 +25,6 @@ SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present 
 # A step's work is bounded, so that it ends in time. An unfinished solve goes on in the next step.
 EFFORT, RIVAL_SHARE = 100, 0.4  # evaluations for the present order, and the share of them for each other one
 HARDER = 5  # times that for bends under a limit on jerk, where an unfinished plan cannot be cut back to a safe one
-FADING = 10.0  # s in which a disturbance is forgotten
-UNNOTICED = 1.0  # s for which the error of an estimated speed adds to that of the position
 JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
 MISSED = 0.25  # m: from this error on, a state may be of a later step than the next
 LARGEST_STATE = 1e12  # m or m/s
@@ -48,8 +43,6 @@ class MixedController(Replanner):
         self.patience, self.effort = Patience(layer), EFFORT * (HARDER if layer.lag and len(layer.task.bends) else 1)
         self.stride = max(round(STRIDE / dt), 1)
         self.strides = round(TAIL / (self.stride * dt))
-        self.sensors = StateFilter(np.zeros(len(layer.kinematics)), dt)
-        self.unnoticed = np.minimum(dt * np.arange(self.steps + 1), UNNOTICED)[:, None]
         self.lost = 0  # measurements in a row
 
     @property
@@ -117,20 +110,17 @@ class MixedController(Replanner):
         for measured in [*self.sensors.bridge(state, self.lost), state]:
             before, state = self.sensors.estimate, self.sensors.update(measured, inputs)
             self.humans.update(before, state)
-        # Until the filter knows the noise, it passes much of it on, which is no disturbance to remember.
-        memory = math.exp(-self.scenario.dt / FADING) if self.sensors.steps > SETTLING else 0.0
-        self._observe((np.abs(state - old.states[1]) / (self.lost + 1)).tolist(), memory)
+        self._observe((np.abs(state - old.states[1]) / (self.lost + 1)).tolist())
         return state, old
 
     def _task(self, state: Array, *, gentle: bool) -> Task:
         task, humans = self.layer.task, self.humans
         # The forecast is that of the last measurement, so its margins have grown with each one that was lost since.
         age = min(self.lost, self.steps)
-        margins, speed_margin = self._margins(age + self.steps)
+        margins = self._disturbance_margins(age + self.steps)
         dynamics = humans.dynamics(task.dynamics, humans.response)
         forcing = forecast(humans, self.sensors.estimate, margins, self.layer.lag + age * humans.dt, wide=gentle)[age:]
-        position_errors, speed_errors = self.sensors.errors.reshape(-1, 2).T
-        margins = margins[age:] + (position_errors + self.unnoticed * speed_errors)[..., None]
+        margins, speed_margin = self._with_noise(margins[age:])
         return task._replace(
             dynamics=dynamics,
             tail=coasting_maps(dynamics, self.stride, self.strides) if humans.all_under_way(state) else task.tail,
@@ -139,7 +129,7 @@ class MixedController(Replanner):
             cruise=self.cruise,
             forcing=forcing,
             margins=margins,
-            speed_margin=min(max(speed_margin, speed_errors[task.driven].max()), (task.speed[1] - task.speed[0]) / 4),
+            speed_margin=speed_margin,
             effort=self.effort,
             prices=self.patience.prices,
             applied=self._applied(),

@@ -1,8 +1,11 @@
-"""What the fast method's controllers share: the plan in hand, and margins from the disturbances seen so far."""
+"""What the fast method's controllers share: the plan in hand, the filter, and margins for noise and disturbances."""
+
+import math
 
 import numpy as np
 
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.sensing import SETTLING, StateFilter
 from fteam.methods.planner.task import Task
 from fteam_lite.errors import SafetyWarning
 from fteam_lite.scenario.judge import foresee
@@ -11,6 +14,8 @@ from fteam_lite.solver.problem import Array
 ROUNDING = 1e-9  # a state this near the predicted one is undisturbed
 STIFF = 100  # times the usual penalty parameter, for bends under a limit on jerk
 RECOVERY = 1.5  # s for which margins allow a disturbance to add up
+FADING = 10.0  # s in which a disturbance is forgotten
+UNNOTICED = 1.0  # s for which the error of an estimated speed adds to that of the position
 
 
 class Replanner:
@@ -21,23 +26,32 @@ class Replanner:
         self.alarm: Warning | None = None
         self.time = 0
         self.disturbance = [0.0, 0.0]  # the largest seen in a CAV's position and speed
+        self.sensors = StateFilter(np.zeros(len(layer.kinematics)), layer.scenario.dt)
         self._cavs = layer.scenario.cavs
 
-    def _observe(self, errors: list[float], memory: float = 1.0) -> bool:
-        """Take in how far each entry of the state is from its prediction. Returns whether a CAV was disturbed."""
+    def _observe(self, errors: list[float]) -> None:
+        """Take in how far each entry of the estimated state is from its prediction."""
+        # Until the filter knows the noise, it passes much of it on, which is no disturbance to remember.
+        memory = math.exp(-self.layer.scenario.dt / FADING) if self.sensors.steps > SETTLING else 0.0
         seen = [max(errors[2 * i + part] for i in self._cavs) for part in range(2)]
         pairs = zip(self.disturbance, seen, strict=True)
         self.disturbance = [max(memory * old, new * (new > ROUNDING)) for old, new in pairs]
-        return max(seen) > ROUNDING
 
-    def _margins(self, steps: int) -> tuple[Array, float]:
-        """A task's `margins` and `speed_margin`."""
+    def _disturbance_margins(self, steps: int) -> Array:
+        """How far behind and ahead of its plan each vehicle may be pushed, (steps + 1, V, 2)."""
         scenario, (position, speed) = self.layer.scenario, self.disturbance
-        margins, (low, high) = np.zeros((steps + 1, len(scenario.vehicles), 2)), scenario.limits.speed
+        margins = np.zeros((steps + 1, len(scenario.vehicles), 2))
         if position or speed:
             ahead = np.minimum(np.arange(steps + 1), (RECOVERY + self.layer.lag) / scenario.dt)[:, None, None]
             margins += 2 * position + np.sqrt(ahead) / 2 * (position + speed * scenario.dt * ahead)
-        return margins, min(2 * speed, (high - low) / 4)
+        return margins
+
+    def _with_noise(self, margins: Array) -> tuple[Array, float]:
+        """A task's `margins` and `speed_margin`, which also allow for the errors of the estimate."""
+        scenario, (position_errors, speed_errors) = self.layer.scenario, self.sensors.errors.reshape(-1, 2).T
+        unnoticed = np.minimum(scenario.dt * np.arange(len(margins)), UNNOTICED)[:, None]
+        (low, high), speed_margin = scenario.limits.speed, max(2 * self.disturbance[1], speed_errors[self._cavs].max())
+        return margins + (position_errors + unnoticed * speed_errors)[..., None], min(speed_margin, (high - low) / 4)
 
     def _applied(self) -> Array:
         """A task's `applied`."""
