@@ -19,7 +19,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LAYERS = [
     *(f"fteam_lite.{name}" for name in ("errors", "limits", "files", "compiled", "solver", "scenario", "sumo")),
     "fteam_lite",
-    *(f"fteam.{name}" for name in ("reading", "results", "methods.linear", "methods.adaptive", "methods.planner")),
+    *(f"fteam.{name}" for name in ("reading", "results", "explanations")),
+    *(f"fteam.methods.{name}" for name in ("linear", "adaptive", "planner")),
+    "fteam.methods",
     *(f"fteam.traffic.{name}" for name in ("geometry", "simulation", "control", "study")),
     "fteam.traffic",
     *(f"fteam.lab.{name}" for name in ("tables", "plots", "experiments", "commands")),

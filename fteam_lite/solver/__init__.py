@@ -10,7 +10,7 @@ Read it in this order, with the paper beside it:
     rls         recursive least squares, and persistent excitation      Section IV, (35) and (36)
     algorithm2  online learning over a receding window                  Section IV, (33) and (34)
 
-docs/paper.md lists the choices that the paper leaves to us. What we add to it is in `extensions/`.
+docs/paper.md lists the choices that the paper leaves to us. What we add to it is in the package `fteam`.
 
 Shapes: n states, m inputs, T stages, N samples, M centres. Time is the first axis, and k counts iterations.
 """

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from fteam.explanations import explain
 from fteam.methods.planner.controllers import BankController, PolicyBank
 from fteam.methods.planner.layer import SafetyLayer
 from fteam_lite.errors import SafetyWarning
 from fteam_lite.experiment.policy import Policy
 from fteam_lite.experiment.policy_file import Header
 from fteam_lite.experiment.system import Runs
-from fteam_lite.scenario.judge import explain
 from fteam_lite.solver.problem import Array, Problem
 
 

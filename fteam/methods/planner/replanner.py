@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from fteam.explanations import foresee
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
 from fteam.methods.planner.sensing import SETTLING, StateFilter
 from fteam.methods.planner.task import Task
 from fteam_lite.errors import SafetyWarning
-from fteam_lite.scenario.judge import foresee
 from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-9  # a state this near the predicted one is undisturbed
