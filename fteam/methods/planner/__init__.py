@@ -1,8 +1,11 @@
-"""The fast method for vehicles: crossing orders, and plans that keep hard limits.
+"""The fast method for vehicles: crossing orders, and plans that keep hard constraints.
 
-planner      the cheapest accelerations within the limits, for one crossing order
+planner      constrained trajectory optimisation, for one crossing order
 task         what the planner is given
-terminal     the states in which a plan may end
+constraints  its path constraints
+terminal     its terminal set
+objective    its cost and its augmented Lagrangian
+solver       the outer loop, Gauss-Newton by Riccati's recursion, and the line search
 orders       which orders there are, and the positions that each one forbids
 bends        the speeds at which a path can be driven
 layer        the safety layer: search over orders, margins and the fallback

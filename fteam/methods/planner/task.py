@@ -1,4 +1,4 @@
-"""A planning problem, and the tables in which its limits are looked up."""
+"""The data of an optimal control problem for `planner`, and the tables in which its constraints are looked up."""
 
 import math
 from typing import NamedTuple
@@ -10,13 +10,13 @@ from fteam_lite.scenario.cost import Proximity
 from fteam_lite.scenario.manoeuvre import Drive
 from fteam_lite.solver.problem import Array
 
-SLACK = 2e-4  # m: kept free in front of every distance limit, to absorb the solver's tolerance
+SLACK = 2e-4  # m: kept free in front of every distance constraint, to absorb the solver's tolerance
 BEND_SLACK = 0.04  # m/s: likewise below a bend's speed, where a limit on jerk leaves no time to correct an excess
 TABLE_STEP = 0.1  # m
 
 
 class Task(NamedTuple):
-    """Everything about a planning problem but its start. V vehicles, m of them controlled, and n states."""
+    """Everything about a planning problem but its initial state. V vehicles, m of them controlled, and n states."""
 
     dynamics: Array  # (n, n + m + 1): [A B drift]
     weights: Array  # (2, n + m): on squared errors, in a stage and at the end
@@ -34,7 +34,7 @@ class Task(NamedTuple):
     speed_margin: float
     first_rho: float  # the penalty parameter ρ of the first round
     input_change: float = math.inf  # the most from one step to the next: jerk times dt
-    applied: Array = np.zeros(0)  # (m,) the input before the start, if that is limited
+    applied: Array = np.zeros(0)  # (m,) the input before the first step, if that is limited
     forcing: Array = np.zeros((0, 0))  # (≥ H, 2V), if any: added to each step's drift
     tail: Array = np.zeros((0, 0, 0))  # (J, n, n + 1), if any: states after the plan's end, as maps of (x_H, 1)
     stride: int = 1  # the steps that each of those stands for

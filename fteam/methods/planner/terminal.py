@@ -1,4 +1,4 @@
-"""The terminal set: a plan ends in a state from which full braking keeps every limit for ever.
+"""The terminal set: a plan ends in a state from which full braking keeps every constraint for ever.
 
 Each CAV must stay behind those who go before it, all the way to its stop, while the humans keep their speed. Without a
 limit on jerk, the speeds of `bends` leave room to brake for a bend. With one, that is a further constraint.
@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
+from fteam.methods.planner.constraints import INACTIVE, LEAST_SPAN, penalty
 from fteam.methods.planner.task import BEND_SLACK, Task, along_path, bend_cap, between_steps, lead_needed
 from fteam_lite.compiled import njit
 from fteam_lite.scenario.manoeuvre import manoeuvre
 from fteam_lite.solver.problem import Array
 
-NUDGE = 1e-6  # of the finite differences
-SLACK = 0.01  # m: kept free, as the corners of a braking manoeuvre can stall the solver
+DIFFERENCE_STEP = 1e-6  # for the constraints' gradients, by forward differences
+SLACK = 0.01  # m: kept free, as the kinks of a braking manoeuvre can stall the solver
 
 
 @njit(inline="always")
@@ -27,10 +28,12 @@ def count(task: Task) -> int:
 def shortfalls(task: Task, state: Array, stage: int, margin: float) -> Array:
     """Its constraints c ≤ 0 on the state at a plan's last `stage`: for each pair and CAV, one for each braking step."""
     drive, driven, yields, tables, margins = task.drive, task.driven, task.yields, task.tables, task.margins
-    vehicles, values = margins.shape[1], np.full((count(task) // task.stopping, task.stopping), -1.0)
+    vehicles = margins.shape[1]
+    values = np.full((count(task) // task.stopping, task.stopping), INACTIVE)
     tracks, controlled = np.empty((vehicles, task.stopping + 1, 2)), np.zeros(vehicles, np.bool_)
     for a, i in enumerate(driven):
-        before, controlled[i] = state[2 * vehicles + a] if len(task.applied) else 0.0, True
+        controlled[i] = True
+        before = state[2 * vehicles + a] if len(task.applied) else 0.0
         manoeuvre(tracks[i], drive, state[2 * i], state[2 * i + 1], before, 0.0, 0.0)
     for i in range(vehicles):
         if not controlled[i]:
@@ -44,7 +47,7 @@ def shortfalls(task: Task, state: Array, stage: int, margin: float) -> Array:
             total, lead = first + second, first - second
             short, span = lead_needed(tables, task.origin, table, total)[0] - lead, total - last[0]
             if k:
-                may_touch = span > 1e-9 and max(short, short_before) + span > -1
+                may_touch = span > LEAST_SPAN and max(short, short_before) + span > INACTIVE
                 touch = between_steps(tables, task.origin, table, last, (total, lead))[0] if may_touch else short
                 values[pair, k - 1] = max(short, touch) + margin * SLACK
             last, short_before = (total, lead), short
@@ -59,17 +62,18 @@ def shortfalls(task: Task, state: Array, stage: int, margin: float) -> Array:
 def add_penalty(task: Task, z: Array, shifts: Array, rho: float, gradient: Array, curvature: Array) -> float:
     """Its part of the augmented Lagrangian. Its derivatives in the last row of z are added."""
     n, state = len(task.dynamics), z[-1].copy()
-    slopes, own, total = np.empty((n, len(shifts))), shortfalls(task, state, len(z) - 1, 1.0), 0.0
+    values = shortfalls(task, state, len(z) - 1, 1.0)
+    slopes, total = np.empty((n, len(shifts))), 0.0
     for i in range(n):
-        state[i] += NUDGE
+        state[i] += DIFFERENCE_STEP
         for row, nudged in enumerate(shortfalls(task, state, len(z) - 1, 1.0)):
-            slopes[i, row] = (nudged - own[row]) / NUDGE
+            slopes[i, row] = (nudged - values[row]) / DIFFERENCE_STEP
         state[i] = z[-1, i]
-    for row in range(len(own)):
-        over = max(own[row] + shifts[row], 0.0)
-        total += rho / 2 * (over * over - shifts[row] ** 2)
-        for i in range(n if over > 0 else 0):
-            gradient[i] += rho * over * slopes[i, row]
+    for row in range(len(values)):
+        term, excess = penalty(values[row], shifts[row], rho)
+        total += term
+        for i in range(n if excess > 0 else 0):
+            gradient[i] += rho * excess * slopes[i, row]
             for j in range(n if slopes[i, row] else 0):
                 curvature[i, j] += rho * slopes[i, row] * slopes[j, row]
     return total

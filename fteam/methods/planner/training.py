@@ -13,8 +13,8 @@ from tqdm import tqdm
 
 from fteam.methods.linear import gauss_newton
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.objective import add_bends, add_order
 from fteam.methods.planner.orders import Order
-from fteam.methods.planner.planner import add_bends, add_order
 from fteam_lite.limits import unlimited
 from fteam_lite.scenario.cost import add_proximity, as_penalty, team_problem
 from fteam_lite.solver.algorithm1 import Descent, descend
