@@ -1,7 +1,8 @@
-"""Extended Kalman filters for the state and Θ of  x' - x = Θ (x, 1, u),  y = C x,  several side by side.
+"""Extended Kalman filters for joint state and parameter estimation in  x' - x = Θ (x, 1, u),  y = C x.
 
-Each is kept in Friedland's two stages: the covariance of Θ, and that of the state if Θ were known. The state's
-sensitivity to Θ joins them. So Θ's covariance may be cut into independent blocks, and all stays positive.
+Several run side by side. Each is in Friedland's two-stage form: it keeps the covariance of Θ, that of the state if Θ
+were known, and the state's sensitivity to Θ. So Θ's covariance may be cut into independent blocks, and all stays
+positive definite.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,8 @@ import numpy as np
 from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-6  # the least noise, for states of size 1
-KICK = -7.0  # the logarithm of a kick's probability
+IMPULSE = -7.0  # the logarithm of the probability of an impulsive disturbance, of any size, in a step
+IMPOSSIBLE = -1e300  # a log-likelihood that is still finite
 
 
 class Filters(NamedTuple):
@@ -38,7 +40,7 @@ class Filters(NamedTuple):
 
 
 def state_covariance(filters: Filters) -> Array:
-    """With the doubt in Θ."""
+    """Including what the uncertainty of Θ adds."""
     blocks = filters.blocks(filters.sensitivity)
     return filters.covariance + (blocks @ filters.model_covariance @ blocks.mT).sum(axis=1)
 
@@ -49,17 +51,18 @@ def inflate(filters: Filters, factors: Array) -> None:
     filters.model_covariance[:] *= roots[..., None] * roots[..., None, :]
 
 
-def predict(filters: Filters, control: Array, drift: Array, disturbances: Array, telling: bool) -> None:
-    """`drift` is known, and `disturbances` are each filter's variance. Only a `telling` step teaches A and B."""
+def predict(filters: Filters, control: Array, drift: Array, process_noise: Array, informative: bool) -> None:
+    """The time update, with a known `drift` and each filter's noise variance. Only `informative` steps teach A, B."""
     x, P, model, _, S = filters
-    (count, n), regressors = x.shape, np.empty(model[:, 0].shape)
+    count, n = x.shape
+    regressors = np.empty(model[:, 0].shape)
     regressors[:, :n], regressors[:, n], regressors[:, n + 1 :] = x, 1.0, control
     # The errors of the state and of Θ also multiply, which a linear filter would miss.
     product = np.matvec(filters.variances[..., :n], P.diagonal(0, 1, 2))
-    added = product + (disturbances + ROUNDING**2 * np.vecdot(regressors, regressors))[:, None]
+    added = product + (process_noise + ROUNDING**2 * np.vecdot(regressors, regressors))[:, None]
     F = np.eye(n) + model[..., :n]
     x += np.matvec(model, regressors) + drift
-    if not telling:  # the errors of A and B then count as a disturbance
+    if not informative:  # the errors of A and B then count as process noise
         regressors[:, n] = 0.0
         added += np.matvec(filters.variances, regressors**2)
         regressors[:] = np.arange(len(control) + n + 1) == n
@@ -68,33 +71,43 @@ def predict(filters: Filters, control: Array, drift: Array, disturbances: Array,
     np.einsum("kiij->kij", S.reshape(count, n, n, -1))[:] += regressors[:, None]
 
 
-def correct(filters: Filters, C: Array, output: Array, noises: Array, kicks: bool) -> tuple[Array, Array]:
-    """`noises` are (filters, p) variances. With `kicks`, an error is put down to one wherever that is likelier.
+def correct(filters: Filters, C: Array, output: Array, noises: Array, allow_impulse: bool) -> tuple[Array, Array]:
+    """The measurement update, with (filters, p) variances of the sensors' `noises`.
 
-    Returns each filter's log-likelihood of the output, and the squared size of its kick or 0.
+    If that is allowed and likelier, an innovation is put down to an impulsive disturbance.
+    Returns each filter's log-likelihood of the output, and the squared size of its impulse or 0.
     """
     x, P, model, model_covariance, S = filters
-    (p, n), errors, H = C.shape, output - x @ C.T, C @ S
-    noise, HP = (noises + ROUNDING**2)[:, None] * np.eye(p), np.empty(H.shape)
+    p, n = C.shape
+    innovations = output - x @ C.T
+    noise = (noises + ROUNDING**2)[:, None] * np.eye(p)
+    H = C @ S  # the output's sensitivity to Θ
+    HP = np.empty(H.shape)
     np.matmul(filters.blocks(H), model_covariance, out=filters.blocks(HP))
-    total = C @ P @ C.T + noise + HP @ H.mT
-    inverse, (signs, volumes) = np.linalg.inv(total), np.linalg.slogdet(total)
-    surprises, sizes = np.vecdot(errors, np.matvec(inverse, errors)), np.vecdot(errors, errors)
-    usual = np.where((signs > 0) & (surprises >= 0), -(volumes + surprises) / 2, -1e300)  # unless rounding has won
-    kick = np.where((surprises < p) | (not kicks), -1e300, KICK - p * (np.log(sizes / p) + 1) / 2)
-    kicked = ~(usual > kick)
-    P += (sizes * kicked)[:, None, None] * np.eye(n)
+    innovation_covariance = C @ P @ C.T + noise + HP @ H.mT
+    inverse = np.linalg.inv(innovation_covariance)
 
-    gain = np.where(kicked[:, None, None], 0.0, inverse) @ HP
-    change = np.vecmat(errors, gain)
+    signs, log_determinants = np.linalg.slogdet(innovation_covariance)
+    mahalanobis, sizes = np.vecdot(innovations, np.matvec(inverse, innovations)), np.vecdot(innovations, innovations)
+    definite = (signs > 0) & (mahalanobis >= 0)  # only rounding can make this false
+    as_noise = np.where(definite, -(log_determinants + mahalanobis) / 2, IMPOSSIBLE)
+    ruled_out = (mahalanobis < p) | (not allow_impulse)
+    as_impulse = np.where(ruled_out, IMPOSSIBLE, IMPULSE - p * (np.log(sizes / p) + 1) / 2)
+    disturbed = ~(as_noise > as_impulse)
+    P += (sizes * disturbed)[:, None, None] * np.eye(n)
+
+    # The first stage updates Θ.
+    gain = np.where(disturbed[:, None, None], 0.0, inverse) @ HP
+    change = np.vecmat(innovations, gain)
     model += change.reshape(model.shape)
     less = model_covariance - filters.blocks(HP).mT @ filters.blocks(gain)
     np.add(less, less.mT, out=model_covariance)
     model_covariance /= 2
 
+    # The second updates the state, with its covariance in Joseph's form.
     K = np.linalg.solve(C @ P @ C.T + noise, C @ P).mT
     S -= K @ H
-    x += np.matvec(K, errors) + np.matvec(S, change)
+    x += np.matvec(K, innovations) + np.matvec(S, change)
     kept = np.eye(n) - K @ C
     P[:] = kept @ P @ kept.mT + K @ noise @ K.mT
-    return np.fmax(usual, kick), sizes * kicked
+    return np.fmax(as_noise, as_impulse), sizes * disturbed

@@ -1,7 +1,7 @@
-"""The best inputs on the estimated model: a window that is solved within the limits, and Riccati's value beyond it.
+"""The optimal control problem of MPC: a window within the constraints, with Riccati's value as its terminal cost.
 
-Where a limit could be broken later, or an unstable plant lost, the window goes on past the horizon and ends in the
-terminal set of `bounds`. It is doubled until having to end there no longer changes its first input.
+Where a constraint could be violated later, or an unstable plant escape, the window goes on past the horizon and ends in
+the terminal set of `bounds`. It is doubled until having to end there no longer changes its first input.
 """
 
 from typing import NamedTuple
@@ -19,12 +19,13 @@ from fteam.methods.linear.unstable import lost
 from fteam_lite.solver.problem import NO_PENALTY, Array, Problem, append_one
 from fteam_lite.solver.rollout import trajectory_costs
 
-ENDLESS = 1024  # steps that stand for all time, once the horizon has passed
+LOOKAHEAD = 1024  # the steps that the cost-to-go covers once the horizon has passed
 AGREEMENT = 0.05  # two first inputs are the same if they differ by less than this share of the inputs' range in a plan
+REGULARISATION = 1e-12  # relative, on the diagonal of a terminal weight that may be singular
 
 
 class Plan(NamedTuple):
-    window: Problem  # with the dynamics and the limits of each step
+    window: Problem  # with the dynamics and the constraints of each step
     states: Array  # (H + 1, n)
     controls: Array  # (H, m)
     gains: Array  # (H, m, n): the feedback around them
@@ -32,14 +33,15 @@ class Plan(NamedTuple):
 
     def shifted(self) -> "Plan":
         """What is left of it after its first step."""
-        (window, states, controls, gains, cost), error = self, self.states[0] - self.window._targets[0]
+        window, states, controls, gains, cost = self
+        error = states[0] - window._targets[0]
         cost -= error @ window.Q @ error + controls[0] @ window.R @ controls[0] + window.penalty.value(states[:1])[0]
         window = window._with(horizon=window.horizon - 1, target=window.target[1:], drift=window.drift[1:])
         return Plan(window, states[1:], controls[1:], gains[1:], float(cost))
 
 
-class Stretch(NamedTuple):
-    """Steps that lie all before the horizon or all past it, and their best run if the limits were left to a QP."""
+class Segment(NamedTuple):
+    """Steps that lie all before the horizon or all past it, and their optimum without the constraints."""
 
     window: Problem
     feedback: Feedback
@@ -49,7 +51,7 @@ class Stretch(NamedTuple):
 
 
 def steps_left(cost: Problem, time: int) -> int:
-    return cost.horizon - time if time < cost.horizon else ENDLESS
+    return cost.horizon - time if time < cost.horizon else LOOKAHEAD
 
 
 def next_value(model: Problem, time: int) -> Array:
@@ -91,18 +93,18 @@ def plan(
         if can_go_on(model, terminal, ending):
             enough = agree
         else:  # a longer window may reach the terminal set, unless it is too late for that
-            enough = (agree and not _keeps(model, free)) or lost(model, state[None])[0]
+            enough = (agree and not _feasible(model, free)) or lost(model, state[None])[0]
         if enough or 2 * length > most:
-            return ending if _keeps(model, ending) else free
+            return ending if _feasible(model, ending) else free
         length *= 2
 
 
 def can_go_on(model: Problem, terminal: TerminalSet, found: Plan) -> bool:
-    """Whether the plan keeps this model's state limits, and ends in the terminal set."""
-    return _keeps(model, found) and terminal.holds(found.controls[-1], found.states[-1])
+    """Whether the plan keeps this model's state constraints, and ends in the terminal set."""
+    return _feasible(model, found) and terminal.holds(found.controls[-1], found.states[-1])
 
 
-def _keeps(model: Problem, found: Plan) -> bool:
+def _feasible(model: Problem, found: Plan) -> bool:
     return not model.state_limits.broken(found.states[1:]).any()
 
 
@@ -117,13 +119,14 @@ def _best(
 ) -> list[Plan]:
     """The best plan of this length. If it misses a terminal set, the best that ends there follows.
 
-    Steps past the horizon cost only what the limits add to them, so they change no input that does not need changing.
+    Steps past the horizon cost only what the constraints add to them, so they change no input without need.
     """
-    first = _stretch(model, time, min(length, model.horizon - time) if time < model.horizon else length, state, last)
-    parts, steps = [(*first.feedback, first.states[1:], first.controls)], first.window.horizon
+    first = _segment(model, time, min(length, model.horizon - time) if time < model.horizon else length, state, last)
+    parts = [(*first.feedback, first.states[1:], first.controls)]
+    steps = first.window.horizon
     if steps < length:
         plain = model._with(penalty=NO_PENALTY, terminal_penalty=NO_PENALTY)
-        rest = _stretch(plain, model.horizon, length - steps, first.states[-1], None)
+        rest = _segment(plain, model.horizon, length - steps, first.states[-1], None)
         parts.append((*rest.feedback, rest.states[1:], rest.controls))
     K, L, states, controls = map(np.concatenate, zip(*parts, strict=True))
     targets, drifts = _from(model._targets, time, length + 1), _from(model._drifts, time, length)
@@ -138,18 +141,19 @@ def _best(
     return plans
 
 
-def _stretch(model: Problem, time: int, length: int, state: Array, last: Plan | None) -> Stretch:
+def _segment(model: Problem, time: int, length: int, state: Array, last: Plan | None) -> Segment:
     targets, drifts = _from(model._targets, time, length + 1), _from(model._drifts, time, length + 1)
-    beyond = model.horizon - time - length if time < model.horizon else ENDLESS
+    beyond = model.horizon - time - length if time < model.horizon else LOOKAHEAD
     P = long_value(*_about(model, targets[-1], drifts[-1]), model.R, padded(model.Q), padded(model.Q_F), beyond)
     # That value is a quadratic around a point a little off the target, plus a constant.
     Q_F = P[:-1, :-1].copy()
-    offset = np.linalg.solve(Q_F + np.diag(1e-12 * Q_F.diagonal() + 1e-300), P[:-1, -1])
+    offset = np.linalg.solve(Q_F + np.diag(REGULARISATION * Q_F.diagonal() + 1e-300), P[:-1, -1])
     targets[-1] -= offset
-    end, constant = model.penalty if beyond else model.terminal_penalty, P[-1, -1] - P[-1, :-1] @ offset
+    end = model.penalty if beyond else model.terminal_penalty
+    constant = P[-1, -1] - P[-1, :-1] @ offset
     window = model._with(horizon=length, target=targets, drift=drifts[:-1], Q_F=Q_F, terminal_penalty=end)
     if window._quadratic:
-        return Stretch(window, *free_optimum(window, state), constant)
+        return Segment(window, *free_optimum(window, state), constant)
 
     law = riccati_law(window)
     runs = [free_runs(window, law, state[None])]
@@ -160,8 +164,8 @@ def _stretch(model: Problem, time: int, length: int, state: Array, last: Plan | 
         runs.append(free_runs(window, AffineLaws(references, gains), state[None]))
     found = solve_each(window, *min(runs, key=lambda run: trajectory_costs(window, *run)[0]))
     states = found.states[:, 0]
-    bends = np.concatenate([curvature(window.penalty, states[:-1]), curvature(end, states[-1:])])
-    return Stretch(window, feedback(window, bends), states, found.controls[:, 0], constant)
+    hessians = np.concatenate([curvature(window.penalty, states[:-1]), curvature(end, states[-1:])])
+    return Segment(window, feedback(window, hessians), states, found.controls[:, 0], constant)
 
 
 def _from(rows: Array, time: int, count: int) -> Array:
