@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing a file so that a failure never leaves half of it."""
 
-import codecs
+import io
+import json
 import os
 import socket
 import uuid
@@ -11,12 +12,6 @@ from pathlib import Path
 
 from fteam_lite.errors import InputError
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
@@ -32,13 +27,9 @@ def read_bytes(path: Path, most: int, advice: str) -> bytes:
     return raw
 
 
-def decode(raw: bytes) -> tuple[str, str]:
-    """The text, with plain line ends, and which of UTF-8, 16 and 32 it was. Other bytes become U+FFFD."""
-    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:64]:
-        encoding = "utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
+def decode(raw: bytes) -> str:
+    """UTF-8, 16 or 32, with plain line ends. A code page cannot be told from its bytes, so those become U+FFFD."""
+    return io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), "replace").read().strip("\ufeff\x1a")
 
 
 @contextmanager

@@ -39,7 +39,8 @@ def test_same_as_clean(tmp_path, form):
 
 
 BAD = {
-    "code page": (CLEAN.encode("cp1252"), "line 22 is not UTF-8", "Save the file as UTF-8"),
+    "code page": (CLEAN.encode("cp1252"), "'Zo\ufffd' is not UTF-8", "Save the file as UTF-8"),
+    "code page outside a text": (CLEAN.replace('"Zoë"', "“Zoe”").encode("cp1252"), "line 22", "Save the file as UTF-8"),
     "misspelt key": (CLEAN.replace("horizon", "horizn"), "horizn: unknown key", "'horizon'"),
     "misspelt table": (CLEAN.replace("[limits]", "[limit]"), "limit: unknown key", "'limits'"),
     "misspelt vehicle key": (CLEAN.replace("position", "postion", 1), "vehicles[1].postion", "'position'"),

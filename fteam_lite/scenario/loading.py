@@ -83,29 +83,21 @@ def _read(source: str | Path) -> dict[str, Any]:
     path = BUNDLED / f"{source}.toml" if source in names else Path(source)
     if not os.path.exists(path):
         raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, names)}")
-    text = _decode(read_bytes(path, MAX_BYTES, "Give the path of a scenario's TOML file."), source)
+    text = decode(read_bytes(path, MAX_BYTES, "Give the path of a scenario's TOML file."))
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         hint = 'Text needs straight quotes, "west", and numbers a decimal point, 0.1.'
         if any(c.isspace() and not c.isascii() for c in line):
             hint = "The line has a no-break or other special space. Type it again with ordinary ones."
+        elif "\ufffd" in line:
+            hint = "The line is not UTF-8. Save the file as UTF-8."
         raise InputError(f"{source}: is not valid TOML: {error}\n  {line[:200]}\n  {hint}") from None
-
-
-def _decode(raw: bytes, source: str | Path) -> str:
-    """A code page cannot be told from its bytes, so it passes only in comments."""
-    text, encoding = decode(raw)
-    for number, line in enumerate(text.split("\n"), 1):
-        code = re.match(r"""(?:"(?:\\.|[^"\\])*"|'[^']*'|[^#])*""", line)
-        if code and "\ufffd" in code[0]:
-            raise InputError(
-                f"{source}: line {number} is not {encoding.upper()}, and its encoding cannot be known for sure "
-                f"(a Windows code page?): {line.strip()[:200]}\n  Save the file as UTF-8."
-            )
-    return text
+    if garbled := re.search(r"\w*\ufffd\w*", str(table)):  # in a comment, it does no harm
+        raise InputError(f"{source}: the text {garbled[0]!r:.60} is not UTF-8. Save the file as UTF-8.")
+    return table
 
 
 def _plain(value: Any) -> Any:

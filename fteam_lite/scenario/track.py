@@ -72,7 +72,7 @@ def read_track(path: Path) -> Array:
     try:
         if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError("is a workbook. Save the sheet as CSV.")
-        return _track(*_table(unicodedata.normalize("NFKC", decode(raw)[0]).split("\n")))
+        return _track(*_table(unicodedata.normalize("NFKC", decode(raw)).split("\n")))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
