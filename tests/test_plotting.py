@@ -1,16 +1,16 @@
 """`plot_runs`."""
 
 import io
-import os
-import subprocess
-import sys
+import warnings
 
 import numpy as np
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
+from matplotlib.font_manager import fontManager
 
 import fteam_lite as ft
+from fteam.lab.plots import style
 
 
 def plant(n, m, horizon=6):
@@ -62,8 +62,8 @@ def test_mistakes(changes, message):
         ft.plot_runs(**{"scenario": plant(2, 1), "runs": ft.simulate(plant(2, 1), None, 1)} | changes)
 
 
-def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path):
-    """The font is made here, with one character that no other has: a filled square."""
+def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path, monkeypatch):
+    """The font is made here, under a common name, with one character that no other has: a filled square."""
     builder, pen = FontBuilder(1000), TTGlyphPen(None)
     pen.moveTo((0, 0))
     for corner in ((0, 900), (900, 900), (900, 0)):
@@ -74,24 +74,21 @@ def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path):
     builder.setupGlyf({".notdef": TTGlyphPen(None).glyph(), "square": pen.glyph()})
     builder.setupHorizontalMetrics(dict.fromkeys([".notdef", "square"], (1000, 0)))
     builder.setupHorizontalHeader(ascent=900, descent=-100)
-    builder.setupNameTable({"familyName": "Square", "styleName": "Regular"})
+    builder.setupNameTable({"familyName": "Leelawadee UI", "styleName": "Regular"})
     builder.setupOS2()
     builder.setupPost()
-    (tmp_path / "fonts").mkdir()
-    code = (
-        "import fteam_lite as ft; s = ft.load_scenario('crossing', {'vehicles.CAV-1.name': chr(0x3134A)});"
-        "figure = ft.plot_runs(s, ft.simulate(s, None, 1)); figure.savefig('a.png');"
-        "from fteam.lab.plots import style; style.save(figure, 'b')"
-    )
-    environment = os.environ | {"XDG_DATA_HOME": str(tmp_path), "MPLCONFIGDIR": str(tmp_path / "config")}
+    builder.save(tmp_path / "square.ttf")
+    scenario = ft.load_scenario("crossing", {"vehicles.CAV-1.name": chr(0x3134A)})
+    runs = ft.simulate(scenario, None, 1)
+    monkeypatch.setattr(fontManager, "ttflist", [font for font in fontManager.ttflist if "DejaVu" in font.name])
 
     def warned():
-        done = subprocess.run(
-            [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, check=True
-        )
-        return b"missing from font" in done.stderr
+        figure = ft.plot_runs(scenario, runs, state_names=[scenario.vehicles[0].name, None, None, None])
+        with warnings.catch_warnings(record=True, action="always") as said:
+            figure.savefig(io.BytesIO())
+        style.save(figure, tmp_path / "b")
+        return any("missing from font" in str(warning.message) for warning in said)
 
-    assert warned()  # which also stores Matplotlib's list of fonts, without ours
-    builder.save(tmp_path / "fonts" / "square.ttf")
-    assert b"/Type3" not in (tmp_path / "b.pdf").read_bytes()
+    assert warned() and b"/Type3" not in (tmp_path / "b.pdf").read_bytes()
+    fontManager.addfont(tmp_path / "square.ttf")
     assert not warned() and b"/Type3" in (tmp_path / "b.pdf").read_bytes()

@@ -1,14 +1,18 @@
-"""Matplotlib figures that need no pyplot, and that can write a name in any script for which a font is installed."""
+"""Matplotlib figures that need no pyplot, and that fall back on common fonts for names in other scripts."""
 
 import io
-from contextlib import suppress
-from functools import cache
 from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
-from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+
+FALLBACKS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "WenQuanYi Micro Hei", "Droid Sans Fallback"),
+    *("Noto Sans Devanagari", "Noto Sans Bengali", "Noto Sans Tamil", "Noto Sans Thai", "FreeSerif"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),  # Windows
+    *("Hiragino Sans", "Arial Unicode MS"),  # macOS
+)
 
 
 class AnyScriptFigure(Figure):
@@ -30,25 +34,8 @@ class InlineFigure(AnyScriptFigure):
 
 
 def fallbacks(words: str) -> list[str]:
-    """Families of installed fonts for the characters that Matplotlib's own lacks."""
-    families = (_family_with(character) for character in words if not character.isascii())
-    return list(dict.fromkeys(filter(None, families)))
-
-
-@cache
-def _family_with(character: str) -> str | None:
-    if font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_char_index(ord(character)):
-        return None
-    for path in _installed():
-        with suppress(OSError, RuntimeError):  # a font that cannot be read or scaled
-            if (font := FT2Font(path)).get_char_index(ord(character)):
-                font_manager.fontManager.addfont(path)  # Matplotlib's list of fonts may be older than this one
-                return font.family_name
-    return None
-
-
-@cache
-def _installed() -> list[str]:
-    """Plain fonts without serifs come first."""
-    paths = font_manager.findSystemFonts()
-    return sorted(paths, key=lambda path: ("sans" not in path.lower(), "regular" not in path.lower(), path))
+    """The installed `FALLBACKS`, if Matplotlib's own font lacks one of the characters."""
+    own = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    if all(character.isascii() or own.get_char_index(ord(character)) for character in words):
+        return []
+    return sorted(set(FALLBACKS).intersection(font_manager.get_font_names()), key=FALLBACKS.index)
