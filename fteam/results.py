@@ -17,7 +17,7 @@ from fteam_lite.errors import InputError
 from fteam_lite.files import HOST, atomic, scratch_name
 
 SUMMARY = "summary.json"
-SCRATCH = re.compile(r"\.partial-(?:(?P<host>[0-9a-f]{8})-(?P<process>\d+)-)?.*|\.[0-9a-f]{32}\.\w+")
+SCRATCH = re.compile(r"\.partial-(?P<host>[0-9a-f]{8})-(?P<process>\d+)-.*")  # as `scratch_name` makes it
 ABANDONED = 7 * 24 * 3600  # s after which another machine's scratch is taken to be a leftover
 
 
@@ -92,9 +92,9 @@ def is_running(process: int) -> bool:
         return not isinstance(error, psutil.NoSuchProcess)
 
 
-def _is_in_use(path: Path, host: str | None, process: str) -> bool:
+def _is_in_use(path: Path, host: str, process: str) -> bool:
     if host != HOST:
-        return host is not None and time.time() - path.stat().st_mtime < ABANDONED
+        return time.time() - path.stat().st_mtime < ABANDONED
     return is_running(int(process))
 
 

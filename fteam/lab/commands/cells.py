@@ -110,7 +110,7 @@ def compute(
                 results[key] = _failure(outcome)
             else:
                 note_read(*outcome.pop(READ, ()))
-                version = outcome.pop(VERSION, "unknown")  # the worker's, which an old one does not tell
+                version = outcome.pop(VERSION)  # the worker's
                 write_json(_file(out, cell), {"format": FORMAT, VERSION: version, "cell": cell, "result": outcome})
                 results[key] = outcome | {VERSION: version}
     return [results[key] or {} for key in keys]
