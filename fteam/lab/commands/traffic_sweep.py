@@ -37,6 +37,8 @@ def sweep(asked: cells.Sweep, sumo_options: Sequence[str]) -> int:
     if sets_seed(sumo_options):
         raise InputError("A sweep sets the seed itself. Give --seeds N, and leave SUMO's --seed out.")
     configuration = Configuration(Path(asked.source), sumo_options)
+    if not (asked.out / "cells").exists():  # a stored sweep resumes with the options that name its cells
+        configuration.refuse_ignored()
     network, files = Network(configuration.net), pack(configuration)
     inputs, remarks = hashlib.sha256(files).hexdigest(), {}
     inspected: dict[tuple[str, ...], list[str]] = {}

@@ -62,10 +62,8 @@ class Configuration:
         self.inputs: dict[str, list[Path]] = {}
         self.outputs: dict[str, list[Path]] = {}  # a relative name from the command line stays as typed
         folder = sumocfg.absolute().parent  # as in SUMO, that of a link and not of what it points to
-        for base, given in (
-            (folder, _read([f"--configuration-file={sumocfg.name}"], folder)),
-            (Path(), _read(extra, Path())),
-        ):
+        stored, self.typed = _read([f"--configuration-file={sumocfg.name}"], folder), _read(extra, Path())
+        for base, given in ((folder, stored), (Path(), self.typed)):
             for name, value in given.items():
                 parts = [part.strip() for part in _expanded(value).split(",") if part.strip()]
                 if name in written or name in OTHER_OUTPUTS:
@@ -87,6 +85,16 @@ class Configuration:
             ballistic = "true"
         self.ballistic = None if ballistic is None else _is_on(ballistic)
         self.discards = not self.values.get("max-depart-delay", "-1").startswith("-")
+
+    def refuse_ignored(self) -> None:
+        """The scenario's file serves plain SUMO too, so it may have such options. The command line may not."""
+        for name, value in self.typed.items():
+            is_overruled = name in MEASURING and _amount(value) != _amount(MEASURING[name])
+            if name in DROPPED or is_overruled or (name, value) == ("collision.action", "none"):
+                raise InputError(
+                    f"The SUMO option --{name} {value} would have no effect, as the study decides that for every run. "
+                    "Leave it out."
+                )
 
     def write(self, files: RunFiles, seed: int, added: Sequence[Path] = ()) -> None:
         """Set up one run, with more additional files. Unless asked to, a collision removes nobody."""
@@ -144,8 +152,12 @@ def _existing(base: Path, name: str) -> Path:
 
 
 def _is_on(value: str) -> bool:
-    """For a switch, a number, or a time such as 0:00:02."""
+    return _amount(value) > 0
+
+
+def _amount(value: str) -> float:
+    """Of a switch or a number. Of a time such as 0:00:02, its largest part."""
     try:
-        return any(float(part) > 0 for part in value.split(":"))
+        return max(float(part) for part in value.split(":"))
     except ValueError:
-        return value.lower() not in ("false", "no", "off", "f", "-")
+        return float(value.lower() not in ("false", "no", "off", "f", "-"))

@@ -114,6 +114,7 @@ def compare(
     if gui:
         launch.check_display()
     configuration = Configuration(sumocfg, [str(word) for word in options])
+    configuration.refuse_ignored()
     seed = _seed(seed, configuration, options)
     network = Network(configuration.net)
     chosen = select(network, junction, all_signals, signal)
@@ -171,20 +172,17 @@ def compare(
     ordinary = best(ORDINARY)
     if "uncoordinated" in runs and share and ordinary:
         do({"uncoordinated": ordinary})
-    summary |= _describe(network, chosen, results)
+    summary |= _describe(chosen, results)
     summary |= {"signal": signal, "cav_share": float(share), "seed": seed, "pet_s": float(pet)}
     summary["step_s"] = next((result["step_s"] for result in results.values()), None)
     summary |= {"best_adaptive": best(ADAPTIVE), "best_ordinary": ordinary, "failed_runs": failures}
     return Study(summary, results, network)
 
 
-def _describe(network: Network, chosen: Selection, results: dict[str, Any]) -> dict[str, Any]:
-    only = network.nodes[chosen.junctions[0]] if len(chosen.junctions) == 1 else None
+def _describe(chosen: Selection, results: dict[str, Any]) -> dict[str, Any]:
     team = results.get("team", {"timings": {}, "kept": {}})
     kept = {x.name: why for name, why in team["kept"].items() for x in chosen.signals[name]}
     return {
-        "junction": only and only.name,
-        "junction_type": only and only.kind,
         "junctions": chosen.junctions,
         "left_out": chosen.left_out,
         "kept_signals": chosen.kept_signals | {name: why for name, why in kept.items() if name in chosen.junctions},
