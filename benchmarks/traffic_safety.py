@@ -31,11 +31,10 @@ def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked,
     return {run: summary[run] for run in runs}
 
 
-def drawn(seed, signal="keep"):
+def drawn(seed, signal="keep", runs=("team", "baseline")):
     with tempfile.TemporaryDirectory() as scratch:
         sumocfg, junction, share, words = random_scenarios.draw(seed, Path(scratch))
-        runs = audit(sumocfg, junction, Path(scratch), ["team", "baseline"], share, seed, signal=signal)
-        return f"seed {seed} ({words})", runs
+        return f"seed {seed} ({words})", audit(sumocfg, junction, Path(scratch), runs, share, seed, signal=signal)
 
 
 def own(sumocfg, junction, share, seed, options):

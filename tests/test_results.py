@@ -8,10 +8,11 @@ import sys
 
 import pytest
 from conftest import contents, wait_for
+from traffic_helpers import fork_runs
 
 import fteam_lite as ft
+from fteam import results
 from fteam.traffic.generate import write_scenario
-from fteam_lite import results
 
 
 def store(out, summary=True, **files):
@@ -59,10 +60,12 @@ def test_the_scratch_of_a_killed_run_is_removed_and_that_of_a_live_one_is_not(tm
     code = "import sys, time; from fteam.results import staged\nwith staged(sys.argv[1]): time.sleep(300)"
     process = launch([sys.executable, "-c", code, tmp_path])
     (live,) = wait_for(lambda: list(tmp_path.glob(".partial-*")))
-    earlier = [tmp_path / ".partial-k3j_x9ab", tmp_path / "figures" / f".{'9f07a23a' * 4}.pdf"]
-    kept = [tmp_path / ".partial-00000000-1-another-machine", tmp_path / ".mine"]
+    earlier = [tmp_path / ".partial-00000000-1-long-ago", tmp_path / "figures" / ".partial-00000000-1-long-ago.pdf"]
+    kept = [tmp_path / ".partial-00000000-1-another-machine", tmp_path / ".mine", tmp_path / ".partial-mine"]
     for path in (*earlier, *kept):
         results.write_text(path, "")
+    for path in earlier:
+        os.utime(path, (0, 0))
     store(tmp_path, **{"figures/a": ""})
     assert all(path.exists() for path in (live, *kept)) and not any(path.exists() for path in earlier)
     process.kill()
@@ -91,7 +94,8 @@ def test_a_file_that_cannot_be_written_changes_no_other(fteam, tmp_path, words, 
 
 
 @pytest.mark.slow
-def test_traffic_without_a_signal_leaves_no_run_of_an_adaptive_one(fteam, tmp_path):
+def test_traffic_without_a_signal_leaves_no_run_of_an_adaptive_one(fteam, tmp_path, monkeypatch):
+    fork_runs(monkeypatch)
     for control, expected in (("actuated signal", True), ("priority", False)):
         sumocfg = write_scenario(tmp_path / control, 300, control=control, seconds=10)
         assert fteam("traffic", sumocfg, "--junction", "centre", "--out", "out").status == 0

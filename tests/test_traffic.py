@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import sumolib
 from random_scenarios import draw
-from traffic_helpers import both, case, edit, longest_stand_inside
-from traffic_safety import FAULTS, audit, drawn
+from traffic_helpers import alone, both, case, drawn_team, edit, longest_stand_inside, soak
+from traffic_safety import FAULTS, audit
 from trajectories import FCD, excesses, frames, overlaps
 from workers import forked, in_this_process
 
@@ -25,16 +25,16 @@ from fteam_lite.sumo import launch as sumo
 
 JUNCTIONS = {
     "four legs": {"demand": 600},
-    "three legs": {"demand": 450, "bearings": {"west": 180, "east": 0, "south": 270}},
-    "skewed": {"demand": 450, "bearings": {"west": 180, "east": 10, "south": 235, "north": 60}},
     "two lanes with buses": {"demand": 700, "lanes": 2, "buses": 0.15},
     "signal, one-second steps": {"demand": 450, "control": "actuated signal", "step": 1},
     "short legs, short steps": {"demand": 450, "leg": 45, "step": 0.1},
+    "three legs": {"demand": 450, "bearings": {"west": 180, "east": 0, "south": 270}},
+    "skewed": {"demand": 450, "bearings": {"west": 180, "east": 10, "south": 235, "north": 60}},
 }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", JUNCTIONS)
+@pytest.mark.parametrize("name", [*list(JUNCTIONS)[:4], *soak(*list(JUNCTIONS)[4:])])
 def test_junctions(tmp_path, name):
     team, baseline = both(write_scenario(tmp_path, seconds=240, **JUNCTIONS[name]))
     assert team["delay_s"] < baseline["delay_s"] and team["finished"] >= baseline["finished"] > 40
@@ -51,7 +51,7 @@ def test_junctions(tmp_path, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("control", "share"), [("priority", 0.25), ("priority", 0.75), ("all-way stop", 0.5)])
+@pytest.mark.parametrize(("control", "share"), [("priority", 0.25), ("all-way stop", 0.5), *soak(("priority", 0.75))])
 def test_among_sumos_drivers(tmp_path, control, share):
     team, baseline = both(write_scenario(tmp_path, 450, control=control, seconds=400), share)
     assert team["delay_s"] < baseline["delay_s"]
@@ -62,18 +62,19 @@ def test_among_sumos_drivers(tmp_path, control, share):
 def test_drivers_who_stand_inside_the_junction(tmp_path, demand, share, seed, seconds):
     """Such a driver may set off at any time, so a CAV that waits at the edge of its way must stay there."""
     sumocfg = write_scenario(tmp_path, demand, seconds=seconds, seed=seed)
-    assert both(sumocfg, share, seed=seed)[0]["cav_collisions"] == 0
+    assert alone(sumocfg, share, seed=seed)["cav_collisions"] == 0
 
 
 @pytest.mark.slow
-def test_holding_back_the_drivers_behind_a_cav_pays_in_a_jam(tmp_path, monkeypatch):
+@pytest.mark.parametrize("seeds", [1, *soak(3)])
+def test_holding_back_the_drivers_behind_a_cav_pays_in_a_jam(tmp_path, monkeypatch, seeds):
     def delay(folder, seed):
         sumocfg = write_scenario(folder, 600, seconds=400, seed=seed)
         return compare(sumocfg, "centre", folder, ["team"], 0.5, seed, work=forked).summary["team"]["delay_s"]
 
-    holding = sum(delay(tmp_path / f"with{seed}", seed) for seed in range(3))
+    holding = sum(delay(tmp_path / f"with{seed}", seed) for seed in range(seeds))
     monkeypatch.setattr(planning.Planner, "_lead", lambda *_: None)
-    assert holding < sum(delay(tmp_path / f"without{seed}", seed) for seed in range(3))
+    assert holding < sum(delay(tmp_path / f"without{seed}", seed) for seed in range(seeds))
 
 
 def test_the_checks_fail_among_drivers_who_ignore_everyone(tmp_path):
@@ -95,7 +96,7 @@ def test_post_encroachment_time_is_configurable(tmp_path):
 
     def near_misses(pet):
         (tmp_path / str(pet)).mkdir()
-        compare(sumocfg, "centre", tmp_path / str(pet), ["team"], pet=pet, options=FCD)
+        compare(sumocfg, "centre", tmp_path / str(pet), ["team"], pet=pet, options=FCD, work=forked)
         pairs = overlaps(tmp_path / str(pet) / "team" / "fcd.xml", lag_steps=3)
         return [(a, b) for a, b in pairs if all(trips[a][end] != trips[b][end] for end in ("from", "to"))]
 
@@ -123,7 +124,7 @@ def test_a_bus_keeps_its_stop(tmp_path):
         '<trip id="0"',
         f'<trip id="b" type="bus" depart="0" from="west_in" to="east_out">{stops}</trip><trip id="0"',
     )
-    both(sumocfg)
+    alone(sumocfg)
     trip = ElementTree.parse(tmp_path / "team" / "tripinfo.xml").find("tripinfo[@id='b']")
     assert float(trip.get("stopTime")) == pytest.approx(25, abs=1) and float(trip.get("arrival")) > 0
 
@@ -147,7 +148,7 @@ def test_control_begins_on_earlier_edges(tmp_path):
 
 def test_delay_counts_those_who_never_got_in(tmp_path):
     sumocfg = write_scenario(tmp_path, 1500, seconds=120, leg=40)
-    baseline = compare(sumocfg, "centre", tmp_path, ["baseline"]).summary["baseline"]
+    baseline = compare(sumocfg, "centre", tmp_path, ["baseline"], work=forked).summary["baseline"]
     due = {t.get("id"): float(t.get("depart")) for t in ElementTree.parse(tmp_path / "junction.rou.xml").iter("trip")}
     trips = [
         t for t in ElementTree.parse(tmp_path / "baseline" / "tripinfo.xml").getroot() if float(t.get("depart")) >= 0
@@ -178,7 +179,7 @@ def test_sumo_keeps_every_check_but_right_of_way_at_our_junction(tmp_path, monke
     sumocfg = case("side_street", tmp_path)
     edit(tmp_path / "a.nod.xml", 'y="0" type="priority"', 'y="0" type="traffic_light"')
     sumo.run("netconvert", ["-c", "a.netccfg"], tmp_path)
-    both(sumocfg, junction="C", work=in_this_process)
+    alone(sumocfg, junction="C", work=in_this_process)
     assert {mode for mode, _ in modes} == {31, 7}
     assert {"UC", "EC"} <= {road for mode, road in modes if mode == 7} <= {"UC", "EC", ":U", ":C"}
 
@@ -227,7 +228,7 @@ def test_a_cav_brakes_beyond_its_decel_behind_a_driver_who_stops_dead(tmp_path, 
     "seed", [pytest.param(4110, id="two that stand inside"), pytest.param(4196, id="pedestrians along the lane")]
 )
 def test_nobody_sets_off_into_another(seed):
-    team = drawn(seed)[1]["team"]
+    team = drawn_team(seed)
     assert not any(team[fault] for fault in FAULTS) and team["finished"] > 20
 
 
@@ -259,12 +260,13 @@ def test_pedestrians_give_way_to_all_but_those_who_turn_into_their_road(tmp_path
 
 
 def test_a_turning_cav_lets_a_pedestrian_cross_its_exit():
-    team = drawn(6102)[1]["team"]
+    team = drawn_team(6102)
     assert not any(team[fault] for fault in FAULTS) and team["finished"] > 20
 
 
 @pytest.mark.slow
-def test_planning_stays_bounded_in_a_jam(tmp_path, monkeypatch):
+@pytest.mark.parametrize("seconds", [60, *soak(150)])
+def test_planning_stays_bounded_in_a_jam(tmp_path, monkeypatch, seconds):
     calls, sizes, plan = [0], [], planning.Planner.plan
 
     def counted(*arguments):
@@ -273,16 +275,16 @@ def test_planning_stays_bounded_in_a_jam(tmp_path, monkeypatch):
 
     monkeypatch.setattr(planning.Planner, "plan", counted)
     after_each(monkeypatch, "decide", lambda team: (calls.append(0), sizes.append(len(team.at_least(State.MEMBER)))))
-    team, baseline = both(write_scenario(tmp_path, 3500, lanes=3, seconds=150), work=in_this_process)
+    team, baseline = both(write_scenario(tmp_path, 3500, lanes=3, seconds=seconds), work=in_this_process)
     assert max(sizes) > 2 * MOST_PLANNED and max(calls) <= 4 * MOST_PLANNED
     assert team["finished"] > baseline["finished"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, *soak(*range(2, 8))])
 def test_drawn_scenarios(seed):
-    _, runs = drawn(seed, "team" if seed % 2 else "keep")
-    assert not any(runs["team"][fault] for fault in FAULTS) and runs["team"]["finished"] > 20
+    team = drawn_team(seed, "team" if seed % 2 else "keep")
+    assert not any(team[fault] for fault in FAULTS) and team["finished"] > 20
 
 
 @pytest.mark.parametrize(("share", "step"), [(1, 1), (0.5, 0.2)])
@@ -291,7 +293,7 @@ def test_cavs_corner_within_the_limit_where_the_network_has_none(tmp_path, share
     sumo.run(
         "netconvert", ["-s", net.name, "-o", net.name, "--junctions.limit-turn-speed=-1", "--no-turnarounds"], tmp_path
     )
-    both(sumocfg, share)
+    alone(sumocfg, share)
     radii, network = {}, sumolib.net.readNet(str(net), withInternal=True)  # of a quarter circle as long as the turn
     for edge in network.getNode("centre").getIncoming():
         for link in (x for links in edge.getOutgoing().values() for x in links if not edge.getFunction()):

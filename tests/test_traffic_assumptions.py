@@ -2,8 +2,7 @@
 
 import libsumo
 import pytest
-from traffic_helpers import edit
-from traffic_safety import drawn
+from traffic_helpers import drawn_team, edit
 from trajectories import FCD, frames
 from workers import forked, in_this_process
 
@@ -80,5 +79,5 @@ def test_a_cav_brakes_for_a_driver_who_is_not_where_it_could_be(tmp_path, monkey
     ],
 )
 def test_kinds_of_fault(seed, signal):
-    team = drawn(seed, signal)[1]["team"]
+    team = drawn_team(seed, signal)
     assert team["team_collisions"] == team["team_brushes"] == team["team_teleports"] == 0 and team["finished"] > 20

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import libsumo
 import pytest
-from traffic_helpers import both, case, edit, longest_stand_inside
+from traffic_helpers import SEEDS, alone, both, case, edit, longest_stand_inside, soak
 from trajectories import frames
 from workers import forked, in_this_process
 
@@ -16,8 +16,6 @@ from fteam.traffic.control.teams import Teams
 from fteam.traffic.generate import write_scenario
 from fteam.traffic.study.runs import compare
 from fteam_lite.sumo import launch
-
-SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 
 
 def top_speeds(folder, key):
@@ -58,7 +56,7 @@ def test_a_cav_that_waits_to_turn_is_in_nobodys_way(tmp_path, name, share, signa
     assert team["collisions"] == team["team_brushes"] == 0 and team["delay_s"] < baseline["delay_s"]
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 4))])
+@pytest.mark.parametrize("seed", [0, *soak(1, 4)])
 def test_a_cav_does_not_turn_in_while_somebody_walks_up_to_the_kerb(tmp_path, seed):
     sumocfg = case("crossing_lockup", tmp_path)
     edit(tmp_path / "a.rou.xml", 'probability="0.02"', 'probability="0.05"')
@@ -82,19 +80,19 @@ def test_a_driver_whose_u_turn_juts_out_does_not_wait_for_the_queue_that_it_hold
     flows = [("NC", "CN", 0.08), ("SC", "CN", 0.25), ("WC", "CE", 0.05)]
     rows = [f'<flow id="{a}" from="{a}" to="{b}" end="300" period="exp({rate})"/>' for a, b, rate in flows]
     (tmp_path / "a.rou.xml").write_text(f"<routes>{''.join(rows)}</routes>")
-    both(sumocfg, 0.5, junction="C", seed=seed)
+    alone(sumocfg, 0.5, junction="C", seed=seed)
     assert longest_stand_inside(tmp_path / "team") < 50  # a green and its yellow
 
 
 @SEEDS
 def test_left_hand_traffic_is_the_mirror_image(tmp_path, seed):
-    left = both(case("lefthand", tmp_path / "left"), 0.5, junction="C", seed=seed)[0]
+    left = alone(case("lefthand", tmp_path / "left"), 0.5, junction="C", seed=seed)
     sumocfg = case("lefthand", tmp_path / "right")
     edit(sumocfg.with_name("a.netccfg"), '<lefthand value="true"/>', "")
     nodes = sumocfg.with_name("a.nod.xml")
     nodes.write_text(re.sub(r'y="(-?)200"', lambda y: 'y="200"' if y[1] else 'y="-200"', nodes.read_text()))
     launch.run("netconvert", ["-c", "a.netccfg"], sumocfg.parent)
-    right = both(sumocfg, 0.5, junction="C", seed=seed)[0]
+    right = alone(sumocfg, 0.5, junction="C", seed=seed)
     assert left["collisions"] == right["collisions"] == 0 and left["delay_s"] == pytest.approx(
         right["delay_s"], rel=0.05
     )
@@ -174,7 +172,7 @@ def test_cyclists_and_trams_are_never_cavs(tmp_path, vehicle_class, group, seed)
 def test_a_speed_sign_is_kept(tmp_path, start, seed):
     sumocfg = case("speed_sign", tmp_path)
     edit(tmp_path / "a.add.xml", 'time="0"', f'time="{start}"')
-    team, _ = both(sumocfg, junction="C", seed=seed, options=["--default.speeddev", "0"])
+    team = alone(sumocfg, junction="C", seed=seed, options=["--default.speeddev", "0"])
     late = [v for time, vehicles in frames(tmp_path / "team" / "fcd.xml") if time > start + 3 for v in vehicles]
     assert max(float(v["speed"]) for v in late if v["lane"] in ("WC_0", "CE_0")) == pytest.approx(5, abs=1e-3)
     assert team["delay_s"] > 0
@@ -197,12 +195,13 @@ def test_limits_of_a_class_and_of_a_type_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("options", "attribute"), [("--default.action-step-length 1", ""), ("", 'actionStepLength="2"')]
 )
-def test_sumo_turns_to_ballistic_steps_by_itself(tmp_path, options, attribute):
+@pytest.mark.parametrize("seconds", [60, *soak(200)])
+def test_sumo_turns_to_ballistic_steps_by_itself(tmp_path, options, attribute, seconds):
     runs = []
     for more in ("", "--step-method.ballistic"):
-        sumocfg = write_scenario(tmp_path / f"in{more}", 800, seconds=200, step=1)
+        sumocfg = write_scenario(tmp_path / f"in{more}", 800, seconds=seconds, step=1)
         edit(sumocfg.with_name("junction.rou.xml"), 'id="car"', f'id="car" {attribute}')
-        assert both(sumocfg, options=f"{options} {more}".split())[0]["collisions"] == 0
+        assert alone(sumocfg, options=f"{options} {more}".split())["collisions"] == 0
         runs.append(list(frames(sumocfg.parent / "team" / "fcd.xml")))
     assert runs[0] == runs[1]
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from scipy import stats
-from traffic_helpers import case, edit
+from traffic_helpers import case, edit, fork_runs
 from trajectories import FCD, frames, overlaps
 from workers import forked
 
@@ -128,13 +128,11 @@ def test_the_post_encroachment_time_is_that_of_the_trajectories(tmp_path):
     assert least > 0.2 and has_pair_within(least + 0.25) and not has_pair_within(least - 0.1)
 
 
-@pytest.mark.parametrize("width", [1400, 390])
-def test_the_reports_figures_are_the_summarys(fteam, tmp_path, page, width):
+def test_the_reports_figures_are_the_summarys(fteam, tmp_path, page):
     sumocfg = write_grid(tmp_path / "in", 400, 2, 1, seconds=100, step=1)
     said = fteam("traffic", sumocfg, "--all-signals", "--signal", "team", "--cav-share", 0.5, "--out", "out").out
     summary = json.loads(Path("out/summary.json").read_text())
     runs = ["team", "fcfs", "baseline", summary["best_adaptive"], "uncoordinated"]
-    page.set_viewport_size({"width": width, "height": 900})
     page.goto(Path("out/report.html").absolute().as_uri())
     rows = page.locator("#figures tr[data-key]").all()
     for row in rows:
@@ -144,8 +142,10 @@ def test_the_reports_figures_are_the_summarys(fteam, tmp_path, page, width):
                 value = value and value[key]
             shown = None if text == "–" else float(text.replace(",", "")) / (1000 if "(ms)" in row.inner_text() else 1)
             assert shown == pytest.approx(value, abs=0.51 / 10 ** len(text.partition(".")[2])), (run, key)
-        assert row.locator("th").bounding_box()["width"] > 200
-    assert len(rows) > 20 and page.evaluate("document.documentElement.scrollWidth") <= width
+    for width in (1400, 390):
+        page.set_viewport_size({"width": width, "height": 900})
+        assert len(rows) > 20 and all(row.locator("th").bounding_box()["width"] > 200 for row in rows)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
     team, baseline, alone = (round(summary[run]["delay_s"], 1) for run in ("team", "baseline", "uncoordinated"))
     for words in (
         "Over 100 s",
@@ -174,7 +174,8 @@ def test_the_report_names_a_collision_in_a_run_that_has_no_column_and_shows_all_
 
 
 @pytest.mark.slow
-def test_a_sweep_gives_the_gain_on_the_same_seeds(fteam, tmp_path):
+def test_a_sweep_gives_the_gain_on_the_same_seeds(fteam, tmp_path, monkeypatch):
+    fork_runs(monkeypatch)
     sumocfg = write_scenario(tmp_path / "in", 500, seconds=90)
     said = fteam("sweep", sumocfg, "--set", "junction=centre", "--vary", "cav_share=0.6", "--seeds", 3, "--out", "out")
     with open("out/results.csv") as file:

@@ -8,18 +8,19 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from traffic_helpers import both, edit
+from traffic_helpers import alone, both, edit, fork_runs, soak
 from traffic_safety import audit
 from workers import forked, in_this_process
 
 from fteam.traffic import run_traffic
 from fteam.traffic.control.teams import Teams
 from fteam.traffic.generate import write_grid, write_scenario
+from fteam.traffic.study.configuration import Configuration
 from fteam.traffic.study.runs import compare
 from fteam_lite.errors import InputError
 
 
-@pytest.mark.parametrize(("block", "share", "signal"), [(60, 1, "keep"), (60, 0.5, "team"), (30, 0.9, "team")])
+@pytest.mark.parametrize(("block", "share", "signal"), [(60, 1, "keep"), (30, 0.9, "team"), *soak((60, 0.5, "team"))])
 def test_a_vehicle_answers_to_one_team_at_a_time(tmp_path, monkeypatch, block, share, signal):
     decide, teams_of = Teams.decide, {}
 
@@ -46,7 +47,7 @@ def test_a_queue_at_one_junction_does_not_lock_another(tmp_path, share, signal):
     trips = f'<trip id="lorry" type="bus" depart="0" from="x2y1-x3y1" to="x2y1-x3y1">{stop}</trip>'
     trips += flow.format("along", "x0y1-x1y1", "x2y1-x3y1") + flow.format("across", "x1y0-x1y1", "x1y1-x1y2")
     edit(tmp_path / "junction.rou.xml", "</routes>", trips + "</routes>")
-    team, _ = both(sumocfg, share, junction=None, all_signals=True, signal=signal)
+    team = alone(sumocfg, share, junction=None, all_signals=True, signal=signal)
     waits = {
         x.get("id"): float(x.get("waitingTime"))
         for x in ElementTree.parse(tmp_path / "team/tripinfo.xml").iter("tripinfo")
@@ -56,7 +57,7 @@ def test_a_queue_at_one_junction_does_not_lock_another(tmp_path, share, signal):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("demand", [300, 600])
+@pytest.mark.parametrize("demand", [300, *soak(600)])
 def test_half_cavs_without_a_signal_beat_the_actuated_one(tmp_path, demand):
     delays = []
     for control, run in (("priority", "team"), ("actuated signal", "baseline")):
@@ -84,7 +85,8 @@ def test_each_junctions_delay_is_what_trips_lose_on_the_way_to_it(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_report_has_a_row_for_each_junction_and_names_those_left_out(fteam, tmp_path, page):
+def test_the_report_has_a_row_for_each_junction_and_names_those_left_out(fteam, tmp_path, page, monkeypatch):
+    fork_runs(monkeypatch)
     sumocfg = write_grid(tmp_path / "in", 300, 3, 1, seconds=90, step=1)
     edit(
         sumocfg.with_name("junction.net.xml"), '"x3y1" type="traffic_light"', '"x3y1" type="traffic_light_unregulated"'
@@ -128,7 +130,7 @@ def results(out):
 
 
 @pytest.mark.slow
-def test_a_sweep_gives_the_single_runs_resumes_and_takes_its_files_along(fteam, tmp_path, dask_address):
+def test_a_sweep_gives_the_single_runs_resumes_and_takes_its_files_along(fteam, tmp_path, dask_address, monkeypatch):
     sumocfg = write_scenario(tmp_path / "in", 400, seconds=60, control="actuated signal")
     edit(sumocfg.with_name("junction.net.xml"), "centre", "1_0")  # which TOML would read as a number
     sumocfg.with_name("slow.xml").write_text(
@@ -141,14 +143,19 @@ def test_a_sweep_gives_the_single_runs_resumes_and_takes_its_files_along(fteam, 
         settings = "--set", "junction=1_0", "--set", "signal=team", "--vary", f"cav_share={shares}", "--seeds", 1
         return fteam("sweep", tmp_path / folder / "junction.sumocfg", *settings, *more, "--", "--end", 50)
 
-    assert "4 cells, 4 to run" in sweep("in", "0.5", "--out", "local").out
+    def forked_sweep(folder, shares):
+        with monkeypatch.context() as patch:
+            fork_runs(patch)
+            return sweep(folder, shares, "--out", "local").out
+
+    assert "4 cells, 4 to run" in forked_sweep("in", "0.5")
     (tmp_path / "one").mkdir()
     runs, options = ["team", "baseline", "actuated"], ["--end", "50"]
     one = compare(sumocfg, "1_0", tmp_path / "one", runs, 0.5, options=options, signal="team", work=forked).summary
     found = [float(results("local")[0][key]) for key in ("delay_s", "baseline_delay_s", "actuated_delay_s")]
     assert found == pytest.approx([one[run]["delay_s"] for run in runs])
     shutil.move(tmp_path / "in", tmp_path / "moved")
-    assert "6 cells, 2 to run" in sweep("moved", "0.5,1,0", "--out", "local").out
+    assert "6 cells, 2 to run" in forked_sweep("moved", "0.5,1,0")
     assert sweep("moved", "0.5", "--out", "dask", "--scheduler", dask_address).status == 0
     assert results("dask") == results("local")[:1] and Path("local/results.png").read_bytes().startswith(b"\x89PNG")
     edit(tmp_path / "moved" / "slow.xml", "west_in_0", "nowhere_0")
@@ -165,6 +172,8 @@ def test_a_sweep_gives_the_single_runs_resumes_and_takes_its_files_along(fteam, 
         ("--set junction=centre --vary cav_share=2,many", "from 0 to 1"),
         ("--set all_signals=yes", "true or false"),
         ("--set junction=centre -- --seed 3", "sets the seed itself"),
+        ("--set junction=centre -- --random", "--random true would have no effect"),
+        ("--set junction=centre --method paper", "no setting 'method'"),
         ("--set junction=centre --end 3", "go after --"),
         ("--junction centre", "--set junction=ID"),
     ],
@@ -172,3 +181,12 @@ def test_a_sweep_gives_the_single_runs_resumes_and_takes_its_files_along(fteam, 
 def test_a_sweeps_refusals(fteam, tmp_path, words, message):
     result = fteam("sweep", write_scenario(tmp_path / "in", 300), "--out", "out", *words.split())
     assert result.status == 2 and message in result.err and not Path("out").exists()
+
+
+def test_a_stored_sweep_resumes_with_an_option_that_a_new_one_refuses(fteam, tmp_path, monkeypatch):
+    fork_runs(monkeypatch)
+    words = "sweep", write_scenario(tmp_path / "in", 300, seconds=10), "--set", "junction=centre", "--seeds", 1
+    with monkeypatch.context() as patch:
+        patch.setattr(Configuration, "refuse_ignored", lambda _: None)
+        assert "2 cells, 2 to run" in fteam(*words, "--out", "out", "--", "--random").out
+    assert "2 cells, 0 to run" in fteam(*words, "--out", "out", "--", "--random").out

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from traffic_helpers import both, edit, lights, spells
+from traffic_helpers import alone, both, edit, lights, soak, spells
 from trajectories import FCD, frames, overlaps
 from workers import forked
 
@@ -93,7 +93,7 @@ def test_nobody_waits_at_red_for_more_than_90_seconds(tmp_path, monkeypatch, lim
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", [0, 0.5, 1])
+@pytest.mark.parametrize("share", [0.5, *soak(0, 1)])
 def test_pedestrians_get_green_and_their_clearance_time(tmp_path, share):
     sumocfg, net = signalled(tmp_path, "", demand=350, seconds=400), tmp_path / "junction.net.xml"
     paved = "--sidewalks.guess", "--crossings.guess", "--tls.rebuild", "--tls.default-type", "static"
@@ -182,7 +182,7 @@ def test_a_second_light_inside_the_junction_gets_green_too(tmp_path):
     net.write_text(re.sub(r'(from=":centre_11" [^>]*via="[^"]*")', r'\1 tl="centre" linkIndex="12"', text))
     lone = '<trip id="lone" type="car" depart="0" from="west_in" to="north_out" departSpeed="max"/>'
     edit(tmp_path / "junction.rou.xml", "</routes>", lone + "</routes>")
-    summary = compare(sumocfg, "centre", tmp_path, ["team", "baseline"], 0, signal="team", work=forked).summary
+    summary = compare(sumocfg, "centre", tmp_path, ["team"], 0, signal="team", work=forked).summary
     assert summary["team"]["finished"] == 1 and summary["team"]["stops_per_vehicle"] == 1
 
 
@@ -208,7 +208,7 @@ def actuated(inside="", first_phase=""):
 
 def test_a_links_own_minimum_green_is_kept(tmp_path):
     sumocfg = signalled(tmp_path, actuated('<param key="linkMinDur:1" value="20"/>'), demand=250)
-    both(sumocfg, 0, signal="team")
+    alone(sumocfg, 0, signal="team")
     greens = [[b - a for colour, a, b in spells(lights(tmp_path / "team"), k) if colour == "g"] for k in (1, 4)]
     assert len(greens[0]) > 3 and min(greens[0]) >= 20 > min(greens[1])
 

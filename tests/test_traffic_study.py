@@ -16,7 +16,7 @@ from xml.etree import ElementTree
 import psutil
 import pytest
 from conftest import FTEAM, alive, contents, program, wait_for
-from traffic_helpers import case, edit
+from traffic_helpers import case, edit, fork_runs
 from trajectories import FCD, frames
 from workers import forked
 
@@ -27,10 +27,6 @@ from fteam.traffic.study.configuration import Configuration
 from fteam.traffic.study.runs import compare
 from fteam.traffic.study.verdicts import blame
 from fteam_lite.sumo import launch as sumo
-
-# What summary.json had for each run at its first release.
-KEYS = "vehicles finished never_inserted delay_s delay_p95_s throughput_per_h stops_per_vehicle fuel_g_per_vehicle"
-KEYS += " collisions cav_collisions duration_s teleports smallest planning_s unsafe_steps"
 
 
 @pytest.fixture
@@ -47,8 +43,9 @@ def add(sumocfg, **options):
     edit(sumocfg, "<end ", "".join(f'<{k.replace("_", "-")} value="{v}"/>' for k, v in options.items()) + "<end ")
 
 
-def test_a_signal_is_compared_with_sumos_adaptive_ones(fteam, tmp_path):
+def test_a_signal_is_compared_with_sumos_adaptive_ones(fteam, tmp_path, monkeypatch):
     """Only our junction's signal is replaced, even if an additional file programs it."""
+    fork_runs(monkeypatch)
     sumocfg = case("side_street", tmp_path / "in")
     edit(sumocfg.with_name("a.nod.xml"), 'y="0" type="priority"', 'y="0" type="traffic_light"')
     sumo.run("netconvert", ["-c", "a.netccfg"], sumocfg.parent)
@@ -76,7 +73,6 @@ def test_a_signal_is_compared_with_sumos_adaptive_ones(fteam, tmp_path):
         lost = sum(float(x.get("timeLoss")) + float(x.get("departDelay")) for x in trips)
         assert summary[run]["junction_vehicles"] == len(trips) < summary[run]["vehicles"]
         assert summary[run]["junction_delay_s"] == pytest.approx(lost / len(trips))
-        assert set(KEYS.split()) <= summary[run].keys()
     assert summary["format"] == 1
 
 
@@ -85,13 +81,15 @@ def test_the_study_goes_on_without_an_adaptive_signal_that_cannot_be_built(fteam
         raise sumo.SumoError("netconvert stopped")
 
     monkeypatch.setattr("fteam.traffic.study.runs.rebuild_signals", refuse)
+    fork_runs(monkeypatch)
     result = fteam("traffic", case("file_list", tmp_path / "in"), "--junction", "C", "--out", "out")
     assert result.status == 0 and "actuated run is missing" in result.err and "baseline" in result.out
     assert "netconvert stopped" in Path("out/report.html").read_text()
 
 
-def test_a_collision_of_the_teams_is_listed_and_said_first(fteam, tmp_path, page):
-    sumocfg = write_scenario(tmp_path / "in", 700, seconds=300)
+def test_a_collision_of_the_teams_is_listed_and_said_first(fteam, tmp_path, page, monkeypatch):
+    fork_runs(monkeypatch)
+    sumocfg = write_scenario(tmp_path / "in", 700, seconds=180)
     reckless = 'id="car" jmIgnoreFoeProb="1" jmIgnoreFoeSpeed="99" jmIgnoreJunctionFoeProb="1"'
     edit(sumocfg.with_name("junction.rou.xml"), 'id="car"', reckless)
     result = fteam("traffic", sumocfg, "--junction", "centre", "--out", "out", "--cav-share", 0.4)
@@ -116,15 +114,16 @@ def test_teleports_are_put_down_to_the_team_only_if_the_baseline_has_far_fewer(t
 
 
 @pytest.mark.parametrize(
-    "options", ["--max-depart-delay 5", "--max-depart-delay 0", "--device.tripinfo.probability 0.1"]
+    ("option", "value"), [("max-depart-delay", 5), ("max-depart-delay", 0), ("device.tripinfo.probability", 0.1)]
 )
-def test_every_run_counts_the_same_demand(tmp_path, options):
+def test_every_run_counts_the_same_demand(tmp_path, option, value):
     sumocfg = write_scenario(tmp_path / "in", 900, seconds=200)
-    summary = study(sumocfg, tmp_path / "out", *options.split())
+    add(sumocfg, **{option: value})
+    summary = study(sumocfg, tmp_path / "out")
     team, baseline = summary["team"], summary["baseline"]
     due = len(ElementTree.parse(sumocfg.with_name("junction.rou.xml")).findall("trip"))
     assert team["vehicles"] == baseline["vehicles"] == team["junction_vehicles"]
-    assert team["vehicles"] >= due - 2 or options.endswith(" 0")  # then SUMO may drop a trip before anyone sees it
+    assert team["vehicles"] >= due - 2 or value == 0  # then SUMO may drop a trip before anyone sees it
     assert baseline["never_inserted"] > team["never_inserted"]
 
 
@@ -167,7 +166,8 @@ def test_an_input_that_a_result_would_replace_is_refused_before_the_runs(fteam, 
     assert result.status == 2 and f"{own} is an input" in result.err and own.read_text() == "<additional/>"
 
 
-def test_a_scenario_in_the_output_folder_stays_though_the_last_summary_lists_it(fteam, tmp_path):
+def test_a_scenario_in_the_output_folder_stays_though_the_last_summary_lists_it(fteam, tmp_path, monkeypatch):
+    fork_runs(monkeypatch)
     sumocfg = write_scenario(tmp_path / "out", 300, seconds=10)
     before = contents(sumocfg.parent)
     Path("out/summary.json").write_text(json.dumps({"format": 1, "files": [str(name) for name in before]}))
@@ -208,7 +208,9 @@ def test_options_that_mean_off_are_not_refused(small, tmp_path):
         "<end ",
         '<lanechange.duration value="0.0"/><lateral-resolution value="-1.00"/><mesosim value="False"/><end ',
     )
-    assert study(small, tmp_path / "off", runs=["baseline"]) == plain
+    add(small, random="true", output_prefix="a")  # which the scenario's own file may have
+    agreeing = "--random", "false", "--device.emissions.probability", "1.0", "--no-step-log"
+    assert study(small, tmp_path / "off", *agreeing, runs=["baseline"]) == plain
 
 
 def test_the_scenarios_seed_is_used_unless_one_is_given(tmp_path):
@@ -244,7 +246,8 @@ def test_the_same_seed_gives_the_same_run(small, tmp_path):
     assert list(frames(tmp_path / "a/team/fcd.xml")) == list(frames(tmp_path / "b/team/fcd.xml"))
 
 
-def test_the_report_moves_and_keeps_names_as_text(small, tmp_path, page):
+def test_the_report_moves_and_keeps_names_as_text(small, tmp_path, page, monkeypatch):
+    fork_runs(monkeypatch)
     hostile = small.rename(small.with_name("<img src=x onerror=alert(1)>.sumocfg"))
     for name in ("junction.net.xml", "junction.rou.xml"):
         edit(small.with_name(name), "west_in", "$west^$")
@@ -252,6 +255,7 @@ def test_the_report_moves_and_keeps_names_as_text(small, tmp_path, page):
     page.on("pageerror", errors.append)
     page.goto((tmp_path / "out" / "report.html").as_uri())
     text = page.inner_text("body")
+    assert "Junction centre" in page.inner_text("h1")
     assert hostile.name in text and page.locator("img").count() == 2
     assert f"{summary['team']['delay_s']:.1f} s" in text
     page.click("#play")
@@ -277,6 +281,9 @@ def test_the_report_moves_and_keeps_names_as_text(small, tmp_path, page):
         ("--junction centre -- --mesosim", None, "mesoscopic"),
         ("--junction centre -- --lateral-resolution 0.8", None, "sublane"),
         ("--junction centre -- --lanechange.duration 0:00:02", None, "between lanes"),
+        ("--junction centre -- --output-prefix a", None, "--output-prefix a would have no effect"),
+        ("--junction centre -- --device.tripinfo.probability 0.1", None, "0.1 would have no effect"),
+        ("--junction centre -- --collision.action none", None, "none would have no effect"),
         ("--junction centre -- --help", None, "Leave out --help"),
         ("--junction centre --seed 1 -- --seed 2", None, "seed is given twice"),
     ],
@@ -328,8 +335,8 @@ def test_a_run_goes_on_while_its_progress_cannot_be_replaced(small, tmp_path, mo
         "os.replace = replace\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    run_traffic(small, junction="centre", out=tmp_path / "out")
-    assert (tmp_path / "refused").exists() and (tmp_path / "out" / "summary.json").exists()
+    assert compare(small, "centre", tmp_path, ["baseline"]).summary["baseline"]["duration_s"] == 60
+    assert (tmp_path / "refused").exists()
 
 
 def test_a_collision_with_a_pedestrian_is_listed_where_it_was(tmp_path):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import random_programs
-from traffic_helpers import both, case, edit, lights, spells
+from traffic_helpers import SEEDS, alone, both, case, edit, fork_runs, lights, soak, spells
 from workers import forked
 
 from fteam.traffic.control import signal
@@ -21,11 +21,9 @@ from fteam.traffic.study.summary import signal_collisions
 from fteam.traffic.study.verdicts import blame
 from fteam_lite.sumo import launch
 
-SEEDS = pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-
 
 def switched(name, folder, share=0, seed=0):
-    return both(case(name, folder), share, junction="C", seed=seed, signal="team")
+    return alone(case(name, folder), share, junction="C", seed=seed, signal="team")
 
 
 def intergreen(folder, ending, beginning):
@@ -45,7 +43,7 @@ def intergreen(folder, ending, beginning):
     ],
 )
 def test_each_pair_has_its_own_intergreen_time(tmp_path, name, pairs, seed):
-    switched(name, tmp_path, seed=seed)
+    both(case(name, tmp_path), 0, junction="C", seed=seed, signal="team")
     for pair, seconds in pairs.items():
         assert intergreen(tmp_path / "baseline", *pair) == seconds
         assert seconds <= intergreen(tmp_path / "team", *pair) <= seconds + 1
@@ -62,7 +60,7 @@ def test_a_program_without_yellow_gets_one(tmp_path, seed):
 
 @SEEDS
 def test_long_minimum_greens_are_kept_and_so_is_the_longest_wait(tmp_path, seed):
-    team, _ = switched("long_min_green", tmp_path, seed=seed)
+    team = switched("long_min_green", tmp_path, seed=seed)
     greens = [b - a for light in (1, 9) for colour, a, b in spells(lights(tmp_path / "team"), light) if colour == "g"]
     assert min(greens) >= 35 and 40 < team["longest_red_wait_s"] <= 90
 
@@ -83,7 +81,7 @@ def test_a_pair_that_never_follows_each_other_gets_the_time_to_clear(tmp_path):
     assert all(3 + (9 + 6) / 10 <= seconds <= 8 for seconds in north["intergreen_s"][2:])
 
 
-@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(k, marks=pytest.mark.slow) for k in range(2, 8))])
+@pytest.mark.parametrize("seed", [0, 1, *soak(*range(2, 8))])
 def test_no_choice_of_stages_undercuts_a_drawn_program(tmp_path, monkeypatch, seed):
     """The signal picks stages at random. The truth is the record of the program itself, and the network's foes."""
     rng, sumocfg = np.random.default_rng(seed), case("crossing_lockup", tmp_path)
@@ -200,8 +198,9 @@ def test_only_collisions_at_the_teams_signals_beyond_the_baselines_are_flagged()
 
 
 @pytest.mark.slow
-def test_the_report_shows_the_timings_and_the_terminal_the_collisions(fteam, tmp_path, page):
+def test_the_report_shows_the_timings_and_the_terminal_the_collisions(fteam, tmp_path, page, monkeypatch):
     """Drivers who run red lights collide only when the signal changes, which the baseline's never does here."""
+    fork_runs(monkeypatch)
     sumocfg = write_scenario(tmp_path / "in", 700, seconds=200, control="actuated signal")
     edit(sumocfg.with_name("junction.net.xml"), 'minDur="5" maxDur="50"', 'minDur="5" maxDur="500"')
     edit(sumocfg.with_name("junction.net.xml"), 'duration="42"', 'duration="500"')

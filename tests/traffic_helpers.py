@@ -6,12 +6,31 @@ from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
-from traffic_safety import audit
+import pytest
+from traffic_safety import audit, drawn
 from trajectories import frames
+from workers import forked
 
 from fteam_lite.sumo import launch
 
 CASES = Path(__file__).parent / "fixtures" / "traffic"
+
+
+def soak(*entries):
+    """These entries of a list of parameters are left to `make soak`."""
+    marks = pytest.mark.slow, pytest.mark.soak
+    return [pytest.param(*(entry if isinstance(entry, tuple) else [entry]), marks=marks) for entry in entries]
+
+
+SEEDS = pytest.mark.parametrize("seed", [0, *soak(1)])
+
+
+def fork_runs(monkeypatch):
+    """A command's runs and cells then start no new interpreter, which takes longer than most of them do."""
+    monkeypatch.setattr("fteam.traffic.study.runs._work", lambda jobs, _: forked(jobs))
+    monkeypatch.setattr(
+        "fteam.lab.commands.pool.on_cores", lambda work, tasks, _: ((k, work(*task)) for k, task in enumerate(tasks))
+    )
 
 
 def edit(path, old, new):
@@ -30,12 +49,24 @@ def case(name, folder):
 def both(sumocfg, share=1.0, options=(), junction="centre", seed=0, **more):
     """The team's run, which must be free of faults, and the baseline. Their folders are beside `sumocfg`."""
     found = audit(sumocfg, junction, sumocfg.parent, ["team", "baseline"], share, seed, options, **more)
-    team = found["team"]
-    assert (
-        team["team_collisions"] == team["teleports"] == team["emergency_stops"] == 0 and not team["team_overlaps_list"]
-    )
-    assert not team["breach_list"]
-    return team, found["baseline"]
+    return faultless(found["team"]), found["baseline"]
+
+
+def alone(sumocfg, share=1.0, options=(), junction="centre", seed=0, **more):
+    """As `both`, without the baseline."""
+    return faultless(audit(sumocfg, junction, sumocfg.parent, ["team"], share, seed, options, **more)["team"])
+
+
+def faultless(team):
+    assert team["team_collisions"] == team["teleports"] == team["emergency_stops"] == 0
+    assert not team["team_overlaps_list"] and not team["breach_list"]
+    return team
+
+
+def drawn_team(seed, signal="keep"):
+    """The team's run of a drawn scenario. Only teleports need the baseline, to tell whose they are."""
+    team = drawn(seed, signal, ["team"])[1]["team"]
+    return drawn(seed, signal)[1]["team"] if team["team_teleports"] else team
 
 
 def lights(folder):
