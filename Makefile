@@ -2,11 +2,12 @@
 PYTHON ?= python3
 BIN ?= .venv/bin
 ENV := .venv/.installed
+PYTEST = $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The tests fill every core, so more BLAS threads would only wait for each other.
-test quick lowest: export OPENBLAS_NUM_THREADS ?= 1
+test quick soak lowest: export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: env figures test quick lowest lab site lint
+.PHONY: env figures test quick soak lowest lab site lint
 
 env: $(ENV)
 
@@ -21,10 +22,13 @@ figures: $(ENV)
 	$(BIN)/fteam reproduce --out . $(ARGS)
 
 test: $(ENV)
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not soak" $(ARGS)
 
 quick: $(ENV)
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow and not soak" $(ARGS)
+
+soak: $(ENV)
+	$(PYTEST) -m soak $(ARGS)
 
 lowest: $(ENV)
 	$(BIN)/python -m pip install --quiet uv
