@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
+import nbformat
 import psutil
 import pytest
 from hypothesis import HealthCheck, settings
@@ -62,6 +63,21 @@ def fteam(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def own_notebook(tmp_path, monkeypatch):
+    """Puts a notebook of the given cells in place of the project's."""
+    monkeypatch.setattr("fteam.lab.commands.reproduce.SOURCE", tmp_path / "source")
+    shutil.copytree(ROOT / "data", tmp_path / "source" / "data")
+    (tmp_path / "source" / "notebooks").mkdir()
+
+    def write(*sources, first="seed = 0", name="00_own"):
+        cells = [nbformat.v4.new_code_cell(first, metadata={"tags": ["parameters"]})]
+        cells += map(nbformat.v4.new_code_cell, sources)
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "source" / "notebooks" / f"{name}.ipynb")
+
+    return write
 
 
 @pytest.fixture

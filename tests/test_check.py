@@ -8,11 +8,19 @@ import numpy as np
 import pytest
 from conftest import ROOT, contents
 
-from fteam.lab.commands import reproduce
 from fteam.lab.experiments import comparison, records
 
 RECORDS = {path.stem: records.read(ROOT, path.stem) for path in sorted(ROOT.glob("data/records/*.json"))}
-FIGURES = [(notebook, name) for notebook, record in RECORDS.items() for name in record.figures]
+DRAW = """
+from fteam.lab.experiments.draw.exhibit import Exhibit
+from fteam.lab.experiments.notebook import save
+from fteam.lab.plots import style
+
+for name, height in (("kept", 1), ("bent", {})):
+    figure, ax = style.figure()
+    ax.plot([0, height])
+    save(Exhibit(name, figure, "A line."))
+"""
 
 
 def read(folder, table):
@@ -52,15 +60,17 @@ def copy(tmp_path):
     return tmp_path / "copy"
 
 
-@pytest.mark.parametrize(("notebook", "figure"), FIGURES)
-def test_one_number_off_by_one_per_cent_names_the_figure(copy, notebook, figure):
-    assert not failures(copy, notebook)
-    for table in RECORDS[notebook].figures[figure].tables:
+@pytest.mark.parametrize("notebook", [name for name, record in RECORDS.items() if record.figures])
+def test_each_number_off_by_one_per_cent_is_named_with_its_figure(copy, notebook):
+    figures, places = RECORDS[notebook].figures, {}
+    for table in {table for figure in figures.values() for table in figure.tables}:
         cells = numbers(table)
-        for pick in (np.random.default_rng(0).integers(len(cells)), -1):
-            scale(copy, table, {cells[pick]: 1.01})
-            assert f"data/{table}.csv, line {cells[pick][0] + 2}," in failures(copy, notebook)[figure]
-            shutil.copy(ROOT / "data" / f"{table}.csv", copy / "data" / f"{table}.csv")
+        picks = {cells[np.random.default_rng(0).integers(len(cells))], cells[-1]}
+        scale(copy, table, dict.fromkeys(picks, 1.01))
+        places[table] = {f"data/{table}.csv, line {k + 2}, {column}" for k, column in picks}
+    findings = comparison.compare(copy, ROOT, notebook)
+    named = {x.name: {fault.partition(" is '")[0] for fault in x.faults} for x in findings if x.faults}
+    assert named == {name: set().union(*map(places.get, figure.tables)) for name, figure in figures.items()}
 
 
 def test_other_rounding_excuses_only_the_sensitive_part_of_a_run(copy):
@@ -97,14 +107,10 @@ def test_whatever_is_excused_has_conclusions():
 
 
 @pytest.mark.slow
-def test_the_command_sees_a_change_in_the_drawing_alone_and_writes_nothing(fteam, copy, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "notebooks", copy / "notebooks")
-    monkeypatch.setattr(reproduce, "SOURCE", copy)
-    before, result = contents(tmp_path), fteam("reproduce", "--check", "--only", "your_own")
-    assert result.status == 0 and "ok      own_problem" in result.out and contents(tmp_path) == before
-
-    path = copy / "notebooks" / "13_your_own_problem.ipynb"
-    bend = "line = figure.axes[0].lines[0]; line.set_ydata(1.01 * line.get_ydata())"
-    path.write_text(path.read_text("utf-8").replace("_ = notebook.save(", f"{bend}; _ = notebook.save("), "utf-8")
-    result = fteam("reproduce", "--check", "--only", "your_own")
-    assert result.status == 1 and "FAILED  own_problem: data/plotted/own_problem.csv" in result.out
+def test_the_command_sees_a_change_in_the_drawing_alone_and_writes_nothing(fteam, own_notebook, tmp_path):
+    own_notebook(DRAW.format(1))
+    assert fteam("reproduce", "--out", "source").status == 0
+    own_notebook(DRAW.format(1.01))
+    before, result = contents(tmp_path), fteam("reproduce", "--check")
+    assert result.status == 1 and contents(tmp_path) == before
+    assert "ok      kept" in result.out and "FAILED  bent: data/plotted/bent.csv" in result.out

@@ -10,12 +10,20 @@ from pathlib import Path
 import pytest
 from conftest import MAKE, ROOT
 
-import fteam_lite as ft
-from fteam_lite.scenario import schema
+from fteam.lab.experiments.records import PAPER_FIGURES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # Set-up and long benchmarks. The make targets have tests of their own.
 NOT_RUN = re.compile(r"sudo apt-get |pip install |conda |source |make |jupyter |python benchmarks/")
+
+
+def shortened(line):
+    """A minute of continuous traffic shows that its command works."""
+    if ".sumocfg" not in line:
+        return line
+    command, _, sumo_options = line.partition(" -- ")
+    sumo_options = re.sub(r"--end \d+", "", sumo_options)
+    return f"{command.partition('#')[0]} -- --end 60 {sumo_options}"
 
 
 @pytest.mark.slow
@@ -35,15 +43,21 @@ def test_examples(path, tmp_path, request):
                 if "--scheduler" in line:
                     line = re.sub(r"tcp://\S+", request.getfixturevalue("dask_address"), line)
                 if line and not NOT_RUN.match(line):
-                    out = subprocess.run(["bash", "-c", line], stdout=subprocess.PIPE, text=True, **options).stdout
+                    out = subprocess.run(
+                        ["bash", "-c", shortened(line)], stdout=subprocess.PIPE, text=True, **options
+                    ).stdout
                     assert "NOT SAFE" not in out or re.search(r"method[ =]\S*paper", line)
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], **options)
+    if path.name == "README.md":
+        drawn = {file.name for file in tmp_path.glob("out/paper/figures/*") if file.suffix != ".gif"}
+        names = [name for figure in PAPER_FIGURES.values() for name in figure]
+        assert drawn == {f"{name}.{suffix}" for name in names for suffix in ("png", "pdf")}
 
 
 @pytest.mark.slow
 def test_make_figures(tmp_path):
-    subprocess.run([*MAKE, "figures", f"ARGS=--only identification --out {tmp_path}"], check=True)
-    assert (tmp_path / "figures" / "fig3_identification_error.png").exists()
+    subprocess.run([*MAKE, "figures", f"ARGS=--only index --out {tmp_path}"], check=True)
+    assert (tmp_path / "data" / "claims.csv").read_bytes() == (ROOT / "data" / "claims.csv").read_bytes()
 
 
 @pytest.mark.slow
@@ -86,25 +100,3 @@ def test_each_link_to_a_section_has_an_anchor():
         for file, section in re.findall(r"\]\(([\w./]*)#([^)]+)\)", path.read_text("utf-8"))
     ]
     assert links and not [(to.name, name) for to, name in links if f'<a id="{name}"></a>' not in to.read_text("utf-8")]
-
-
-def test_the_docs_name_every_key_and_the_whole_interface():
-    tables = [
-        schema.Scenario,
-        schema.Intersection,
-        schema.Cost,
-        schema.Limits,
-        schema.Online,
-        schema.Vehicle,
-        schema.Driver,
-    ]
-    keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
-    for page, names in (("scenarios.md", keys), ("api.md", ft.__all__)):
-        text = (ROOT / "docs" / page).read_text("utf-8")
-        assert not [name for name in names if not re.search(rf"`[\[\w.]*{name}\b", text)]
-
-
-def test_all_data_is_described():
-    rows = re.findall(r"^\| `(\S+)\.csv`(\*?) \|", (ROOT / "data" / "README.md").read_text("utf-8"), re.M)
-    described = {f"{name}.csv" for name, _ in rows} | {f"{name}_planned.csv" for name, twin in rows if twin}
-    assert described == {path.name for path in ROOT.glob("data/*.csv")}

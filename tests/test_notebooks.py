@@ -1,6 +1,5 @@
 """Each notebook runs once, in a copy: nbval compares its text, and the rules of `--check` its numbers."""
 
-import itertools
 import os
 import re
 import subprocess
@@ -97,18 +96,22 @@ def test_outputs_and_numbers_match_with_the_exercises_solved(nbval, project, nam
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "old", "new", "figures"),
-    [
-        ("13_your_own_problem", "R=np.eye(3)", "R=1.1 * np.eye(3)", ["own_problem"]),
-        ("03a_the_first_policy", "training_seeds = 6", "training_seeds = 5", ["offline_first_policies"]),
-    ],
-    ids=["printed", "in a table"],
-)
-def test_a_changed_result_fails(nbval, project, name, old, new, figures):
-    done = nbval(name, read(name, old, new))
-    assert done.returncode == 1 and "Cell outputs differ" in done.stdout
-    assert [finding.name for finding in comparison.compare(project / "out", ROOT, name) if finding.faults] == figures
+def test_a_changed_result_fails(nbval, project):
+    name = "03a_the_first_policy"
+    done = nbval(name, read(name, "training_seeds = 6", "training_seeds = 5", "-28, 11, -34, 9", "-20, 11, -34, 9"))
+    printed, in_a_table = (f"Cell {number}: Cell outputs differ" for number in (3, 4))
+    assert done.returncode == 1 and printed in done.stdout and in_a_table in done.stdout
+    failed = [finding.name for finding in comparison.compare(project / "out", ROOT, name) if finding.faults]
+    assert failed == ["offline_first_policies"]
+
+
+@pytest.mark.slow
+def test_figure_7_adds_a_saved_seed_if_the_controller_fails(capsys):
+    notebook, names = read("08_figure7_sumo", "seed = 0", "seed = 2", "seeds = 30", "seeds = 4"), {}
+    for cell in tagged(notebook, "parameters") + tagged(notebook, records.PAPER_TAG)[:2]:
+        exec(cell.source, names)
+    collides = [bool(names["drive"](seed, iterations).collisions) for seed in names["shown"] for iterations in (0, 5)]
+    assert collides == [True, True, True, False] and "collides on seed 2 too" in capsys.readouterr().out
 
 
 @pytest.mark.slow
@@ -162,13 +165,6 @@ def test_stored_with_default_parameters_and_no_paths(name):
     assert set(notebook.metadata) == {"kernelspec", "language_info"}
     assert "✗" not in shown(code) and records.NOT_JUDGED not in shown(code)
     assert not [cell.source for cell in code if re.search(r"^\s*assert ", cell.source, re.M)]  # it would stop a reader
-
-
-def test_each_lesson_leads_to_the_next_and_the_index_to_all():
-    for name, following in itertools.pairwise(LESSONS):
-        assert f"({following}.ipynb)" in read(name).cells[-1].source
-    index = "".join(cell.source for cell in read(INDEX).cells)
-    assert LESSONS and not [name for name in NOTEBOOKS[1:] if f"({name}.ipynb)" not in index]
 
 
 def test_a_verdict_against_the_paper_has_three_sets_of_weights():

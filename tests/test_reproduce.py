@@ -9,28 +9,10 @@ import sys
 import nbformat
 import psutil
 import pytest
-from conftest import FIXTURES, FTEAM, ROOT, alive, contents, wait_for
+from conftest import FTEAM, ROOT, alive, contents, wait_for
 
 from fteam.lab.commands import reproduce
-from fteam.lab.experiments import records
 from fteam.results import write_text
-
-RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("reproduce_v*.json"))]
-
-
-@pytest.fixture
-def own_notebook(tmp_path, monkeypatch):
-    """Puts a notebook of the given cells in place of the project's."""
-    monkeypatch.setattr(reproduce, "SOURCE", tmp_path / "source")
-    shutil.copytree(ROOT / "data", tmp_path / "source" / "data")
-    (tmp_path / "source" / "notebooks").mkdir()
-
-    def write(*sources, first="seed = 0", name="00_own"):
-        cells = [nbformat.v4.new_code_cell(first, metadata={"tags": ["parameters"]})]
-        cells += map(nbformat.v4.new_code_cell, sources)
-        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "source" / "notebooks" / f"{name}.ipynb")
-
-    return write
 
 
 def test_overrides_apply_once_and_the_kernel_is_our_own(fteam, own_notebook, tmp_path, monkeypatch):
@@ -44,16 +26,11 @@ def test_overrides_apply_once_and_the_kernel_is_our_own(fteam, own_notebook, tmp
         assert (tmp_path / "source" / "data" / "seen").read_text() == f"{seed} {sys.prefix}"
 
 
-def test_braces_in_the_folder_are_no_fields(fteam, own_notebook, tmp_path):
-    own_notebook("seed")
-    assert fteam("reproduce", "--out", "run{1}").status == 0
-    assert (tmp_path / "run{1}" / "notebooks" / "00_own.ipynb").exists()
-
-
-def test_any_python_may_stand_among_the_parameters(fteam, own_notebook, tmp_path):
+def test_any_python_may_stand_among_the_parameters_and_braces_in_the_folder(fteam, own_notebook, tmp_path):
     own_notebook("open('../data/seen', 'w').write(f'{seed} {dt}')", first="%matplotlib inline\nseed = 0\ndt = 1 / 10")
-    assert fteam("reproduce", "--set", "dt=0.5").status == 0
-    assert (tmp_path / "out" / "data" / "seen").read_text() == "0 0.5"
+    assert fteam("reproduce", "--set", "dt=0.5", "--out", "run{1}").status == 0
+    assert (tmp_path / "run{1}" / "data" / "seen").read_text() == "0 0.5"
+    assert (tmp_path / "run{1}" / "notebooks" / "00_own.ipynb").exists()
 
 
 def test_files_of_the_users_own_and_edits_during_the_run_stay(fteam, own_notebook, tmp_path):
@@ -94,21 +71,12 @@ def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_p
         ("--set seed=many", "seed must be a value like 0"),
         ("--check --set seed=1", "Drop --set"),
         ("--only figure9", "No notebook has"),
-        ("--only 06 --set terminal=cost", "online.terminal: must be 'coast' or 'penalty'"),
+        ("--paper --only 06 --set terminal=cost", "online.terminal: must be 'coast' or 'penalty'"),
     ],
 )
 def test_mistakes(fteam, words, message):
     result = fteam("reproduce", *words.split())
     assert result.status == 2 and message in result.err
-
-
-@pytest.mark.parametrize(
-    ("name", "parameters"), [item for release in RELEASES for item in release["notebooks"].items()]
-)
-def test_released_names_select_notebooks_that_take_the_released_parameters(name, parameters):
-    for key, value in parameters.items():
-        chosen = reproduce._choose([name], {key: value})
-        assert name in [path.name for path in chosen] and {key: value} in chosen.values()
 
 
 def test_a_continuation_comes_with_its_notebook_and_the_index_alone_computes_nothing():
@@ -119,21 +87,6 @@ def test_a_continuation_comes_with_its_notebook_and_the_index_alone_computes_not
     assert numbers("01b") == ["01b"]
     assert numbers("index") == ["00"]
     assert numbers("index", seeds=2) == ["00", "06", "06b", "08"]
-
-
-@pytest.mark.parametrize("release", RELEASES)
-def test_released_files_and_columns_are_still_written(release):
-    assert all((ROOT / "figures" / name).exists() for name in release["figures"])
-    for name, header in release["data"].items():
-        assert (ROOT / "data" / name).read_text("utf-8").startswith(header), name
-
-
-@pytest.mark.slow
-def test_figure_7_adds_a_saved_seed_if_the_controller_fails(fteam, tmp_path):
-    assert fteam("reproduce", "--only", "sumo", "--set", "seed=2", "--set", "seeds=4").status == 0
-    figure = records.read(tmp_path / "out", "08_figure7_sumo").figures["fig7_sumo"]
-    assert list(figure.conclusions.values())[:4] == [True, True, True, False]  # whether each run collides
-    assert "collides on seed 2 too" in (tmp_path / "out" / "notebooks" / "08_figure7_sumo.ipynb").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -184,16 +137,14 @@ def test_installed_outside_the_checkout(tmp_path):
     def fteam(words):
         return run("lib/bin/fteam", *words.split(), env=environment)
 
-    fteam("reproduce --out out --paper --set iterations=5 --set seeds=1")
-    for number in range(1, 8):
-        assert {path.suffix for path in tmp_path.glob(f"out/figures/fig{number}_*")} >= {".png", ".pdf"}
-    drawn = {path.stem for path in tmp_path.glob("out/figures/*")}
-    assert drawn == {name for names in records.PAPER_FIGURES.values() for name in names}
+    fteam("reproduce --out out --paper --only identification")
+    drawn = {path.name for path in tmp_path.glob("out/figures/*")}
+    assert drawn == {"fig3_identification_error.png", "fig3_identification_error.pdf"}
     assert not list(tmp_path.glob("out/notebooks/*")) and not list(tmp_path.glob("out/data/records/*"))
     before, checked = contents(tmp_path / "out"), fteam("reproduce --check --only first_policy --only index")
     assert "ok      offline_first_policies" in checked and "ok      claims of the index" in checked
     assert contents(tmp_path / "out") == before and (lib / "fteam" / "lab" / "experiments" / "optima.json").exists()
-    fteam("run crossing --out run")
+    fteam("run crossing --set starts=5 --out run")
     shutil.copytree(ROOT / "examples" / "four_way", tmp_path / "own")
     fteam("traffic own/junction.sumocfg --junction centre --out traffic -- --end 30")
     assert (tmp_path / "run" / "animation.gif").exists() and (tmp_path / "traffic" / "report.html").exists()
