@@ -3,6 +3,7 @@
 import csv
 import inspect
 import json
+import shutil
 
 import numpy as np
 import problems
@@ -11,14 +12,27 @@ from conftest import ROOT
 from own_problems import riccati
 
 import fteam_lite as ft
-from fteam.lab.experiments import opponents, paper, ramp, studies
+from fteam.lab.experiments import comparison, opponents, paper, ramp, studies
 from fteam.lab.experiments.window import WindowStudy
+from fteam.lab.tables import write_csv
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.frechet import secant_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")  # these stop after a few steps
 
 CROSSING, MIXED = ft.load_scenario("crossing"), ft.load_scenario("mixed")
+# The studies of which a notebook repeats the first seed whenever it runs
+ONE_SEED_LIVE = {
+    "online_window_length": ("05a_window_length", studies.closed_loop),
+    "online_look_ahead": ("05a_window_length", studies.closed_loop),
+    "online_closest_approach": ("06_figures4_5_online", studies.closed_loop),
+    "online_weights": ("06a_other_weights", studies.closed_loop),
+    "online_printed_cost": ("06a_other_weights", studies.printed_cost),
+    "online_against_mpc": ("06b_opponents", studies.closed_loop),
+    "online_drivers": ("06b_opponents", studies.closed_loop),
+    "sumo_collisions": ("08_figure7_sumo", studies.in_sumo),
+    "other_drivers": ("11_other_drivers", studies.other_driver),
+}
 
 
 @pytest.fixture(scope="module")
@@ -103,17 +117,35 @@ def test_a_window_is_replayed_exactly_and_a_planned_law_is_sound(run, step):
     assert window.error(law) <= window.error(None) / 5 + 1e-4
 
 
+def stored_rows(study):
+    with (ROOT / "data" / "studies" / f"{study}.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def repeated(function, row):
+    given = {name: row[name] for name in inspect.signature(function).parameters}
+    return function(**{name: text if text[0].isalpha() else json.loads(text) for name, text in given.items()})
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("study", ONE_SEED_LIVE)
+def test_every_seed_of_a_study_is_what_the_code_gives_today(study, tmp_path):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    notebook, function = ONE_SEED_LIVE[study]
+    rows = [row | repeated(function, row) for row in stored_rows(study)]
+    write_csv(tmp_path / "data" / "studies" / f"{study}.csv", rows)
+    assert not [str(finding) for finding in comparison.compare(tmp_path, ROOT, notebook) if finding.faults]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("data/studies/*.csv")), ids=lambda path: path.stem)
-def test_a_stored_run_is_what_the_code_gives_today(path):
+@pytest.mark.parametrize("study", sorted({path.stem for path in ROOT.glob("data/studies/*.csv")} - set(ONE_SEED_LIVE)))
+def test_a_stored_run_is_what_the_code_gives_today(study):
     """The last seed of each study's first way. `fteam reproduce --check --set stored=false` does them all."""
-    with path.open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
+    rows = stored_rows(study)
     row = [row for row in rows if row["way"] == rows[0]["way"]][-1]
     runs = (studies.offline, studies.online, ramp.offline, ramp.online)
     (function,) = (run for run in runs if set(inspect.signature(run).parameters) <= set(row))
-    given = {name: row[name] for name in inspect.signature(function).parameters}
-    found = function(**{name: text if text[0].isalpha() else json.loads(text) for name, text in given.items()})
+    found = repeated(function, row)
     tolerance = 0.1 if function is studies.online else 3e-3  # online runs magnify rounding
     name = "cost" if "cost" in row else "unseen_cost"
     assert found[name] == pytest.approx(float(row[name]), rel=tolerance)
@@ -127,3 +159,10 @@ def test_a_study_takes_from_the_store_only_runs_with_the_very_same_arguments(cap
     afresh = studies.over_seeds(studies.offline, {("", "stored"): ways["", "stored"]}, [0], stored=False)
     assert "0 of these 1" in capsys.readouterr().out
     assert afresh.ways["", "stored"][0] == pytest.approx(study.ways["", "stored"][0], rel=3e-3)
+
+
+def test_the_live_seed_is_run_though_it_is_stored(capsys):
+    ways = {("", "idle"): {"controller": "none"}}
+    for live, taken in ((None, 2), (1, 1)):
+        studies.over_seeds(studies.closed_loop, ways, [0, 1], live=live)
+        assert f"{taken} of these 2 runs are stored" in capsys.readouterr().out

@@ -18,15 +18,9 @@ STARTS = ("zero", "planned")
 CROSSING, MIXED = ft.load_scenario("crossing"), ft.load_scenario("mixed")
 
 
-def online(near=False, cost=1.0, **more):
-    return Fake(
-        breaches={"min_distance": near}, cost=cost, controls=np.ones((120, 2)), step_seconds=np.ones(120), **more
-    )
-
-
-def study_of(ways, **measures):
-    """With the same measures for every way and seed."""
-    study = Study()
+def study_of(ways, study=None, **measures):
+    """With one more seed for every way, which has these measures."""
+    study = study or Study()
     for way in ways:
         study.add(way, {}, measures)
     return study
@@ -100,28 +94,30 @@ def a_window_rises_and_another_is_still_falling():
 
 
 def a_longer_window_is_no_better():
-    runs = {("penalty", H): {0: online(cost=H)} for H in (1, 4, 16)}
-    keys = (("a longer window", 4), ("a longer window", 40), ("H = 4, then coasting", 40))
-    return {"runs": runs, "own": [0], "looks": {key: [online(near=True)] for key in keys}}
+    study = Study()
+    for H in (1, 4, 16):
+        study.add(("penalty", str(H)), {}, {"cost": H, "step_ms": 1.0})
+    ways = (("a longer window", "4"), ("a longer window", "40"), ("H = 4, then coasting", "40"))
+    return {"study": study, "looks": study_of(ways, near=1)}
 
 
 def the_controller_spoils_a_safe_seed():
-    near = {"penalty": {0: True}, "coast": {0: True}, "no controller": {0: False}}
-    counts = {"near": near, "saved": {name: [] for name in near}, "spoiled": {name: [near[name][0]] for name in near}}
-    restless = Fake(controls=np.random.default_rng(0).normal(size=(120, 2)))
-    return counts | {"scenario": MIXED, "own": range(30), "study": {name: {0: restless} for name in near}}
+    near = {"penalty": np.array([True]), "coast": np.array([True]), "no controller": np.array([False])}
+    study = study_of([("", name) for name in near], jitter=1.0)
+    return {"near": near, "saved": {name: [] for name in near}, "spoiled": near, "study": study}
 
 
 def every_seed_keeps_its_distance():
-    study = {name: {0: online()} for name in ("no controller", "penalty", "coast")}
+    ways = [(weights, name) for weights in paper.WEIGHTS for name in ("no controller", "penalty", "coast")]
     printed = {("online", q): (np.array([False]), 10.0) for q in (1e-4, 1e-3, 1e-2)}
-    return {"scenario": MIXED, "studies": dict.fromkeys(paper.WEIGHTS, study), "printed": printed}
+    return {"study": study_of(ways, near=0, hardest_m_s2=1.0), "printed": printed}
 
 
 def the_opponents_lose_and_win():
-    learned, solved = (dict.fromkeys(paper.WEIGHTS, (online(cost=cost),)) for cost in (1.0, 2.0))
+    rivals = study_of([(weights, "Algorithm 2") for weights in paper.WEIGHTS], cost=1.0)
+    study_of([(weights, "MPC") for weights in paper.WEIGHTS], rivals, cost=2.0)
     savings = {driver: [-1.0, 1.0] for driver in "abcd"}
-    return {"learned": learned, "solved": solved, "savings": savings, "medians": {"our choices": -50.0}}
+    return {"rivals": rivals, "savings": savings, "medians": {"our choices": -50.0}}
 
 
 def no_law_is_better_than_a_constant():
@@ -129,11 +125,8 @@ def no_law_is_better_than_a_constant():
 
 
 def it_saves_one_by_stopping_and_makes_two_collide():
-    without = {seed: online(collisions=int(seed == 0)) for seed in range(3)}
-    with_control = {seed: online(collisions=int(seed > 0), states=np.zeros((121, 6))) for seed in range(3)}
-    hits = {"with control": [False, True, True], "without control": [True, False, False]}
-    runs = {"without": without, "with_control": with_control, "hits": hits, "saved": [0], "own": [0, 1, 2] * 3}
-    return runs | {"scenario": MIXED, "terminal": "coast", "fails": 1}
+    hits = {"with control": np.array([False, True, True]), "without control": np.array([True, False, False])}
+    return {"hits": hits, "runs": {"slowest_m_s": np.zeros(3)}, "own": range(9), "terminal": "coast", "fails": 1}
 
 
 CASES = {

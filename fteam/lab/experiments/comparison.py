@@ -1,6 +1,7 @@
 """New numbers against the shipped ones, for `fteam reproduce --check`. docs/commands.md states the rules."""
 
 import csv
+import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,23 +27,27 @@ def _panels(letters: str) -> Cells:
     return lambda row, column: row["panel"] in letters and column in ("x", "y")
 
 
-def _coasting(row: Row, column: str) -> bool:
-    return row["terminal"] == "coast" and column in ("cost", "closest_m")
-
-
-def _others(row: Row, column: str) -> bool:
-    return row["method"] == "paper" and column not in ("driver", "method", "seed")
+def _closed_loop(row: Row, column: str) -> bool:
+    """Algorithm 2 with `coast` or H = 16. Of any controller, also the measures of single inputs."""
+    changes = json.loads(row["changes"])
+    steady = changes.get("online.terminal") == "penalty" and changes.get("online.window") != 16
+    magnified = row["controller"] == "paper" and not steady and column in ("cost", "closest_m", "near", "overlap")
+    return magnified or column in ("hardest_m_s2", "jitter")
 
 
 MOTION = ("position_m", "speed_m_s", "acceleration_m_s2", "x_m", "y_m")
 STUDIED = ("training_cost", "unseen_cost", "gap_percent", "near_percent", "cav1_first_percent", "simulated_states")
+CLOSED_LOOPS = [
+    f"studies/online_{name}"
+    for name in ("window_length", "look_ahead", "closest_approach", "weights", "against_mpc", "drivers")
+]
 
 # Never compared. The figure's conclusions stand for them.
 TIMINGS: dict[str, Cells] = {
     "method_scaling": lambda _, column: column in ("seconds", "kernel_seconds"),
     "method_accuracy": lambda _, column: column == "seconds",
     "method_accuracy_planned": lambda _, column: column == "seconds",
-    "online_window_length": lambda _, column: column == "step_ms",
+    **dict.fromkeys(CLOSED_LOOPS, lambda _, column: column == "step_ms"),
     "optimum_times": lambda row, column: column == "seconds" and "this machine" in row["solver"],
     "what_learning_buys": lambda _, column: column == "ms_per_start",
     "plotted/method_scaling": lambda _, column: column == "y",
@@ -55,14 +60,10 @@ TIMINGS: dict[str, Cells] = {
 SENSITIVE: dict[str, Cells] = {
     "fig3_window_cost": _after("time_s", "cost"),
     "fig4_fig5_trajectories": _after("time_s", *MOTION),
-    "fig7_collisions": lambda row, column: (row["run"], column) == ("with control", "collided"),
     "fig7_poses": lambda row, column: row["run"] == "with control" and _after("time_s", *MOTION)(row, column),
-    "online_closest_approach": _coasting,
-    "online_weights": _coasting,
-    "online_window_length": lambda row, column: (
-        _coasting(row, column) or (row["H"] == "16" and column in ("cost", "closest_m"))
-    ),
-    "other_drivers": _others,
+    **dict.fromkeys(CLOSED_LOOPS, _closed_loop),
+    "studies/sumo_collisions": lambda _, column: column in ("closest_m", "collided", "slowest_m_s"),
+    "studies/other_drivers": lambda _, column: column not in ("way", "seed", "driver"),
     "plotted/fig3_window_cost": _after("x", "y"),
     "plotted/fig4_online_inputs_and_speeds": _after("x", "y"),
     "plotted/fig5_online_distances_and_trajectories": lambda row, column: (
@@ -82,7 +83,6 @@ SENSITIVE: dict[str, Cells] = {
     "plotted/online_steps": lambda _, column: column == "x",
     "studies/ramp_online": lambda _, column: column in ("cost", "closest_m"),
     "plotted/ramp_online": lambda _, column: column == "x",
-    "online_against_mpc": lambda _, column: column.startswith("paper"),
     "plotted/online_against_mpc": lambda _, column: column == "y",
     "plotted/other_drivers": _panels("b"),
 }

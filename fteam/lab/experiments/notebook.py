@@ -19,7 +19,7 @@ from IPython.display import Image, Markdown, display
 from tqdm import tqdm
 
 from fteam.lab.experiments import records
-from fteam.lab.experiments.draw.exhibit import Exhibit
+from fteam.lab.experiments.draw.exhibit import Exhibit, Rows
 from fteam.lab.experiments.records import DEPENDS, FAILS, HOLDS, NOT_JUDGED
 from fteam.lab.plots import numbers, style
 from fteam.lab.plots.intervals import mean_interval, rate_interval
@@ -57,6 +57,14 @@ def save(exhibit: Exhibit) -> bytes | None:
         details = records.FigureRecord(caption=exhibit.text, tables=list(tables), conclusions=conclusions)
         record.figures[exhibit.name] = details
     return picture
+
+
+def store(name: str, rows: Rows) -> None:
+    """For `fteam reproduce`, save the runs of a study that has no figure. They go with the figure shown last."""
+    if OUT:
+        write_csv(OUT / "data" / "studies" / f"{name}.csv", rows)
+        with _record(OUT) as record:
+            list(record.figures.values())[-1].tables.append(f"studies/{name}")
 
 
 def show_animation(name: str, gif: bytes, description: str) -> None:

@@ -13,35 +13,45 @@ from typing import Any
 
 import numpy as np
 
-from fteam.lab.experiments import paper, records
+from fteam.lab.experiments import fast, paper, records
 from fteam.lab.experiments.draw.seeds import Study, Way
-from fteam.lab.experiments.notebook import progress
-from fteam.lab.experiments.opponents import armijo_step, predictive_control
+from fteam.lab.experiments.notebook import progress, shared
+from fteam.lab.experiments.opponents import PredictiveRun, armijo_step, constant_speed, predictive_control
 from fteam_lite.errors import check_choice
 from fteam_lite.experiment.offline import learn_offline
-from fteam_lite.experiment.online import learn_online
-from fteam_lite.experiment.simulation import Runs, simulate
+from fteam_lite.experiment.online import OnlineRun, learn_online
+from fteam_lite.experiment.simulation import Runs, assess, simulate
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.solver.frechet import secant_step
 
 STEPS: dict[str, paper.Step] = {"secant": secant_step, "Armijo": armijo_step}
 PUSHES = {"good push": 1.0, "bad push": -1.0}  # m/s² by which CAV-2 speeds up and CAV-1 brakes, for PUSH_STEPS
 PUSH_STEPS = 15
+CONTROLLERS = ("paper", "none", "MPC", "MPC at constant speed")
 
 Measures = dict[str, float]
 
 
 def over_seeds(
-    run: Callable[..., Measures], ways: Mapping[Way, Mapping[str, Any]], seeds: Iterable[int], stored: bool = True
+    run: Callable[..., Measures],
+    ways: Mapping[Way, Mapping[str, Any]],
+    seeds: Iterable[int],
+    stored: bool = True,
+    *,
+    live: int | None = None,
+    study: Study | None = None,
 ) -> Study:
-    """`run(seed, **options)` for the options of each way, and each seed."""
+    """`run(seed, **options)` for the options of each way, and each seed, added to `study` if one is given.
+
+    The seed `live` is run even if it is stored, so that `--check` compares the store with the code.
+    """
     known, cases = _stored(run) if stored else {}, [(way, seed) for seed in seeds for way in ways]
-    study, reused = Study(), 0
+    study, reused = study or Study(), 0
     for way, seed in progress(cases, "runs"):
         call = inspect.signature(run).bind(seed, **ways[way])
         call.apply_defaults()
         arguments = {name: _text(value) for name, value in call.arguments.items()}
-        measures = known.get(tuple(arguments.values()))
+        measures = None if seed == live else known.get(tuple(arguments.values()))
         reused += bool(measures)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the measures say what a warning would
             study.add(way, arguments, measures or run(seed, **ways[way]))
@@ -95,6 +105,70 @@ def online(
     solved = predictive_control(scenario, run.states, run.controls, run.models[-1])
     excess = 100 * (run.cost / solved.cost - 1)
     return {"cost": run.cost, "excess_percent": excess, "closest_m": run.closest, "mpc_closest_m": solved.closest}
+
+
+def closed_loop(seed: int, controller: str = "paper", changes: Mapping[str, Any] | None = None) -> Measures:
+    """The excitation on `mixed` with those `changes`, and then one of `CONTROLLERS`.
+
+    `jitter` is the root mean square of the inputs' change in a step: after the excitation, over that during it.
+    """
+    check_choice("controller", controller, CONTROLLERS)
+    scenario = load_scenario("mixed", changes)
+    first = scenario.online.identification_steps
+    run: OnlineRun | PredictiveRun
+    if controller == "paper":
+        run = shared(learn_online)(scenario, method="paper", seed=seed)
+    else:
+        run = idle = learn_online(scenario, method="paper", seed=seed, iterations=0)
+        if controller != "none":
+            model = idle.models[first] if controller == "MPC" else constant_speed(scenario)
+            run = predictive_control(scenario, idle.states, idle.controls, model)
+    during, after = (np.diff(inputs, axis=0).std() for inputs in np.split(run.controls, [first]))
+    return {
+        "cost": run.cost,
+        "closest_m": run.closest,
+        "near": int(run.breaches["min_distance"]),
+        "overlap": int(run.breaches["min_gap"]),
+        "hardest_m_s2": np.abs(run.controls[first:]).max(),
+        "jitter": after / during if during else np.inf,
+        "step_ms": 1000 * np.median(run.step_seconds[first:]),
+    }
+
+
+def printed_cost(seed: int, q: float) -> Measures:
+    """Algorithm 2 on `mixed`, with the cost as the paper prints it and Q = q I."""
+    scenario = load_scenario("mixed")
+    problem = paper.printed_cost(scenario, q)
+    run = learn_online(problem, method="paper", seed=seed)
+    judged = assess(scenario, problem, run.states[None], run.controls[None])
+    return {
+        "closest_m": judged.closest[0],
+        "near": int(judged.breaches["min_distance"][0]),
+        "last_speed_m_s": run.states[-1, 1::2][scenario.cavs].min(),
+    }
+
+
+def in_sumo(seed: int, terminal: str) -> Measures:
+    """`mixed` in SUMO with Algorithm 2, and `idle` after the same excitation."""
+    scenario = load_scenario("mixed", {"online.terminal": terminal})
+    run = learn_online(scenario, method="paper", seed=seed, plant="sumo")
+    idle = learn_online(scenario, method="paper", seed=seed, plant="sumo", iterations=0)
+    excited = slice(scenario.online.identification_steps + 1)
+    return {
+        "closest_m": run.closest,
+        "collided": int(bool(run.collisions)),
+        "slowest_m_s": run.states[:, 1::2][:, scenario.cavs].min(),
+        "idle_closest_m": idle.closest,
+        "idle_collided": int(bool(idle.collisions)),
+        "same_excitation": int(np.array_equal(run.states[excited], idle.states[excited])),
+    }
+
+
+def other_driver(seed: int, driver: str) -> Measures:
+    """Algorithm 2 against one of `fast.DRIVERS`. A run that diverges has no distance left, and no finite cost."""
+    found = fast.driver_run(driver, "paper", seed)
+    verdicts = {name: int(found[name]) for name in ("safe", "cleared", "succeeded")}
+    return {"closest_m": found["closest_m"] or 0, "cost": found["cost"] or np.inf} | verdicts
 
 
 @lru_cache(1)

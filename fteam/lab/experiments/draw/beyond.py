@@ -10,7 +10,8 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from fteam.lab.experiments.draw.exhibit import Exhibit
+from fteam.lab.experiments.draw.exhibit import Exhibit, Rows
+from fteam.lab.experiments.draw.seeds import Study
 from fteam.lab.experiments.fast import HARD_BRAKING
 from fteam.lab.plots import panels, scene, style
 from fteam_lite.experiment.simulation import Runs
@@ -125,8 +126,11 @@ def what_learning_buys(
     return Exhibit("what_learning_buys", fig, caption, {"what_learning_buys": rows}, conclusions)
 
 
-def other_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhibit:
-    drivers, methods = (list(dict.fromkeys(row[key] for row in rows)) for key in ("driver", "method"))
+def other_drivers(scenario: Scenario, others: Sequence[Mapping[str, Any]], study: Study) -> Exhibit:
+    """The `study` has the runs of the paper's method, and `others` those of the fast one and of no controller."""
+    drivers, methods = [driver for _, driver in study.ways], ("fast", "paper", "no controller")
+    papers = [row | {"method": "paper", "seed": int(row["seed"])} for row in study.rows]
+    rows = [*others, *sorted(papers, key=lambda row: drivers.index(row["driver"]))]
     least, top = scenario.limits.min_distance, 15
     shared = set.intersection(*({row["seed"] for row in rows if row["method"] == method} for method in methods))
     fig, axes = style.page_figure(len(methods), height=3.0, sharey=True)
@@ -154,7 +158,8 @@ def other_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhi
         )
         for method in methods
     }
-    return Exhibit("other_drivers", fig, caption, {"other_drivers": rows}, conclusions)
+    tables: dict[str, Rows] = {"other_drivers": others, "studies/other_drivers": study.rows}
+    return Exhibit("other_drivers", fig, caption, tables, conclusions)
 
 
 def recorded_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Exhibit:

@@ -42,8 +42,7 @@ def figure2(scenario: Scenario, runs: Mapping[str, Runs]) -> Exhibit:
         panels.accelerations(right, scenario, run.controls[0])
         left.set_title(f"{start} start")
     caption = "The runs of figure 1, as in the paper's figure 2: (a, c) speeds and (b, d) accelerations."
-    paths = _paths(scenario, runs)
-    return Exhibit("fig2_offline_speeds_and_accelerations", fig, caption, by_start("fig2_trajectories", paths))
+    return Exhibit("fig2_offline_speeds_and_accelerations", fig, caption)
 
 
 def _paths(scenario: Scenario, runs: Mapping[str, Runs]) -> list[dict[str, Any]]:

@@ -1,12 +1,13 @@
 """The paper's figures 3 to 5, and the same controller over many seeds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from fteam.lab.experiments.draw.exhibit import Exhibit
+from fteam.lab.experiments.draw.exhibit import Exhibit, Rows
+from fteam.lab.experiments.draw.seeds import Study
 from fteam.lab.plots import panels, scene, style
 from fteam.lab.tables import trajectory_rows
 from fteam_lite.experiment.online import OnlineRun
@@ -20,8 +21,6 @@ LOOKS: dict[str, dict[str, Any]] = {
     "penalty": {"color": style.ORANGE, "linestyle": "--"},
     NO_CONTROLLER: {"color": style.GREY, "linestyle": "-."},
 }
-
-Study = Mapping[str, Mapping[int, OnlineRun]]  # by terminal cost or NO_CONTROLLER, then by seed
 
 
 def figure3_left(scenario: Scenario, run: OnlineRun, seed: int, others: Mapping[float, Array]) -> Exhibit:
@@ -64,17 +63,10 @@ def figure3_right(scenario: Scenario, run: OnlineRun, seed: int) -> Exhibit:
     return Exhibit("fig3_window_cost", fig, caption, {"fig3_window_cost": rows}, conclusions)
 
 
-def window_length(
-    scenario: Scenario, runs: Mapping[tuple[str, int], Mapping[int, OnlineRun]], idle: Sequence[OnlineRun]
-) -> Exhibit:
-    """`runs` are by terminal cost and H, then by seed."""
-    first = scenario.online.identification_steps
-    rows: list[dict[str, Any]] = [
-        {"terminal": terminal, "H": H, "seed": seed, "cost": run.cost, "closest_m": run.closest}
-        | {"step_ms": 1000 * np.median(run.step_seconds[first:])}
-        for (terminal, H), own in runs.items()
-        for seed, run in own.items()
-    ]
+def window_length(study: Study) -> Exhibit:
+    """The ways are a terminal cost with its H, and ("", NO_CONTROLLER)."""
+    idle = study["", NO_CONTROLLER]
+    runs = {(terminal, int(H)): study[terminal, H] for terminal, H in study.ways if terminal}
     fig, axes = style.page_figure(3)
     labels = {
         "cost": "cost / that with no controller",
@@ -85,8 +77,8 @@ def window_length(
     for ax, (key, label) in zip(axes, labels.items(), strict=True):
         for k, terminal in enumerate(dict.fromkeys(terminal for terminal, _ in runs)):
             own = [H for name, H in runs if name == terminal]
-            values = np.array([[r[key] for r in rows if (r["terminal"], r["H"]) == (terminal, H)] for H in own])
-            values = values / [run.cost for run in idle] if key == "cost" else values
+            values = np.array([runs[terminal, H][key] for H in own])
+            values = values / idle["cost"] if key == "cost" else values
             places = np.array([lengths.index(H) for H in own]) + 0.12 * (k - 0.5)
             _dots(ax, places, values, terminal)
             ax.plot(places, np.median(values, axis=1), label=terminal, **LOOKS[terminal])
@@ -95,13 +87,14 @@ def window_length(
         ax.set_xticks(range(len(lengths)), map(str, lengths))
         ax.set(xlabel="window length H", ylabel=label, ylim=(0, None))
     axes[0].axhline(1, label=NO_CONTROLLER, **LOOKS[NO_CONTROLLER])
-    axes[1].axhline(np.median([run.closest for run in idle]), **LOOKS[NO_CONTROLLER])
+    axes[1].axhline(np.median(idle["closest_m"]), **LOOKS[NO_CONTROLLER])
     style.shared_legend(fig, axes[0])
+    seeds = len(idle["cost"])
     caption = (
-        f"The length of the window against (a) cost, (b) distance and (c) time. Each dot is one of {len(idle)} seeds, "
+        f"The length of the window against (a) cost, (b) distance and (c) time. Each dot is one of {seeds} seeds, "
         "and each line their median. `penalty` is the terminal cost as printed, and `coast` is ours."
     )
-    return Exhibit("online_window_length", fig, caption, {"online_window_length": rows}, conclusions)
+    return Exhibit("online_window_length", fig, caption, {"studies/online_window_length": study.rows}, conclusions)
 
 
 def figure4(scenario: Scenario, run: OnlineRun, seed: int) -> Exhibit:
@@ -147,41 +140,41 @@ def figure5(scenario: Scenario, run: OnlineRun, idle: OnlineRun, seed: int) -> E
 
 
 def closest_approaches(scenario: Scenario, study: Study) -> Exhibit:
+    """Each way is named after its terminal cost, or NO_CONTROLLER."""
     fig, ax = style.page_figure(1, height=2.9)
-    for name, runs in study.items():
-        ax.ecdf([run.closest for run in runs.values()], label=name, **LOOKS[name])
+    for group, name in study.ways:
+        closest = study[group, name]["closest_m"]
+        ax.ecdf(closest, label=name, **LOOKS[name])
     _threshold(ax.axvline, scenario)
     ax.set(xlabel="closest approach (m)", ylabel="share of seeds at or below", xlim=(0, None))
     style.legend(ax)
     caption = (
-        f"The closest approach over {len(runs)} seeds, with the terminal cost as printed (`penalty`), with ours "
+        f"The closest approach over {len(closest)} seeds, with the terminal cost as printed (`penalty`), with ours "
         "(`coast`), and with the same excitation followed by no control."
     )
-    return Exhibit(
-        "online_closest_approach", fig, caption, {"online_closest_approach": _rows(study)}, _medians(scenario, study)
-    )
+    tables: dict[str, Rows] = {"studies/online_closest_approach": study.rows}
+    return Exhibit("online_closest_approach", fig, caption, tables, _medians(scenario, study))
 
 
-def weights(scenario: Scenario, studies: Mapping[str, Study]) -> Exhibit:
+def weights(scenario: Scenario, study: Study) -> Exhibit:
+    """Each way is a set of weights, with a terminal cost or NO_CONTROLLER."""
     fig, axes = style.page_figure(2, height=2.9)
-    first = scenario.online.identification_steps
-    for place, study in enumerate(studies.values()):
-        for k, (name, runs) in enumerate(study.items()):
-            measures = [(run.closest, np.abs(run.controls[first:]).max()) for run in runs.values()]
-            for ax, values in zip(axes, np.transpose(measures), strict=True):
+    groups, names = (list(dict.fromkeys(part)) for part in zip(*study.ways, strict=True))
+    for place, group in enumerate(groups):
+        for k, name in enumerate(names):
+            for ax, measure in zip(axes, ("closest_m", "hardest_m_s2"), strict=True):
+                values = study[group, name][measure]
                 _dots(ax, np.array([place + 0.22 * (k - 1)]), values[None], name, named=not place)
     _threshold(axes[0].axhline, scenario)
     for ax, label in zip(axes, ("closest approach (m)", "hardest input (m/s²)"), strict=True):
-        ax.set_xticks(range(len(studies)), [name.replace(" = ", "\n= ") for name in studies])
-        ax.set(ylabel=label, ylim=(0, None), xlim=(-0.5, len(studies) - 0.5))
+        ax.set_xticks(range(len(groups)), [group.replace(" = ", "\n= ") for group in groups])
+        ax.set(ylabel=label, ylim=(0, None), xlim=(-0.5, len(groups) - 0.5))
     style.shared_legend(fig, axes[0])
     caption = (
         "The online controller under three sets of weights: (a) distance, and (b) effort after the excitation. "
         "Each dot is one seed."
     )
-    rows = [{"weights": name, **row} for name, study in studies.items() for row in _rows(study)]
-    conclusions = {f"{name}: {k}": v for name, study in studies.items() for k, v in _medians(scenario, study).items()}
-    return Exhibit("online_weights", fig, caption, {"online_weights": rows}, conclusions)
+    return Exhibit("online_weights", fig, caption, {"studies/online_weights": study.rows}, _medians(scenario, study))
 
 
 def setting(scenario: Scenario, seed: int) -> str:
@@ -200,16 +193,9 @@ def _dots(ax: Axes, places: Array, values: Array, name: str, *, named: bool = Fa
     ax.plot(np.repeat(places, values.shape[1]), values.ravel(), marker, label=name if named else f"_{name}", **look)
 
 
-def _rows(study: Study) -> list[dict[str, Any]]:
-    return [
-        {"terminal": name, "seed": seed, "closest_m": run.closest, "cost": run.cost}
-        for name, runs in study.items()
-        for seed, run in runs.items()
-    ]
-
-
 def _medians(scenario: Scenario, study: Study) -> dict[str, Any]:
-    medians = {name: np.median([run.closest for run in runs.values()]) for name, runs in study.items()}
-    return {
-        f"the median of {name} keeps the threshold": m >= scenario.limits.min_distance for name, m in medians.items()
-    }
+    conclusions = {}
+    for group, name in study.ways:
+        statement = ": ".join(filter(None, (group, f"the median of {name} keeps the threshold")))
+        conclusions[statement] = np.median(study[group, name]["closest_m"]) >= scenario.limits.min_distance
+    return conclusions

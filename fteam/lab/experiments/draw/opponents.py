@@ -1,36 +1,35 @@
 """The paper's online ideas beside their opponents."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.experiments.draw.online import LOOKS, NO_CONTROLLER
-from fteam.lab.experiments.opponents import PredictiveRun
+from fteam.lab.experiments.draw.seeds import Study, Way
 from fteam.lab.plots import style
-from fteam_lite.experiment.online import OnlineRun
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
-Runs = Sequence[OnlineRun | PredictiveRun]  # one for each seed
 MARKS: dict[str, dict[str, Any]] = {  # by terminal cost, so that both show where they coincide
     "penalty": {"marker": "s", "markersize": 7, "fillstyle": "none", "zorder": 3},
     "coast": {"marker": "o", "markersize": 4},
 }
 
 
-def look_ahead(scenario: Scenario, runs: Mapping[tuple[str, int], Runs], idle: Runs) -> Exhibit:
-    """`runs` are by the way of looking ahead, and its number of steps."""
+def look_ahead(scenario: Scenario, study: Study) -> Exhibit:
+    """The ways are a way of looking ahead with its number of steps, and ("", NO_CONTROLLER)."""
     fig, (left, right) = style.page_figure(2)
+    idle = "", NO_CONTROLLER
 
-    def measures(own: Runs) -> Array:
-        return np.mean([(100 * run.breaches["min_distance"], run.cost) for run in own], axis=0)
+    def measures(way: Way) -> tuple[float, float]:
+        return 100 * study[way]["near"].mean(), study[way]["cost"].mean()
 
     conclusions = {}
-    for way, terminal in zip(dict.fromkeys(way for way, _ in runs), ("penalty", "coast"), strict=True):
-        steps = [length for name, length in runs if name == way]
-        near, costs = np.transpose([measures(runs[way, length]) for length in steps])
+    for way, terminal in zip(dict.fromkeys(way for way, _ in study.ways if way), ("penalty", "coast"), strict=True):
+        steps = [int(length) for name, length in study.ways if name == way]
+        near, costs = np.transpose([measures((way, str(length))) for length in steps])
         look = LOOKS[terminal] | MARKS[terminal]
         left.plot(scenario.dt * np.array(steps), near, label=way, **look)
         right.plot(scenario.dt * np.array(steps), costs, label=way, **look)
@@ -41,38 +40,29 @@ def look_ahead(scenario: Scenario, runs: Mapping[tuple[str, int], Runs], idle: R
         ax.set(xlabel="how far it looks ahead (s)", ylabel=label, xlim=(0, None), ylim=(0, None))
     style.shared_legend(fig, left)
     caption = (
-        f"Two ways of looking further ahead, over {len(idle)} seeds, with each window solved directly. "
+        f"Two ways of looking further ahead, over {len(study.ways[idle])} seeds, with each window solved directly. "
         "(a) Close calls and (b) cost. The paper's window is 0.4 s."
     )
-    rows = [
-        {"way": way, "steps": steps, "run": k, "cost": run.cost, "closest_m": run.closest}
-        for (way, steps), own in runs.items()
-        for k, run in enumerate(own)
-    ]
-    return Exhibit("online_look_ahead", fig, caption, {"online_look_ahead": rows}, conclusions)
+    return Exhibit("online_look_ahead", fig, caption, {"studies/online_look_ahead": study.rows}, conclusions)
 
 
-def against_predictive_control(learned: Runs, solved: Runs) -> Exhibit:
+def against_predictive_control(study: Study, weights: str) -> Exhibit:
+    """Each way is a set of weights, with "Algorithm 2" or "MPC". One set is drawn."""
     fig, (left, right) = style.page_figure(2, height=2.9)
-    pairs = list(zip(learned, solved, strict=True))
-    excess = [100 * (one.cost / other.cost - 1) for one, other in pairs]
+    learned, solved = study[weights, "Algorithm 2"], study[weights, "MPC"]
+    excess = 100 * (learned["cost"] / solved["cost"] - 1)
     left.axhline(0, color=style.GREY, linewidth=0.8)
-    left.plot([run.cost for run in solved], excess, "o", markersize=3.5)
+    left.plot(solved["cost"], excess, "o", markersize=3.5)
     left.set(xlabel="cost with MPC", ylabel="Algorithm 2's cost above it (%)")
     right.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
-    right.plot([run.closest for run in solved], [run.closest for run in learned], "o", markersize=3.5, clip_on=False)
+    right.plot(solved["closest_m"], learned["closest_m"], "o", markersize=3.5, clip_on=False)
     right.set(xlabel="closest approach with MPC (m)", ylabel="with Algorithm 2 (m)", xlim=(0, None), ylim=(0, None))
     caption = (
         "Algorithm 2 against model predictive control (MPC) with the same model and the same window. "
-        f"Each dot is one of {len(pairs)} seeds, and on a grey line the two are equal. (a) Cost. (b) Distance."
+        f"Each dot is one of {len(excess)} seeds, and on a grey line the two are equal. (a) Cost. (b) Distance."
     )
-    rows = [
-        {"run": k, "paper_cost": one.cost, "mpc_cost": other.cost}
-        | {"paper_closest_m": one.closest, "mpc_closest_m": other.closest}
-        for k, (one, other) in enumerate(pairs)
-    ]
     conclusions = {"MPC is cheaper on most seeds": np.median(excess) > 0}
-    return Exhibit("online_against_mpc", fig, caption, {"online_against_mpc": rows}, conclusions)
+    return Exhibit("online_against_mpc", fig, caption, {"studies/online_against_mpc": study.rows}, conclusions)
 
 
 def forgetting(errors: Mapping[str, Mapping[float, Array]], change: int, frozen: int) -> Exhibit:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from fteam.lab.experiments.draw import seeds
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.plots import scene, style
 from fteam_lite.experiment.online import OnlineRun
@@ -38,23 +39,19 @@ def figure7(scenario: Scenario, study: Study, shown: Sequence[int]) -> Exhibit:
     return Exhibit("fig7_sumo", fig, caption, {"fig7_poses": poses}, conclusions)
 
 
-def collisions(study: Study) -> Exhibit:
+def collisions(study: seeds.Study, own: Sequence[int]) -> Exhibit:
+    """The study has one way, on the seeds `own`."""
+    (runs,) = (study[way] for way in study.ways)
     fig, ax = style.page_figure(1, height=2.9)
-    for (label, runs), colour, marker in zip(study.items(), (style.GREY, style.BLUE), "so", strict=True):
-        ax.plot(list(runs), [run.closest for run in runs.values()], marker, color=colour, markersize=3, label=label)
-    hits = [(seed, run.closest if run.collisions else np.nan) for own in study.values() for seed, run in own.items()]
-    ax.plot(*np.transpose(hits), "o", color=style.RED, markersize=7, fillstyle="none", label="collision")
+    ax.plot(own, runs["idle_closest_m"], "s", color=style.GREY, markersize=3, label="without control")
+    ax.plot(own, runs["closest_m"], "o", color=style.BLUE, markersize=3, label="with control")
+    hits = np.where([runs["idle_collided"], runs["collided"]], [runs["idle_closest_m"], runs["closest_m"]], np.nan)
+    ax.plot([*own, *own], hits.ravel(), "o", color=style.RED, markersize=7, fillstyle="none", label="collision")
     ax.set(xlabel="seed", ylabel="closest approach (m)", ylim=(0, None))
     style.legend(ax)
-    caption = f"The closest approach in SUMO over {len(runs)} seeds. A ring marks a collision that SUMO reported."
-    rows = (
-        {"seed": seed, "run": label, "collided": bool(run.collisions)}
-        for label, runs in study.items()
-        for seed, run in runs.items()
-    )
-    without, with_control = (sum(bool(run.collisions) for run in runs.values()) for runs in study.values())
-    conclusions = {"fewer seeds collide with control": with_control < without}
-    return Exhibit("sumo_collisions", fig, caption, {"fig7_collisions": rows}, conclusions)
+    caption = f"The closest approach in SUMO over {len(own)} seeds. A ring marks a collision that SUMO reported."
+    conclusions = {"fewer seeds collide with control": runs["collided"].sum() < runs["idle_collided"].sum()}
+    return Exhibit("sumo_collisions", fig, caption, {"studies/sumo_collisions": study.rows}, conclusions)
 
 
 def animation(scenario: Scenario, study: Study, shown: Sequence[int]) -> bytes:
