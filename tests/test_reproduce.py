@@ -124,12 +124,12 @@ def test_installed_outside_the_checkout(tmp_path):
     for part in ("fteam_lite", "fteam", "bin"):
         assert contents(lib / part) == contents(tmp_path / "from-git" / part) != {}
 
-    for cached in ROOT.glob("fteam*/**/__pycache__"):  # what the other tests have compiled
-        place = lib / cached.relative_to(ROOT)
-        if place.parent.is_dir():
-            shutil.copytree(cached, place, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*"))
-            for source in cached.parent.glob("*.py"):
-                shutil.copystat(source, place.parent / source.name)
+    for source in ROOT.glob("fteam*/**/*.py"):  # compiled code is shared with the other tests, whichever runs first
+        installed, cache = lib / source.relative_to(ROOT), source.with_name("__pycache__")
+        shutil.copystat(source, installed)
+        if source.name == "__init__.py":
+            cache.mkdir(exist_ok=True)
+            installed.with_name(cache.name).symlink_to(cache)
     environment = os.environ | {"PYTHONPATH": str(lib), "FTEAM_SHARED": str(tmp_path / "own results")}
     code = "import fteam_lite as a, fteam.traffic as b, fteam.lab as c; print(a.__file__, b.__file__, c.__file__)"
     assert run(sys.executable, "-c", code, env=environment).count(str(lib)) == 3
