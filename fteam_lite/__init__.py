@@ -9,8 +9,7 @@ from fteam_lite.errors import ConvergenceWarning, ExcitationWarning, InputError,
 from fteam_lite.experiment.fitting import load_policy
 from fteam_lite.experiment.offline import learn_offline
 from fteam_lite.experiment.online import learn_online, online_controller
-from fteam_lite.experiment.plotting import plot_runs
-from fteam_lite.experiment.simulation import simulate
+from fteam_lite.experiment.simulation import plot_runs, simulate
 from fteam_lite.scenario.loading import load_scenario
 from fteam_lite.solver.problem import Penalty, Problem
 

@@ -12,9 +12,9 @@ from test_safety import assert_limits, crossing_distance, step_through
 
 import fteam_lite as ft
 from fteam.lab.experiments.fast import DRIVERS
+from fteam.lab.quantities import cleared
 from fteam.methods.planner.layer import SafetyLayer
 from fteam_lite.scenario.loading import as_table
-from fteam_lite.scenario.meetings import cleared
 
 
 def jerk(controls, dt=0.1):

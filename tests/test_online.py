@@ -14,6 +14,7 @@ from test_solver import linear_problem, riccati_cost
 
 import fteam_lite as ft
 from fteam.lab.experiments import fast
+from fteam.methods.planner.humans import AntiWindupRLS
 from fteam_lite.experiment.coasting import coasting
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.solver.rls import RecursiveLeastSquares
@@ -38,13 +39,13 @@ def test_rls_is_weighted_batch_least_squares(seed, forgetting, count):
 
 
 def test_rls_does_not_wind_up():
-    def covariance(floor):
-        rls = RecursiveLeastSquares(1, 2, 0.9, covariance=1.0, floor=floor)
-        for _ in range(200):
+    def covariance(kind):
+        rls = kind(1, 2, 0.9, covariance=1.0)
+        for _ in range(300):
             rls.update(np.array([1.0, 0.0]), np.ones(1))
         return np.linalg.inv(rls.factor.T @ rls.factor).max()
 
-    assert covariance(1e-3) <= 1001 < 1e6 < covariance(0.0)
+    assert covariance(AntiWindupRLS) <= 1.001e8 < 1e12 < covariance(RecursiveLeastSquares)
 
 
 def test_identified_by_step_40(run):

@@ -17,14 +17,15 @@ from packaging.utils import canonicalize_name
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # Each may import only those before it.
 LAYERS = [
-    *(f"fteam_lite.{name}" for name in ("errors", "limits", "files", "compiled", "solver", "scenario", "sumo")),
+    *(f"fteam_lite.{name}" for name in ("errors", "limits", "files", "compiled", "extensions")),
+    *(f"fteam_lite.{name}" for name in ("solver", "scenario", "sumo")),
     "fteam_lite",
-    *(f"fteam.{name}" for name in ("reading", "results", "explanations")),
+    *(f"fteam.{name}" for name in ("reading", "results", "explanations", "tracks")),
     *(f"fteam.methods.{name}" for name in ("linear", "adaptive", "planner")),
     "fteam.methods",
     *(f"fteam.traffic.{name}" for name in ("geometry", "simulation", "control", "study")),
     "fteam.traffic",
-    *(f"fteam.lab.{name}" for name in ("tables", "plots", "experiments", "commands")),
+    *(f"fteam.lab.{name}" for name in ("quantities", "tables", "plots", "experiments", "commands")),
     "fteam",
 ]
 SUMO = {"eclipse-sumo", "libsumo", "sumolib", "traci"}

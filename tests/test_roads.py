@@ -13,11 +13,11 @@ from PIL import Image
 from roads import judged, road_of
 
 import fteam_lite as ft
+from fteam.lab.quantities import distances
 from fteam.methods.planner.bends import bend_speeds
 from fteam.methods.planner.orders import Orders
 from fteam.methods.planner.task import SLACK, TABLE_STEP
 from fteam_lite.scenario import geometry
-from fteam_lite.scenario.clearance import distances
 
 SLIP_ROAD = [[-25, -80], [-25, -25], [-23.1, -15.43], [-17.68, -7.32], [-9.57, -1.9], [0, 0], [90, 0]]
 MAIN = {"name": "Main", "path": [[-90, 0], [90, 0]], "position": [20, 30], "speed": [10, 12], "desired_speed": 12}

@@ -16,7 +16,7 @@ from online_control import six_vehicles
 from roads import road_of
 
 import fteam_lite as ft
-from fteam_lite.scenario.meetings import cleared
+from fteam.lab.quantities import cleared
 
 LANE = [[0, 0], [400, 0]]
 U_TURN = [[0, -60], *(np.column_stack([np.cos(a := np.radians(np.arange(180, -1, -15))) + 1, np.sin(a)]) * 4), [8, -60]]

@@ -95,6 +95,7 @@ def test_format_1_still_resumes(fteam, tmp_path):
         ("--vary dt=0.1 --set dt=0.2", "both set and varied"),
         ("--seeds 1000000000", "--seeds must be"),
         ("--jobs 0", "--jobs must be"),
+        ("--jobs 2 --scheduler tcp://127.0.0.1:1", "--jobs has no effect"),
     ],
 )
 def test_refused_at_once(fteam, words, message):

@@ -3,5 +3,6 @@
 commands/     the command line
 experiments/  what the notebooks call
 plots/        pictures of runs, in one style
+quantities.py distances, cornering and conflict zones along a run
 tables.py     runs as rows, and rows as CSV
 """

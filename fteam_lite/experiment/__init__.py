@@ -4,10 +4,9 @@ The public functions:
 
     offline      `learn_offline`
     online       `learn_online` and `online_controller`
-    simulation   `simulate`
+    simulation   `simulate` and `plot_runs`
     policy       a learned policy; `policy_file` has its format
     fitting      `load_policy`, and whether a policy fits a system
-    plotting     `plot_runs`
 
 What they share:
 

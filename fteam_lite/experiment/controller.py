@@ -14,7 +14,6 @@ A method's own controller needs only `step(state)`, from a measurement or None t
 
 import inspect
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,7 @@ class Controller:
         self.own, self._sizes, self._quiet = own, {"target": states, "applied": inputs}, quiet
         self._measurement = ("state", (states,)) if C is None else ("the outputs C x", (len(C),))
         self._time, self._horizon = 0, getattr(own, "horizon", None)
+        self._step_parameters = inspect.signature(own.step).parameters.keys()
         self.alarms: list[Warning] = []
 
     @property
@@ -70,19 +70,11 @@ class Controller:
         else:
             control = self.own.step(measured, **self._checked(applied=applied, target=target))
         self._time += 1
-        if alarm := getattr(self.own, "alarm", None):
-            self._raise_alarm(alarm)
-        return control
-
-    def _raise_alarm(self, alarm: Warning) -> None:
-        if self._quiet:
+        if (alarm := getattr(self.own, "alarm", None)) and self._quiet:
             self.alarms.append(alarm)
-        else:
-            warnings.warn(alarm, stacklevel=3)
-
-    @cached_property
-    def _step_parameters(self) -> set[str]:
-        return set(inspect.signature(self.own.step).parameters)
+        elif alarm:
+            warnings.warn(alarm, stacklevel=2)
+        return control
 
     def _checked(self, **arguments: ArrayLike | None) -> dict[str, Array]:
         given = {name: value for name, value in arguments.items() if value is not None}

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from fteam_lite.errors import InputError
 from fteam_lite.experiment import policy_file
-from fteam_lite.experiment.methods import extension
 from fteam_lite.experiment.policy import Policy
 from fteam_lite.experiment.system import System, system_of
+from fteam_lite.extensions import extension
 from fteam_lite.scenario.schema import Scenario, differences
 from fteam_lite.solver.problem import Problem
 

@@ -6,18 +6,18 @@ A method has one or both of these functions. Its options are their further param
     learn(scenario, seed, ...)    returns a `Learned` policy, for known dynamics
 
 A parameter that has no default, and the name of a key of [online], gets the scenario's value.
-A user's own method is a `make`. The tables hold names and not objects, so `fteam` is imported only when it is needed.
+A user's own method is a `make`.
 """
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache, partial
-from pkgutil import resolve_name
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from fteam_lite.errors import InputError, check_choice, check_count, check_positive, suggestion
 from fteam_lite.experiment.user_code import Make, name_of
+from fteam_lite.extensions import resolve
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Problem
 from fteam_lite.solver.rkhs import KERNELS
@@ -27,14 +27,6 @@ METHODS: list[tuple[str, tuple[type, ...], str]] = [  # its name, what it solves
     ("fast", (Problem,), "fteam.methods.fast_linear"),
     ("paper", (Scenario, Problem), "fteam_lite.experiment.paper"),
 ]
-EXTENSIONS = {  # what we add to every method
-    "A general Problem": "fteam.methods.linear.system:LinearSystem",
-    "The policy of a Problem": "fteam.methods.linear.policy:restore",
-    "A policy with crossing orders": "fteam.methods.planner.policy:restore",
-    "An initial policy other than zero": "fteam.methods.linear.training:first_policy",
-    "The midpoint derivative": "fteam.methods.linear.midpoint:midpoint_step",
-    "Exporting": "fteam.methods.linear.export:export",
-}
 CHECKS: dict[str, Callable[[str, Any], None]] = {  # of the options that several methods of the table have
     "iterations": partial(check_count, least=0, most=100_000),
     "learning_rate": check_positive,
@@ -103,7 +95,7 @@ def find(method: str | Make, scenario: Scenario | Problem, *jobs: Job) -> Method
     else:
         modules = {name: module for name, kinds, module in METHODS if kind in kinds}
         check_choice("method", method, modules)
-        name, functions = method, vars(_resolve(modules[method], f'method="{method}"'))
+        name, functions = method, vars(resolve(modules[method], f'method="{method}"'))
     for job in jobs:
         if job in functions:
             return Method(name, kind, job, functions[job], callable(method))
@@ -115,23 +107,9 @@ def users_of(option: str) -> list[Method]:
     return [method for method in _listed() if option in method.options]
 
 
-@cache
-def extension(name: str) -> Any:
-    return _resolve(EXTENSIONS[name], name)
-
-
-def _resolve(place: str, what: str) -> Any:
-    try:
-        return resolve_name(place if ":" in place else f"{place}:")
-    except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] != "fteam":
-            raise
-        raise InputError(f"{what} needs the package fteam, which is missing. Install fteam_lite again.") from None
-
-
 def _listed() -> Iterator[Method]:
     """Every function of the table that is installed."""
     for name, kinds, module in METHODS:
         with suppress(InputError):
-            functions = vars(_resolve(module, name))
+            functions = vars(resolve(module, name))
             yield from (Method(name, kind, job, functions[job]) for kind in kinds for job in JOBS if job in functions)

@@ -64,9 +64,9 @@ def learn_online(
     The `options` go to the method, and one that it does not use is refused. docs/api.md lists them.
     """
     check_choice("plant", plant, PLANTS)
-    check_count("seed", seed, 0, MAX_SEED)
-    found, system, rngs = find(method, scenario, "make"), system_of(scenario), streams(seed)
-    problem, own = system.problem, controller_maker(found, scenario, system, seed, options)()
+    found, system = find(method, scenario, "make"), system_of(scenario)
+    own = controller_maker(found, scenario, system, seed, options)()
+    problem, rngs = system.problem, streams(seed)
     if options.get("identification_steps") is not None and not found.own:
         check_time_for_control(system.online.identification_steps, problem.horizon)
     given = None if start is None else as_array("start", start, (len(problem.A),))[None]
@@ -110,7 +110,6 @@ def online_controller(
 
     The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
     """
-    check_count("seed", seed, 0, MAX_SEED)
     found, system = find(method, scenario, "make"), system_of(scenario)
     own = controller_maker(found, scenario, system, seed, options)()
     return Controller(own, system.problem.B.shape, system.C)
@@ -120,6 +119,7 @@ def controller_maker(
     method: Method, scenario: Scenario | Problem, system: System, seed: int, options: Mapping[str, Any]
 ) -> Callable[[], Any]:
     """A function that gives a new controller of the method. The options are checked, and `system` takes them in."""
+    check_count("seed", seed, 0, MAX_SEED)
     given = method.accept(options)
     needed = [key for key, required in method.options.items() if required and key in Online.model_fields]
     if method.own:

@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from fteam_lite.errors import InputError, check_choice, check_positive, check_size
 from fteam_lite.experiment.coasting import with_coasting
-from fteam_lite.experiment.methods import extension
 from fteam_lite.experiment.numerics import guarded, streams
 from fteam_lite.experiment.system import system_of
 from fteam_lite.experiment.training import CENTRES, SAMPLES, Learned
 from fteam_lite.experiment.user_code import Rule, checked_rule
+from fteam_lite.extensions import extension
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.algorithm1 import Sweep, descend, idle_policy, stagewise
 from fteam_lite.solver.algorithm2 import PaperController, WindowSettings

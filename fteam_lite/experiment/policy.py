@@ -11,7 +11,7 @@ import numpy as np
 from fteam_lite.errors import InputError
 from fteam_lite.experiment import policy_file
 from fteam_lite.experiment.controller import Controller
-from fteam_lite.experiment.methods import extension
+from fteam_lite.extensions import extension
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array, Problem
@@ -65,7 +65,6 @@ class Policy:
 
     def _layer(self) -> Any:
         """The safety layer's controller for one run, or None."""
-        return None
 
     def _rollout(self, problem: Problem, starts: Array) -> tuple[Array, Array]:
         """What `closed_loop` gives, from compiled code."""

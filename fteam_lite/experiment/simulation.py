@@ -1,8 +1,9 @@
-"""`simulate`: many runs of a policy or a law."""
+"""`simulate`, for many runs of a policy or a law, and `plot_runs`."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from fteam_lite.experiment.numerics import BLAS
 from fteam_lite.experiment.policy import Policy
 from fteam_lite.experiment.system import Runs, System, system_of
 from fteam_lite.experiment.user_code import Law, checked_law
+from fteam_lite.extensions import extension
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array, Problem, draw_starts
 
@@ -45,6 +47,20 @@ def simulate(
     except MemoryError:
         raise InputError(f"starts: {len(x):,} runs do not fit into memory. Simulate them in smaller batches.") from None
     return runs
+
+
+def plot_runs(
+    scenario: Scenario | Problem,
+    runs: Any,
+    *,
+    state_names: Sequence[str | None] | None = None,
+    input_names: Sequence[str | None] | None = None,
+) -> Any:
+    """A Matplotlib figure with a panel for each state, and then for each input. A name of None leaves one out.
+
+    `runs` is a result of `simulate` or `learn_online`, or a dictionary of them by label. See docs/api.md.
+    """
+    return extension("Plotting")(scenario, runs, state_names, input_names)
 
 
 def initial_states(system: System, starts: ArrayLike | int, seed: int) -> Array:

@@ -7,15 +7,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from fteam_lite.errors import ConvergenceWarning, InputError
 from fteam_lite.experiment.controller import Controller
-from fteam_lite.experiment.methods import extension, kind_of
+from fteam_lite.experiment.methods import kind_of
 from fteam_lite.experiment.training import Training
+from fteam_lite.extensions import extension
 from fteam_lite.scenario import continuation
 from fteam_lite.scenario.cornering import beyond_grip
 from fteam_lite.scenario.cost import team_problem
@@ -41,12 +42,6 @@ class Runs:
     measures: dict[str, Array]  # each (N,). A Problem has none.
 
 
-class Labels(NamedTuple):
-    states: list[str]
-    inputs: list[str]
-    dt: float | None  # None if time is counted in steps
-
-
 class System(ABC):
     problem: Problem
     online: Online
@@ -57,10 +52,6 @@ class System(ABC):
     linear = True  # whether they are the plant's
     one_at_a_time = False  # whether a plant takes only one run
     afterwards = 0  # steps past the horizon that the judge simulates
-
-    @property
-    @abstractmethod
-    def labels(self) -> Labels: ...
 
     @abstractmethod
     def plant(self, name: str, starts: Array, seed: int) -> AbstractContextManager[Plant]:
@@ -128,12 +119,6 @@ class RoadSystem(System):
         drivers = set(driver_models(scenario).values())
         self.known, self.linear, self.one_at_a_time = not drivers, drivers <= {"linear"}, "sumo" in drivers
         self.afterwards = continuation.duration(scenario)
-
-    @property
-    def labels(self) -> Labels:
-        vehicles = self.scenario.vehicles
-        states = [f"{vehicle.name} {what}" for vehicle in vehicles for what in ("position (m)", "speed (m/s)")]
-        return Labels(states, [f"{vehicles[i].name} acceleration (m/s²)" for i in self.scenario.cavs], self.scenario.dt)
 
     def plant(self, name: str, starts: Array, seed: int) -> AbstractContextManager[Plant]:
         if name != "builtin" or self.one_at_a_time:

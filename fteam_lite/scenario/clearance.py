@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fteam_lite.compiled import njit
-from fteam_lite.scenario import geometry
 from fteam_lite.scenario.geometry import Pose, body_distance, pose, separation
-from fteam_lite.scenario.meetings import Span, conflicting_pairs, meeting
+from fteam_lite.scenario.meetings import Span, meeting
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -163,12 +162,3 @@ def approaches(paths: Array, pair: Spacing, bare: Spacing, a: Array, b: Array, d
     for s in range(len(a)):
         out[0, s], out[1, s], out[2, s], out[3, s] = approach(paths, pair, bare, a[s], b[s], dt, bounds[s])
     return out
-
-
-def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]:
-    """The distance between the centres of each conflicting pair, (T + 1,), along (T + 1, n) states."""
-    paths, positions = geometry.paths(scenario), np.ascontiguousarray(states[:, ::2].T)
-    return {
-        (i, j): pair_room(paths, spacing(scenario, i, j), positions[i], positions[j])[0]
-        for i, j in conflicting_pairs(scenario)
-    }

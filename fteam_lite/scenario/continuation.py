@@ -19,9 +19,8 @@ from fteam_lite.scenario.clearance import Spacing, approach, bodies, spacing
 from fteam_lite.scenario.cornering import sharpest
 from fteam_lite.scenario.manoeuvre import AFTERWARDS, Drive, manoeuvre
 from fteam_lite.scenario.meetings import meeting
-from fteam_lite.scenario.plant import HUMAN_ACCELERATION, driver_models
+from fteam_lite.scenario.plant import HUMAN_ACCELERATION, driver_models, states_at
 from fteam_lite.scenario.schema import Driver, Scenario
-from fteam_lite.scenario.track import states_at
 from fteam_lite.solver.problem import Array
 
 DELAYS = 0.5, 1.0, 2.0, 4.0, math.inf  # s after which a CAV that holds or changes its speed brakes

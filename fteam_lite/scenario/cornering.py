@@ -13,12 +13,6 @@ BETWEEN_STEPS = 1.15  # times `lateral_acceleration` may be reached within a ste
 SPACING, MOST_CHECKS = 0.25, 200  # within a step: the metres between checks at the top speed, and their number
 
 
-def cornering(scenario: Scenario, states: Array) -> Array:
-    """The lateral acceleration of each CAV, (..., m), at (..., n) states."""
-    own = [states[..., 2 * i + 1] ** 2 * geometry.curvatures(scenario, i, states[..., 2 * i]) for i in scenario.cavs]
-    return np.stack(own, axis=-1)
-
-
 def sharpest(scenario: Scenario, i: int) -> float:
     """The largest curvature of vehicle i's path."""
     return float(np.abs(geometry.curve(geometry.route(scenario, i)).curvatures).max())

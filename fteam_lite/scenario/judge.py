@@ -8,8 +8,6 @@ from fteam_lite.scenario import continuation, violations
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
-TOO_CLOSE = "min_distance", "min_gap", "human_collision"  # the keys that mean a collision, or nearly one
-
 
 class Verdict(NamedTuple):
     closest: Array  # (N,)

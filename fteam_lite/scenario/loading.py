@@ -12,12 +12,12 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from fteam_lite.errors import InputError, suggestion
+from fteam_lite.extensions import extension
 from fteam_lite.files import decode, read_bytes
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import bodies, pair_room
 from fteam_lite.scenario.meetings import meeting, team_pairs
 from fteam_lite.scenario.schema import Driver, Scenario, is_recorded
-from fteam_lite.scenario.track import read_track
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
@@ -141,7 +141,7 @@ def _read_tracks(data: dict[str, Any], folder: Path) -> None:
         if is_recorded(vehicle) and isinstance(file := (driver := vehicle["driver"]).get("file"), str | Path):
             try:
                 if "track" not in driver:
-                    driver["track"] = read_track(folder / file).tolist()
+                    driver["track"] = extension("A recorded track")(folder / file).tolist()
             except InputError as error:
                 raise InputError(f"vehicles[{number}].driver.file: {error}") from None
 

@@ -9,7 +9,6 @@ from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import driver_gains, kinematics
 from fteam_lite.scenario.meetings import meeting
 from fteam_lite.scenario.schema import Driver, Scenario
-from fteam_lite.scenario.track import states_at
 from fteam_lite.solver.problem import Array, Problem
 
 HUMAN_ACCELERATION = (-4.5, 2.5)  # m/s², of the nonlinear drivers
@@ -44,6 +43,16 @@ class RoadPlant:
         for i, track in self.recorded.items():
             after[:, 2 * i : 2 * i + 2] = track[self.time]
         return after
+
+
+def states_at(track: Array, times: Array) -> Array:
+    """Position and speed on a recorded track, (times, 2). After its last row, the driver keeps the last speed."""
+    from scipy.interpolate import CubicHermiteSpline  # here, as it is slow to import
+
+    time, position, speed = track.T
+    within = np.minimum(time[0] + times, time[-1])
+    beyond = speed[-1] * (time[0] + times - within)
+    return np.column_stack([CubicHermiteSpline(time, position, speed)(within) + beyond, np.interp(within, time, speed)])
 
 
 def recorded_states(scenario: Scenario) -> dict[int, Array]:

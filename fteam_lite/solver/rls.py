@@ -17,16 +17,10 @@ from fteam_lite.solver.problem import Array
 
 
 class RecursiveLeastSquares:
-    """Estimates Θ in y = Θ φ.
+    """Estimates Θ in y = Θ φ."""
 
-    With `floor`, what is forgotten is replaced by that much information centred on the present
-    estimate. M then stays below 1 / floor when excitation ends, where it would otherwise wind up.
-    """
-
-    def __init__(
-        self, outputs: int, regressors: int, forgetting: float = 1.0, covariance: float = 1e12, floor: float = 0.0
-    ) -> None:
-        self.forgetting, self.floor = forgetting, floor
+    def __init__(self, outputs: int, regressors: int, forgetting: float = 1.0, covariance: float = 1e12) -> None:
+        self.forgetting = forgetting
         self.estimate = np.zeros((outputs, regressors))
         self.factor = np.eye(regressors) / np.sqrt(covariance)  # factorᵀ factor = M⁻¹
         self.upper = np.triu(np.ones((regressors, regressors)))  # LAPACK leaves other numbers below a triangle
@@ -41,9 +35,6 @@ class RecursiveLeastSquares:
         factor = self.upper * rows[:, :size]
         self.estimate = self.estimate + dtrtrs(factor.T, rows[:, size:], lower=1, trans=1)[0].T
         self.factor = math.sqrt(self.forgetting) * factor
-        if self.floor and self.forgetting < 1:
-            refill = math.sqrt((1 - self.forgetting) * self.floor) * np.eye(size)
-            self.factor = self.upper * dgeqrf(np.vstack([self.factor, refill]))[0][:size]
         return error
 
 

@@ -84,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
     run("--policy", type=Path, metavar="FILE", help="use a saved policy, and do not learn")
     sweep("--vary", action="append", default=[], metavar="KEY=A,B,...", help="one axis of the grid")
     sweep("--seeds", type=int, default=5, metavar="N", help="seeds 0 to N - 1 for each setting (default: 5)")
-    sweep("--jobs", type=int, default=_cores(), metavar="N", help="processes (default: all cores)")
+    sweep("--jobs", type=int, metavar="N", help="processes (default: all cores)")
     sweep("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
     add = command(_traffic, "Coordinate junctions of a SUMO scenario. Options after -- go to SUMO.")
@@ -121,7 +121,9 @@ def _sweep(arguments: argparse.Namespace) -> int:
     from fteam.lab.commands.cells import Sweep
 
     axes = {key: [_setting(key, part) for part in _split(text)] for key, text in _pairs(arguments.vary).items()}
-    how = arguments.seeds, arguments.jobs, arguments.scheduler
+    if arguments.scheduler and arguments.jobs is not None:
+        raise InputError("--jobs has no effect with --scheduler, as the cluster has its own workers. Leave it out.")
+    how = arguments.seeds, _cores() if arguments.jobs is None else arguments.jobs, arguments.scheduler
     asked = Sweep(arguments.scenario, arguments.out, _settings(arguments), axes, *how)
     if _is_sumocfg(asked.source):
         from fteam.lab.commands import traffic_sweep

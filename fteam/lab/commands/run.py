@@ -8,6 +8,7 @@ from typing import Any
 from fteam.lab.commands.settings import prepare
 from fteam.lab.commands.trial import VARIANTS, trial
 from fteam.lab.plots import scene, style
+from fteam.lab.quantities import conflict_zone
 from fteam.lab.tables import trajectory_rows, write_csv
 from fteam.reading import read_among, watch_reading
 from fteam.results import SUMMARY, protect_inputs, staged, write_summary
@@ -15,7 +16,6 @@ from fteam_lite import __version__
 from fteam_lite.errors import InputError
 from fteam_lite.experiment.fitting import load_policy
 from fteam_lite.scenario.loading import as_table
-from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 

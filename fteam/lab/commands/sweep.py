@@ -11,11 +11,11 @@ from typing import Any
 from fteam.lab.commands import cells, gains, own_method, pool
 from fteam.lab.commands.settings import prepare
 from fteam.lab.commands.trial import VARIANTS, trial
+from fteam.lab.quantities import TOO_CLOSE
 from fteam.reading import watch_reading
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
 from fteam_lite.scenario.cornering import sharpest
-from fteam_lite.scenario.judge import TOO_CLOSE
 from fteam_lite.scenario.loading import as_table, from_stored
 from fteam_lite.scenario.schema import Limits, Online, Scenario
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fteam.explanations import explain
 from fteam.lab.commands.settings import method_of
+from fteam.lab.quantities import TOO_CLOSE, cleared
 from fteam_lite.errors import MAX_SEED, check_count
 from fteam_lite.experiment.loop import side_by_side
 from fteam_lite.experiment.methods import Method
@@ -19,8 +20,7 @@ from fteam_lite.experiment.policy import Policy
 from fteam_lite.experiment.simulation import initial_states, run_law, simulate
 from fteam_lite.experiment.system import Runs, system_of
 from fteam_lite.scenario.cornering import beyond_grip
-from fteam_lite.scenario.judge import TOO_CLOSE, audit
-from fteam_lite.scenario.meetings import cleared
+from fteam_lite.scenario.judge import audit
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 

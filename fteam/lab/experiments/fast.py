@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fteam.lab.experiments.paper import first_vehicle
+from fteam.lab.quantities import cleared
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
 from fteam.methods.planner.policy import OrderedPolicy
 from fteam.methods.planner.training import MAX_ORDERS
@@ -22,7 +23,6 @@ from fteam_lite.experiment.policy import Policy
 from fteam_lite.experiment.simulation import run_law, simulate
 from fteam_lite.experiment.system import Runs, system_of
 from fteam_lite.scenario.loading import from_stored, load_scenario
-from fteam_lite.scenario.meetings import cleared
 from fteam_lite.scenario.schema import Scenario, differences
 from fteam_lite.solver.problem import Array
 

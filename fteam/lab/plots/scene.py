@@ -16,9 +16,9 @@ from PIL import Image
 
 from fteam.lab.plots import panels
 from fteam.lab.plots.style import GREY, RED, SHADE, YELLOW, drawing, figure, legend, literal
+from fteam.lab.quantities import distances
 from fteam_lite.files import atomic
 from fteam_lite.scenario import geometry
-from fteam_lite.scenario.clearance import distances
 from fteam_lite.scenario.meetings import span
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array

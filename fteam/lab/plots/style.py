@@ -13,10 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from fteam_lite.experiment.figure import AnyScriptFigure, fallbacks
-from fteam_lite.experiment.plotting import COLOURS as COLOURS
-from fteam_lite.experiment.plotting import DASHES as DASHES
-from fteam_lite.experiment.plotting import literal as literal
+from fteam.lab.plots.figure import AnyScriptFigure, fallbacks
+from fteam.lab.plots.runs import COLOURS as COLOURS
+from fteam.lab.plots.runs import DASHES as DASHES
+from fteam.lab.plots.runs import literal as literal
 from fteam_lite.files import atomic
 
 BLUE, ORANGE, GREEN, PURPLE = COLOURS[:4]

@@ -15,7 +15,7 @@ from fteam_lite.errors import ConvergenceWarning, Divergence, InputError, Safety
 from fteam_lite.experiment.controller import Controller
 from fteam_lite.experiment.loop import closed_loop, side_by_side
 from fteam_lite.experiment.numerics import streams
-from fteam_lite.experiment.system import Labels, Runs, System
+from fteam_lite.experiment.system import Runs, System
 from fteam_lite.scenario.judge import Verdict
 from fteam_lite.scenario.plant import LinearPlant, Plant
 from fteam_lite.scenario.schema import Online
@@ -28,11 +28,6 @@ class LinearSystem(System):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.online, self.noise = problem, Online(terminal="penalty"), np.zeros(len(problem.A))
         self.excited = False  # whether a controller may move the plant away from its target on purpose
-
-    @property
-    def labels(self) -> Labels:
-        n, m = self.problem.B.shape
-        return Labels([f"state {i + 1}" for i in range(n)], [f"input {i + 1}" for i in range(m)], None)
 
     def plant(self, name: str, starts: Array, seed: int) -> AbstractContextManager[Plant]:
         if name != "builtin":

@@ -26,6 +26,21 @@ VALIDATION = 0.5  # s: an estimate is judged on what happens this much later, as
 MEMORY = 1.0  # s for which its errors are remembered
 CORRELATION = 1.0  # s of data that count as one independent sample
 UNSTABLE = 0.02  # 1/s: a fit in which speeds grow faster than this predicts nothing
+LEAST_INFORMATION = 1e-8
+
+
+class AntiWindupRLS(RecursiveLeastSquares):
+    """What it forgets is replaced by a little information, centred on the present estimate.
+
+    The covariance then stays below 1 / `LEAST_INFORMATION` when excitation ends, where it would otherwise wind up.
+    """
+
+    def update(self, regressor: Array, output: Array) -> Array:
+        error, size = super().update(regressor, output), len(regressor)
+        if self.forgetting < 1:
+            refill = math.sqrt((1 - self.forgetting) * LEAST_INFORMATION) * np.eye(size)
+            self.factor = self.upper * dgeqrf(np.vstack([self.factor, refill]))[0][:size]
+        return error
 
 
 class HumanModel:
@@ -34,7 +49,7 @@ class HumanModel:
     def __init__(self, scenario: Scenario, forgetting: float) -> None:
         self.vehicles, self.dt = np.array(scenario.humans, dtype=np.int64), scenario.dt
         humans, size = len(self.vehicles), len(scenario.vehicles) + 1
-        self.rls = RecursiveLeastSquares(humans, size, forgetting, floor=1e-8)
+        self.rls = AntiWindupRLS(humans, size, forgetting)
         self.regressor, self.acceleration = np.zeros(size), np.zeros(humans)  # filtered
         self.earlier = np.zeros((max(round(VALIDATION / self.dt), 1), humans, size))  # the last estimates
         self.variance, self.samples = np.ones(humans), 0  # of the errors of those

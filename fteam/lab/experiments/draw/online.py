@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from fteam.lab.experiments.draw.exhibit import Exhibit, Rows
 from fteam.lab.experiments.draw.seeds import Study
 from fteam.lab.plots import panels, scene, style
+from fteam.lab.quantities import distances
 from fteam.lab.tables import trajectory_rows
 from fteam_lite.experiment.online import OnlineRun
-from fteam_lite.scenario.clearance import distances
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 

@@ -1,4 +1,4 @@
-"""A recorded driver's track: read from a CSV file as spreadsheets save it, and replayed at the scenario's step."""
+"""Reading a recorded driver's track from a CSV file, as spreadsheets save it."""
 
 import csv
 import math
@@ -75,16 +75,6 @@ def read_track(path: Path) -> Array:
         return _track(*_table(unicodedata.normalize("NFKC", decode(raw)).split("\n")))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def states_at(track: Array, times: Array) -> Array:
-    """(times, 2): position and speed. After its last row, the driver keeps the last speed."""
-    from scipy.interpolate import CubicHermiteSpline  # here, as it is slow to import
-
-    time, position, speed = track.T
-    within = np.minimum(time[0] + times, time[-1])
-    beyond = speed[-1] * (time[0] + times - within)
-    return np.column_stack([CubicHermiteSpline(time, position, speed)(within) + beyond, np.interp(within, time, speed)])
 
 
 def _table(lines: list[str]) -> tuple[int, list[int], dict[str, Array]]:

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from fteam.lab.plots.figure import InlineFigure
 from fteam_lite.errors import InputError
+from fteam_lite.experiment.methods import kind_of
 from fteam_lite.experiment.online import OnlineRun
-from fteam_lite.experiment.system import Runs, system_of
+from fteam_lite.experiment.system import Runs
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import OVERFLOW, Array, Problem
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Names = Sequence[str | None]
 
@@ -25,17 +24,10 @@ PANEL = 2.9, 1.9  # inches
 def plot_runs(
     scenario: Scenario | Problem,
     runs: Runs | OnlineRun | Mapping[str, Runs | OnlineRun],
-    *,
-    state_names: Names | None = None,
-    input_names: Names | None = None,
-) -> "Figure":
-    """A Matplotlib figure with a panel for each state, and then for each input. A name of None leaves one out.
-
-    `runs` is a result of `simulate` or `learn_online`, or a dictionary of them by label. See docs/api.md.
-    """
-    from fteam_lite.experiment.figure import InlineFigure  # here, as Matplotlib is slow to import
-
-    usual_states, usual_inputs, dt = system_of(scenario).labels
+    state_names: Names | None,
+    input_names: Names | None,
+) -> Figure:
+    usual_states, usual_inputs, dt = _axes_of(scenario)
     n, m = len(usual_states), len(usual_inputs)
     names = _names("state_names", state_names, usual_states) + _names("input_names", input_names, usual_inputs)
     shown = [i for i, name in enumerate(names) if name is not None]
@@ -76,6 +68,16 @@ def plot_runs(
 def literal(name: str) -> str:
     """A user's name as a label: `$` starts no formula, and `_` does not hide it from the legend."""
     return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def _axes_of(scenario: Scenario | Problem) -> tuple[list[str], list[str], float | None]:
+    """The usual names of the states and of the inputs, and the length of a step if that is known."""
+    kind_of(scenario)  # refuses anything else
+    if isinstance(scenario, Problem):
+        n, m = scenario.B.shape
+        return [f"state {i + 1}" for i in range(n)], [f"input {i + 1}" for i in range(m)], None
+    states = [f"{vehicle.name} {what}" for vehicle in scenario.vehicles for what in ("position (m)", "speed (m/s)")]
+    return states, [f"{scenario.vehicles[i].name} acceleration (m/s²)" for i in scenario.cavs], scenario.dt
 
 
 def _names(argument: str, given: Names | None, usual: list[str]) -> list[str | None]:
