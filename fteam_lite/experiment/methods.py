@@ -60,17 +60,16 @@ class Method(NamedTuple):
 
     def accept(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The options that are not None. One that it does not use is refused."""
-        given, known = {key: value for key, value in options.items() if value is not None}, self.options
-        for key, value in given.items():
-            if key not in known:
+        for key, value in options.items():
+            if key not in self.options and (value is not None or not methods_using(key)):
                 raise InputError(self.refusal(key))
-            if key in CHECKS and not self.own:
+            if key in CHECKS and value is not None and not self.own:
                 CHECKS[key](key, value)
-        return given
+        return {key: value for key, value in options.items() if value is not None}
 
     def refusal(self, option: str, also_known: Iterable[str] = ()) -> str:
         """That it does not use this option, and which methods do."""
-        if not (users := users_of(option)):
+        if not (users := methods_using(option)):
             known = dict.fromkeys([*also_known, *(key for other in (self, *_listed()) for key in other.options)])
             return f"{option}: unknown setting. {suggestion(option, known)}"
         if rivals := [other.name for other in users if (other.kind, other.job) == (self.kind, self.job)]:
@@ -103,7 +102,7 @@ def find(method: str | Make, scenario: Scenario | Problem, *jobs: Job) -> Method
     raise InputError(f'The method "{name}" does not learn {JOBS[jobs[0]]}. {advice}')
 
 
-def users_of(option: str) -> list[Method]:
+def methods_using(option: str) -> list[Method]:
     return [method for method in _listed() if option in method.options]
 
 

@@ -67,8 +67,7 @@ def learn_online(
     found, system = find(method, scenario, "make"), system_of(scenario)
     own = controller_maker(found, scenario, system, seed, options)()
     problem, rngs = system.problem, streams(seed)
-    if options.get("identification_steps") is not None and not found.own:
-        check_time_for_control(system.online.identification_steps, problem.horizon)
+    check_time_for_control(getattr(own, "identification_steps", None) or 0, problem.horizon)
     given = None if start is None else as_array("start", start, (len(problem.A),))[None]
     starts = system.admissible(draw_starts(problem, rngs.start, 1) if given is None else given)
 
@@ -121,6 +120,7 @@ def controller_maker(
     """A function that gives a new controller of the method. The options are checked, and `system` takes them in."""
     check_count("seed", seed, 0, MAX_SEED)
     given = method.accept(options)
+    # A parameter without a default gets the scenario's value of the same key of [online].
     needed = [key for key, required in method.options.items() if required and key in Online.model_fields]
     if method.own:
         given = system.online.model_dump(include=set(needed)) | given

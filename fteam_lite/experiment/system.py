@@ -92,6 +92,8 @@ class System(ABC):
         except ValidationError as error:
             fault = error.errors()[0]
             raise InputError(f"{fault['loc'][0]} {fault['msg'].replace('Input should', 'must')}.") from None
+        if "coast_steps" in changes and self.online.terminal != "coast":
+            raise InputError('coast_steps is for terminal="coast". Give that, or leave it out.')
 
     @np.errstate(all="ignore")
     def judge(self, states: Array, controls: Array) -> Runs:

@@ -64,7 +64,8 @@ def unread(scenario: Scenario, key: str, value: Any) -> str | None:
     """Why a dotted key has no effect, if it is a driver's and their model does not read it."""
     for vehicle, (part, models) in itertools.product(scenario.vehicles, DRIVER_KEYS.items()):
         model, place = (vehicle.driver or Driver()).model, f"vehicles.{vehicle.name}.driver"
-        if model not in models and f"{key}.".startswith(f"{place}.{part}.") and value != {}:
+        named = f"{key}.".startswith(f"{place}.{part}.") or (key == place and part in (value or ()))
+        if model not in models and named and value != {}:
             users = " or ".join(f'"{name}"' for name in models)
             return f'{key}: is for a {users} driver, and this one is "{model}". Set {place}.model, or leave it out.'
     return None

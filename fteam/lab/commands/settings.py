@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fteam.lab.commands import own_method
-from fteam_lite.errors import check_choice
-from fteam_lite.experiment.methods import METHODS, Method, find, users_of
+from fteam_lite.errors import InputError, check_choice
+from fteam_lite.experiment.methods import METHODS, Method, find, methods_using
 from fteam_lite.scenario.loading import changed_scenario, unread
 from fteam_lite.scenario.schema import Online, Scenario
 
 SENSORS = ("position_noise", "speed_noise")  # the keys of [online] that act in every run
+RUN_KEYS = ("method", "plant", "starts")
 
 
 class Setup(NamedTuple):
@@ -19,15 +20,23 @@ class Setup(NamedTuple):
 
 
 def prepare(source: str | Scenario, settings: Mapping[str, Any], *, saved_policy: bool = False) -> Setup:
-    """A key of [online] may be given without its table's name."""
+    """A key of [online] may be given without its table's name, unless that is an option of the user's own method."""
     name = settings.get("method", "fast")
-    if not own_method.is_own(name):
+    if own_method.is_own(name):
+        hers, online_keys = Method(name, Scenario, "make", own_method.load(name)).options.keys(), set(SENSORS)
+    else:
         check_choice("method", name, [*dict.fromkeys(name for name, _, _ in METHODS), "module:name"])
+        hers, online_keys = {}.keys(), set(Online.model_fields)
+    for key in settings:
+        if f"online.{key}" in settings:
+            raise InputError(f"{key} is given twice, also as online.{key}. Give it once.")
+        if key in hers and key in (*Scenario.model_fields, *RUN_KEYS, *SENSORS):
+            raise InputError(f"{key} is a setting of the run, and also an option of {name}. Rename that option.")
     keys = {key: key for key in settings if "." in key or key in Scenario.model_fields}
-    if not own_method.is_own(name):
-        keys |= {key: f"online.{key}" for key in settings if key in Online.model_fields}
+    keys |= {key: f"online.{key}" for key in settings if key in online_keys}
     scenario = changed_scenario(source, {whole: settings[key] for key, whole in keys.items()})
     options = {key: value for key, value in settings.items() if key not in keys}
+    options |= {key: settings[f"online.{key}"] for key in hers if f"online.{key}" in settings}
 
     method = None if saved_policy else method_of(scenario, options)
     causes = {key: _unused_key(scenario, method, whole, settings[key]) for key, whole in keys.items()}
@@ -44,16 +53,16 @@ def method_of(scenario: Scenario, options: Mapping[str, Any]) -> Method:
 
 def _unused_option(scenario: Scenario, method: Method | None, key: str) -> str | None:
     online = bool(method and scenario.humans)
-    if key in ("plant", "starts"):
+    if method is None and key != "starts":
+        return f"{key}: has no effect on a saved policy. Leave it out."
+    if method is None or key in ("plant", "starts"):
         needs = "with" if key == "plant" else "without"
         return None if online == (key == "plant") else f"{key}: applies only to scenarios {needs} a human driver."
-    if method is None:
-        return f"{key}: has no effect on a saved policy. Leave it out."
     if key == "method" or key in method.options:
         return None
-    if online and {user.job for user in users_of(key)} == {"learn"}:
+    if online and {user.job for user in methods_using(key)} == {"learn"}:
         return f"{key}: applies only to scenarios without a human driver. {method.refusal(key)}"
-    return method.refusal(key, also_known=[*Scenario.model_fields, "method", "plant", "starts"])
+    return method.refusal(key, also_known=[*Scenario.model_fields, *RUN_KEYS])
 
 
 def _unused_key(scenario: Scenario, method: Method | None, key: str, value: Any) -> str | None:

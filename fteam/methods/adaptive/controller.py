@@ -46,7 +46,7 @@ class AdaptiveController:
         # A prior that says how every input acts is improved by controlling alone, for less than any probe would cost.
         asked = settings.identification_steps is not None or settings.excitation is not None
         self.exciting = asked or bool(known.unknown_inputs.any())
-        self.idle = settings.idle
+        self.idle, self.identification_steps = settings.idle, settings.identification_steps
         self.time = 0
         self.last_control = np.zeros(len(problem.R))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fteam.methods.linear.judge import RUNS_AWAY, distance, usual_distance
 from fteam_lite.errors import ConvergenceWarning, SafetyWarning
-from fteam_lite.solver.problem import Array
+from fteam_lite.solver.problem import OVERFLOW, Array
 
 ALARM = 1000  # times the initial states' distance from the target
 
@@ -29,7 +29,7 @@ class Supervisor:
     def step(self, state: Array | None, applied: Array | None = None, target: Array | None = None) -> Array:
         own = self.controller
         moved = target is not None and not np.array_equal(target, own.cost.target)
-        if moved:
+        if moved and (state is None or np.abs(state).max() <= OVERFLOW):  # or else the step is refused
             own.cost = own.cost._with(target=target)
         control = own.step(state, applied)
         with np.errstate(all="ignore"):
