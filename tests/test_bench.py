@@ -13,11 +13,20 @@ import pytest
 from conftest import FIXTURES, ROOT
 
 import fteam_lite as ft
+from fteam.lab.commands.settings import prepare
 from fteam_lite.experiment import methods
 from fteam_lite.scenario.schema import Scenario
 
 NOISE = {"online.position_noise": 0.5, "online.speed_noise": 0.5}
 ALL_CAVS = {"vehicles.HDV.kind": "cav", "vehicles.HDV.driver": None}
+
+
+class Windowed:
+    def __init__(self, scenario, seed, window=20, horizon=5):
+        self.gain = window / 100
+
+    def step(self, state):
+        return self.gain * (10 - state[[1, 3]])
 
 
 def costs(folder):
@@ -74,7 +83,8 @@ def test_the_manuals_new_method_is_one_file_and_one_line(fteam, tmp_path, monkey
         (ft.learn_online, "mixed", {"method": "paper", "look_ahead": 3}, 'look_ahead is for method="fast"'),
         (ft.learn_online, "mixed", {"samples": 3}, 'samples is for method="fast" on a Scenario, offline'),
         (ft.learn_online, "mixed", {"method": lambda scenario, seed: 0, "iterations": "banana"}, "iterations is for"),
-        (ft.learn_online, "mixed", {"windw": 8}, "Did you mean 'window'"),
+        (ft.learn_online, "mixed", {"windw": None}, "Did you mean 'window'"),
+        (ft.learn_online, None, {"method": "paper", "coast_steps": 8}, 'is for terminal="coast"'),
         (ft.online_controller, "mixed", {"derivative": "secant"}, 'derivative is for method="paper"'),
         (ft.online_controller, None, {"iterations": 5}, 'iterations is for method="paper"'),
         (ft.online_controller, None, {"learning_rate": 2}, 'learning_rate is for method="paper"'),
@@ -123,6 +133,8 @@ def test_a_users_method_gets_its_own_options_and_shows_its_model(mixed):
         ("mixed --set learning_rate=2", 'learning_rate is for method="paper"'),
         ("mixed --method paper --set online.look_ahead=8", 'look_ahead is for method="fast"'),
         ("mixed --method paper --set terminal=penalty --set coast_steps=3", 'is for online.terminal = "coast"'),
+        ("mixed --method paper --set window=2 --set online.window=3", "is given twice"),
+        ("mixed --method test_bench:Windowed --set horizon=60", "Rename that option"),
         ("crossing --set online.forgetting=0.9", "forgetting is for"),
         ("mixed --method test_own_method:cruising --set iterations=banana", "iterations is for"),
         ("mixed --set vehicles.HDV.driver.model=reactive --set vehicles.HDV.driver.reacts_to.CAV-1=1", '"linear"'),
@@ -136,6 +148,13 @@ def test_the_commands_refuse_a_setting_that_does_nothing(fteam, tmp_path, monkey
     for command in (["run", *words.split()], ["sweep", *words.split()], ["sweep", *before, "--vary", last]):
         done = fteam(*command, "--out", "out")
         assert done.status == 2 and message in done.err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("spelling", ["", "online."])
+def test_her_method_gets_the_noise_and_the_window_under_either_name(mixed, spelling):
+    settings = {"method": "test_bench:Windowed", f"{spelling}window": 8, f"{spelling}speed_noise": 0.5}
+    scenario, options, unused = prepare(mixed, settings)
+    assert (scenario.online.speed_noise, options["window"], unused) == (0.5, 8, {})
 
 
 def test_a_drivers_key_is_refused_as_a_change_and_opens_in_a_file(mixed):
