@@ -197,8 +197,9 @@ def test_with_a_prior_it_does_not_explore_unless_an_input_is_unknown():
     problem = problems.pendulum(30)
     run = ft.learn_online(problem, prior=adaptive.rough(problem, np.random.default_rng(0)), start=[0, 0])
     assert not run.controls.any()
-    run = ft.learn_online(problem, prior=(problem.A, 0 * problem.B), start=[0, 0])
-    assert run.controls[0].all() and run.identification_errors[-1] < 1e-3
+    unknown = {"prior": (problem.A, 0 * problem.B)}
+    assert ft.learn_online(problem, start=[0, 0], **unknown).controls[0].all()
+    assert ft.learn_online(problem, **unknown).identification_errors[-1] < 1e-3
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])

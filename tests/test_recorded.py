@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fteam_lite as ft
+from fteam.lab.commands.settings import prepare
 from fteam.lab.experiments import fast
 from fteam_lite.scenario.loading import as_table, validate
 from fteam_lite.scenario.plant import recorded_states
@@ -177,10 +178,11 @@ def test_a_file_is_never_silently_left_unread(tmp_path, monkeypatch):
     load(tmp_path, CLEAN)
     monkeypatch.chdir(tmp_path)
     file = {"vehicles.HDV.driver.file": "track.csv"}
-    with pytest.raises(ft.InputError, match=r"Also set vehicles\.HDV\.driver\.model"):
+    with pytest.raises(ft.InputError, match=r"Set vehicles\.HDV\.driver\.model"):
         ft.load_scenario("mixed", file)
-    for model, start in (("recorded", -60), ("linear", -84)):  # as a sweep over the model does
-        assert ft.load_scenario("mixed", file | {"vehicles.HDV.driver.model": model}).vehicles[2].position[0] == start
+    for model, start in (("recorded", -60), ("linear", -84)):  # a sweep over the model may set the file for all
+        scenario, _, unused = prepare("mixed", file | {"vehicles.HDV.driver.model": model})
+        assert scenario.vehicles[2].position[0] == start and unused.keys() == (file.keys() if start == -84 else set())
 
 
 def test_a_loaded_scenario_needs_no_file_until_that_is_changed(tmp_path):
