@@ -198,7 +198,7 @@ def test_with_a_prior_it_does_not_explore_unless_an_input_is_unknown():
     run = ft.learn_online(problem, prior=adaptive.rough(problem, np.random.default_rng(0)), start=[0, 0])
     assert not run.controls.any()
     unknown = {"prior": (problem.A, 0 * problem.B)}
-    assert ft.learn_online(problem, start=[0, 0], **unknown).controls[0].all()
+    assert ft.online_controller(problem, **unknown).step([0, 0]).all()
     assert ft.learn_online(problem, **unknown).identification_errors[-1] < 1e-3
 
 
