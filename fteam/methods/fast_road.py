@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from fteam.methods.linear.training import initial_law
 from fteam.methods.planner.controllers import PolicyBank
 from fteam.methods.planner.layer import SafetyLayer
 from fteam.methods.planner.mixed import MixedController
@@ -31,9 +32,9 @@ def learn(
     initial: str = "planned",
     progress: bool = False,
 ) -> Learned:
-    if not isinstance(initial, str) or initial != "planned":
-        raise InputError('On a scenario, the fast method plans its own start. Drop initial, or give method="paper".')
     training = system_of(scenario).training(seed, max(samples, centres))
+    if initial_law(training.problem, initial) is not None:
+        raise InputError('On a scenario, the fast method plans its own start. Drop initial, or give method="paper".')
     check_size("samples", training.batch, scenario.horizon * training.problem.A.size)
     layer = SafetyLayer(scenario)
     descents, shares = train(

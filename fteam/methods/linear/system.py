@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,8 @@ class LinearSystem(System):
             yield ConvergenceWarning(f"{judge.RUNS_AWAY} {controller.advice}")
         elif isinstance(own, Supervisor):
             starts = np.vstack([start, draw_many(self.problem, streams(seed).start.spawn(1)[0], TYPICAL, 1)])
-            if fault := online_fault(self.problem, run.costs[0], starts, lambda: self._baselines(own, start, seed)):
+            baselines = partial(self._baselines, own, start, seed)
+            if fault := online_fault(self.differentiable(seed), run.costs[0], starts, baselines):
                 yield ConvergenceWarning(f"{fault} {own.cheaper}")
         if "state_limits" in run.breaches and run.breaches["state_limits"][0]:
             yield SafetyWarning("The run breaks state_limits.")
