@@ -9,8 +9,9 @@ from fteam_lite.errors import ConvergenceWarning, ExcitationWarning, InputError,
 from fteam_lite.experiment.fitting import load_policy
 from fteam_lite.experiment.offline import learn_offline
 from fteam_lite.experiment.online import learn_online, online_controller
-from fteam_lite.experiment.simulation import plot_runs, simulate
+from fteam_lite.experiment.simulation import compare, evaluate, plot_runs, simulate
 from fteam_lite.scenario.loading import load_scenario
+from fteam_lite.scenario.zones import arrival_order, bend_speeds, conflict_zones
 from fteam_lite.solver.problem import Penalty, Problem
 
 __version__ = version("fteam_lite")
@@ -22,6 +23,11 @@ __all__ = [
     "Penalty",
     "Problem",
     "SafetyWarning",
+    "arrival_order",
+    "bend_speeds",
+    "compare",
+    "conflict_zones",
+    "evaluate",
     "learn_offline",
     "learn_online",
     "load_policy",

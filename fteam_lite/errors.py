@@ -56,6 +56,12 @@ def check_positive(name: str, value: object) -> None:
         raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
 
 
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
 def check_size(name: str, count: int, each: int) -> None:
     if count * each > MAX_NUMBERS:
         raise InputError(
@@ -74,7 +80,7 @@ def as_array(name: str, value: Any, *shapes: tuple[int | None, ...], infinite: b
         raise InputError(f"{name} must have shape {wanted}, not {array.shape}.")
     if infinite and np.isnan(array).any():
         raise InputError(f"{name} holds NaN or None. For no limit, give -np.inf or np.inf.")
-    if not infinite and not np.isfinite(array).all():
+    if not infinite and np.count_nonzero(np.isfinite(array)) < array.size:  # for one state, faster than `all`
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
     return array
 

@@ -13,6 +13,9 @@ EXTENSIONS = {
     "An initial policy other than zero": "fteam.methods.linear.training:first_policy",
     "The midpoint derivative": "fteam.methods.linear.midpoint:midpoint_step",
     "Exporting": "fteam.methods.linear.export:export",
+    "The safety filter": "fteam.methods.planner.safety_filter:Filtered",
+    "The safety filter of a law": "fteam.methods.planner.safety_filter:FilteredLaw",
+    "Comparing": "fteam.lab.commands.compare:compare",
     "Plotting": "fteam.lab.plots.runs:plot_runs",
     "A recorded track": "fteam.tracks:read_track",
 }

@@ -1,24 +1,22 @@
 """Quantities along a run of a scenario, which the commands report and the plots draw."""
 
-import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import pair_room, spacing
-from fteam_lite.scenario.meetings import Span, conflicting_pairs, meeting, square
+from fteam_lite.scenario.meetings import conflict_zone, conflicting_pairs
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
 TOO_CLOSE = "min_distance", "min_gap", "human_collision"  # the keys that mean a collision, or nearly one
 
 
-def conflict_zone(scenario: Scenario, i: int) -> Span:
-    """The positions between which vehicle i crosses, joins or leaves the others' paths. At the junction, its square."""
-    if not scenario.has_paths:
-        return square(geometry.route(scenario, i))
-    zones = [meeting(scenario, i, j).zones[0] for j in range(len(scenario.vehicles)) if j != i]
-    return min((low for low, _ in zones), default=math.inf), max((high for _, high in zones), default=-math.inf)
+def too_close(row: Mapping[str, Any]) -> int:
+    """A cell's runs with a collision, or nearly one. A stored cell may have only the count for each limit."""
+    return int(row.get("too_close_runs", max(row.get(f"breaches_{key}", 0) for key in TOO_CLOSE)))
 
 
 def cleared(scenario: Scenario, states: Array) -> Array:

@@ -9,6 +9,7 @@ A method's own controller needs only `step(state)`, from a measurement or None t
     alarm       a warning about the last step, or None
     advice      what to try if its run diverges
     plan_cost   the cost of the last step's plan, or None; and `window`, if that was a window of Algorithm 2
+    exciting    whether the last input was one of excitation
     excitation  the α of the paper's Assumption 1
 """
 
@@ -23,6 +24,11 @@ from fteam_lite.errors import InputError, as_array
 from fteam_lite.solver.problem import Array
 
 
+def takes(controller: Any) -> set[str]:
+    """The parameters of its `step`."""
+    return set(inspect.signature(controller.step).parameters)
+
+
 class Controller:
     """Call `step` once per time step, from t = 0. It sees the measurements, and nothing else of the plant."""
 
@@ -32,7 +38,7 @@ class Controller:
         self.own, self._sizes, self._quiet = own, {"target": states, "applied": inputs}, quiet
         self._measurement = ("state", (states,)) if C is None else ("the outputs C x", (len(C),))
         self._time, self._horizon = 0, getattr(own, "horizon", None)
-        self._step_parameters = inspect.signature(own.step).parameters.keys()
+        self._step_parameters = takes(own)
         self.alarms: list[Warning] = []
 
     @property
@@ -46,6 +52,11 @@ class Controller:
         (n, m), model = self._sizes.values(), getattr(self.own, "model", None)
         fits = isinstance(model, np.ndarray) and model.shape == (n, n + m + 1)
         return np.array(model) if fits else np.full((n, n + m + 1), np.nan)
+
+    @property
+    def intervened(self) -> bool:
+        """Whether the safety filter changed the last input."""
+        return getattr(self.own, "intervened", False)
 
     @property
     def advice(self) -> str:

@@ -26,6 +26,9 @@ METHODS: list[tuple[str, tuple[type, ...], str]] = [  # its name, what it solves
     ("fast", (Scenario,), "fteam.methods.fast_road"),
     ("fast", (Problem,), "fteam.methods.fast_linear"),
     ("paper", (Scenario, Problem), "fteam_lite.experiment.paper"),
+    ("fifo", (Scenario,), "fteam.methods.baselines.fifo"),
+    ("ocbf", (Scenario,), "fteam.methods.baselines.ocbf"),
+    ("mpc", (Scenario,), "fteam.methods.baselines.mpc"),
 ]
 CHECKS: dict[str, Callable[[str, Any], None]] = {  # of the options that several methods of the table have
     "iterations": partial(check_count, least=0, most=100_000),

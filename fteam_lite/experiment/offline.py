@@ -8,6 +8,7 @@ import numpy as np
 from fteam_lite.errors import MAX_SEED, ConvergenceWarning, InputError, check_count
 from fteam_lite.experiment.methods import find
 from fteam_lite.experiment.numerics import BLAS
+from fteam_lite.experiment.system import system_of
 from fteam_lite.experiment.training import Learned
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Problem
@@ -27,7 +28,7 @@ def learn_offline(scenario: Scenario | Problem, *, method: str = "fast", seed: i
     check_count("seed", seed, 0, MAX_SEED)
     try:
         with np.errstate(all="ignore"):  # an overflow shows in the costs, and is reported from there
-            learned: Learned = found.function(scenario, seed, **found.accept(options))
+            learned: Learned = found.function(system_of(scenario).given, seed, **found.accept(options))
     except MemoryError:
         raise InputError("Learning ran out of memory. Lower samples or centres, or shorten the horizon.") from None
     if learned._fault:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fteam_lite.errors import MAX_SEED, ConvergenceWarning, as_array, check_choice, check_count
+from fteam_lite.errors import MAX_SEED, ConvergenceWarning, as_array, check_choice, check_count, check_flag
 from fteam_lite.experiment.controller import Controller
 from fteam_lite.experiment.loop import closed_loop
 from fteam_lite.experiment.methods import Method, find
@@ -18,9 +18,11 @@ from fteam_lite.experiment.numerics import BLAS, overflow, streams
 from fteam_lite.experiment.paper import check_time_for_control
 from fteam_lite.experiment.system import Runs, System, system_of
 from fteam_lite.experiment.user_code import Make, UserController
+from fteam_lite.extensions import extension
 from fteam_lite.scenario.schema import Online, Scenario
 from fteam_lite.solver.algorithm2 import Window
-from fteam_lite.solver.problem import Array, Problem, draw_starts
+from fteam_lite.solver.problem import NO_PENALTY, Array, Problem, draw_starts
+from fteam_lite.solver.rollout import trajectory_costs
 from fteam_lite.sumo.plant import SumoRecord
 
 PLANTS = ("builtin", "sumo", "sumo-gui")
@@ -35,6 +37,7 @@ class OnlineRun:
     breaches: dict[str, bool]  # as in `Runs`
     safe: bool  # whether none of those is true
     measures: dict[str, float]
+    interventions: Array  # (T,) whether the safety filter changed the input
     variant: str  # the method's name, with anything of ours that was added to the paper's
     converged: bool  # False if it came with a ConvergenceWarning
     identification_errors: Array  # (T + 1,) after each number of steps
@@ -57,6 +60,8 @@ def learn_online(
     seed: int = 0,
     start: ArrayLike | None = None,
     plant: str = "builtin",
+    driver: Make | None = None,
+    safety_filter: bool = False,
     **options: Any,
 ) -> OnlineRun:
     """Identify the dynamics while controlling them: Algorithm 2, its safe successor, or a method of your own.
@@ -64,15 +69,15 @@ def learn_online(
     The `options` go to the method, and one that it does not use is refused. docs/api.md lists them.
     """
     check_choice("plant", plant, PLANTS)
-    found, system = find(method, scenario, "make"), system_of(scenario)
-    own = controller_maker(found, scenario, system, seed, options)()
+    found, system = find(method, scenario, "make"), system_of(scenario, driver)
+    own = controller_maker(found, system, seed, options, safety_filter)()
     problem, rngs = system.problem, streams(seed)
     check_time_for_control(getattr(own, "identification_steps", None) or 0, problem.horizon)
     given = None if start is None else as_array("start", start, (len(problem.A),))[None]
     starts = system.admissible(draw_starts(problem, rngs.start, 1) if given is None else given)
 
     log = _Log(Controller(own, problem.B.shape, system.C, quiet=True))
-    with system.plant(plant, starts, seed) as world:
+    with system.plant(plant, starts, [seed]) as world:
         states, controls = closed_loop(system, world, log.step, starts, rngs.sensors)
     run = system.judge(states, controls)
 
@@ -80,6 +85,7 @@ def learn_online(
     for note in notes:
         warnings.warn(note, stacklevel=4)
     errors, record = _model_errors(system, np.array(log.models), states[0], controls[0]), getattr(world, "record", None)
+    share = _first_steps_cost(problem, states[0], controls[0], log.exciting) / run.costs[0] if log.exciting else 0.0
     return OnlineRun(
         states=states[0],
         controls=controls[0],
@@ -87,8 +93,9 @@ def learn_online(
         closest=float(run.closest[0]),
         breaches={key: bool(broken[0]) for key, broken in run.breaches.items()},
         safe=bool(run.safe[0]),
-        measures={key: float(values[0]) for key, values in run.measures.items()},
-        variant=system.online.variant(found.name),
+        measures={key: float(values[0]) for key, values in run.measures.items()} | {"excitation_share": share},
+        interventions=np.array(log.interventions),
+        variant=system.online.variant(found.name) + ", filtered" * safety_filter,
         converged=not any(isinstance(note, ConvergenceWarning) for note in notes),
         identification_errors=np.append(errors, errors[-1]),
         excitation=getattr(own, "excitation", np.nan),
@@ -103,19 +110,24 @@ def learn_online(
 
 
 def online_controller(
-    scenario: Scenario | Problem, method: str | Make = "fast", seed: int = 0, **options: Any
+    scenario: Scenario | Problem,
+    method: str | Make = "fast",
+    seed: int = 0,
+    *,
+    safety_filter: bool = False,
+    **options: Any,
 ) -> Controller:
     """The controller of `learn_online`, with the same options, for a plant of your own.
 
     The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
     """
     found, system = find(method, scenario, "make"), system_of(scenario)
-    own = controller_maker(found, scenario, system, seed, options)()
+    own = controller_maker(found, system, seed, options, safety_filter)()
     return Controller(own, system.problem.B.shape, system.C)
 
 
 def controller_maker(
-    method: Method, scenario: Scenario | Problem, system: System, seed: int, options: Mapping[str, Any]
+    method: Method, system: System, seed: int, options: Mapping[str, Any], safety_filter: bool = False
 ) -> Callable[[], Any]:
     """A function that gives a new controller of the method. The options are checked, and `system` takes them in."""
     check_count("seed", seed, 0, MAX_SEED)
@@ -124,9 +136,15 @@ def controller_maker(
     needed = [key for key, required in method.options.items() if required and key in Online.model_fields]
     if method.own:
         given = system.online.model_dump(include=set(needed)) | given
-        return partial(UserController, partial(method.function, **given), scenario, seed, len(system.problem.R))
-    system.set_online(given)
-    return partial(method.function, scenario, seed, **given | system.online.model_dump(include={*needed, *given}))
+        new = partial(UserController, partial(method.function, **given), system.given, seed, len(system.problem.R))
+    else:
+        system.set_online(given)
+        new = partial(
+            method.function, system.given, seed, **given | system.online.model_dump(include={*needed, *given})
+        )
+    if not check_flag("safety_filter", safety_filter):
+        return new
+    return lambda: extension("The safety filter")(new(), system.road_for("safety_filter"))
 
 
 class _Log:
@@ -138,6 +156,8 @@ class _Log:
         self.models: list[Array] = []
         self.plan_costs: list[float] = []
         self.windows: list[Window] = []
+        self.interventions: list[bool] = []
+        self.exciting = 0  # the steps at the beginning in which it did
 
     def step(self, t: int, measured: Array) -> Array:
         controller, began = self.controller, time.perf_counter()
@@ -146,11 +166,21 @@ class _Log:
         control = controller.step(measured[0])
         self.seconds.append(time.perf_counter() - began)
         self.models.append(controller.model)
+        self.interventions.append(controller.intervened)
+        self.exciting += getattr(controller.own, "exciting", False)
         if (cost := getattr(controller.own, "plan_cost", None)) is not None:
             self.plan_costs.append(cost)
         if window := getattr(controller.own, "window", None):
             self.windows.append(window)
         return control
+
+
+def _first_steps_cost(problem: Problem, states: Array, controls: Array, steps: int) -> float:
+    """The stage costs of so many steps."""
+    stages = problem._with(
+        Q_F=0 * problem.Q_F, terminal_penalty=NO_PENALTY, target=problem._targets[: steps + 1].copy()
+    )
+    return float(trajectory_costs(stages, states[: steps + 1, None], controls[:steps, None])[0])
 
 
 def _model_errors(system: System, models: Array, states: Array, controls: Array) -> Array:

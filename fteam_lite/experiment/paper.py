@@ -87,6 +87,10 @@ class Algorithm2(PaperController):
         return self.cost.horizon
 
     @property
+    def exciting(self) -> bool:
+        return self.time <= self.steps
+
+    @property
     def plan_cost(self) -> float | None:
         return self.window.costs[-1] if self.window else None
 

@@ -5,9 +5,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from pydantic import ValidationError
@@ -16,13 +17,15 @@ from fteam_lite.errors import ConvergenceWarning, InputError
 from fteam_lite.experiment.controller import Controller
 from fteam_lite.experiment.methods import kind_of
 from fteam_lite.experiment.training import Training
+from fteam_lite.experiment.user_code import Make, UserDriver
 from fteam_lite.extensions import extension
 from fteam_lite.scenario import continuation
+from fteam_lite.scenario.actuators import Actuated
 from fteam_lite.scenario.cornering import beyond_grip
 from fteam_lite.scenario.cost import team_problem
 from fteam_lite.scenario.judge import Verdict, audit
-from fteam_lite.scenario.plant import LinearPlant, Plant, RoadPlant, driver_models, on_tracks
-from fteam_lite.scenario.schema import Online, Scenario
+from fteam_lite.scenario.plant import Drivers, LinearPlant, Plant, RoadPlant, driver_models, on_tracks
+from fteam_lite.scenario.schema import Disturbances, Online, Scenario
 from fteam_lite.solver.problem import Array, Problem
 from fteam_lite.solver.rollout import trajectory_costs
 from fteam_lite.sumo.plant import sumo_plant
@@ -40,9 +43,11 @@ class Runs:
     breaches: dict[str, Array]  # for each key of [limits], or each kind of a Problem's, (N,) whether the run breaks it
     safe: Array  # (N,) whether it breaks none, and does not diverge
     measures: dict[str, Array]  # each (N,). A Problem has none.
+    interventions: Array  # (N, T) whether the safety filter changed the input
 
 
 class System(ABC):
+    given: Scenario | Problem  # what a method is told
     problem: Problem
     online: Online
     noise: Array  # (p,) the standard deviation of each sensor's error
@@ -50,12 +55,13 @@ class System(ABC):
     scenario: Scenario | None = None
     known = True  # whether the problem's dynamics are known in advance
     linear = True  # whether they are the plant's
+    exact = True  # whether they are, and the state is measured without error
     one_at_a_time = False  # whether a plant takes only one run
     afterwards = 0  # steps past the horizon that the judge simulates
 
     @abstractmethod
-    def plant(self, name: str, starts: Array, seed: int) -> AbstractContextManager[Plant]:
-        """For runs from these (N, n) initial states."""
+    def plant(self, name: str, starts: Array, seeds: list[int]) -> AbstractContextManager[Plant]:
+        """For runs from these (N, n) initial states, each with a seed of its own."""
 
     @abstractmethod
     def audit(self, states: Array, controls: Array, costs: Array) -> Verdict:
@@ -72,6 +78,12 @@ class System(ABC):
     def admissible(self, starts: Array) -> Array:
         """The (N, n) initial states from which the plant can start in place of these."""
         return starts
+
+    def road_for(self, option: str) -> Scenario:
+        """The scenario as methods are told it, for an option that needs one."""
+        if not isinstance(self.given, Scenario):
+            raise InputError(f"{option} is for a scenario, and not for a general Problem. Leave it out.")
+        return self.given
 
     def training(self, seed: int, batch: int) -> Training:
         return Training(self.problem, self.scenario, seed, batch)
@@ -109,23 +121,44 @@ class System(ABC):
             {key: np.concatenate([own[key] for own in parts]) for key in parts[0]} for parts in tables
         )
         safe = ~np.any(list(breaches.values()), axis=0)
-        return Runs(states, controls, costs, np.concatenate(closest), breaches, safe, measures)
+        return Runs(
+            states,
+            controls,
+            costs,
+            np.concatenate(closest),
+            breaches,
+            safe,
+            measures,
+            np.zeros(controls.shape[:2], bool),
+        )
 
 
 class RoadSystem(System):
     scenario: Scenario
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, driver: Make | None) -> None:
+        """A user's `driver` takes the place of every human's model."""
+        self.given, self.driver = scenario.model_copy(update={"disturbances": Disturbances()}), driver
+        if driver:
+            vehicles = tuple(vehicle.model_copy(update={"driver": None}) for vehicle in scenario.vehicles)
+            scenario = scenario.model_copy(update={"vehicles": vehicles})
         self.scenario, self.problem, self.online = scenario, team_problem(scenario), scenario.online
         self.noise = np.tile([self.online.position_noise, self.online.speed_noise], len(scenario.vehicles))
-        drivers = set(driver_models(scenario).values())
-        self.known, self.linear, self.one_at_a_time = not drivers, drivers <= {"linear"}, "sumo" in drivers
+        models, self.ideal = set(driver_models(scenario).values()), scenario.disturbances == Disturbances()
+        self.known, self.one_at_a_time = not models, "sumo" in models
+        self.linear = models <= {"linear"} and self.ideal and not driver
+        self.exact = self.known and self.ideal and not self.noise.any()
         self.afterwards = continuation.duration(scenario)
 
-    def plant(self, name: str, starts: Array, seed: int) -> AbstractContextManager[Plant]:
-        if name != "builtin" or self.one_at_a_time:
-            return sumo_plant(self.scenario, starts[0], seed, gui=name == "sumo-gui")
-        return nullcontext(LinearPlant(self.problem) if self.known else RoadPlant(self.scenario))
+    @contextmanager
+    def plant(self, name: str, starts: Array, seeds: list[int]) -> Iterator[Plant]:
+        scenario, make = self.scenario, self.driver and partial(UserDriver, self.driver)
+        drivers = [Drivers(scenario, seed, make) for seed in seeds] if scenario.humans else []
+        with ExitStack() as stack:
+            plant: Plant = RoadPlant(scenario, drivers) if drivers else LinearPlant(self.problem)
+            if name != "builtin" or self.one_at_a_time:
+                plant = stack.enter_context(sumo_plant(scenario, starts[0], seeds[0], *drivers, gui=name == "sumo-gui"))
+            yield plant if self.ideal else Actuated(plant, scenario, seeds)
 
     def audit(self, states: Array, controls: Array, costs: Array) -> Verdict:
         return audit(self.scenario, states, controls)
@@ -149,6 +182,9 @@ class RoadSystem(System):
         return super().training(seed, batch)
 
 
-def system_of(scenario: Scenario | Problem) -> System:
-    build: Any = RoadSystem if kind_of(scenario) is Scenario else extension("A general Problem")
-    return build(scenario)
+def system_of(scenario: Scenario | Problem, driver: Make | None = None) -> System:
+    if driver is not None and not (callable(driver) and getattr(scenario, "humans", None)):
+        raise InputError("driver must be a function make(scenario, name, seed), for a scenario that has a human.")
+    if kind_of(scenario) is Scenario:
+        return RoadSystem(cast(Scenario, scenario), driver)
+    return extension("A general Problem")(scenario)

@@ -53,6 +53,13 @@ def checked_rule(rule: Rule) -> Callable[[Stage, float], Array]:
     return lambda stage, rate: result(f"{name_of(rule)} at stage {stage.t}", stage.gradient.shape, rule, stage, rate)
 
 
+def stepper(what: str, make: Make, *arguments: Any) -> Any:
+    own = call(what, make, *arguments)
+    if not callable(getattr(own, "step", None)):
+        raise UserCodeError(f"{what} must return an object with step(state), not {own!r:.60}.")
+    return own
+
+
 def checked_law(law: Law, inputs: int) -> Law:
     return lambda t, states: result(f"{name_of(law)} at step {t}", (len(states), inputs), law, t, states)
 
@@ -63,11 +70,7 @@ class UserController:
     def __init__(self, make: Make, scenario: Any, seed: int, inputs: int) -> None:
         self.name, self.time, self.inputs = name_of(make), 0, inputs
         self.advice = f"{self.name} does not hold the plant."
-        self.own = call(f"{self.name}(scenario, seed)", make, scenario, seed)
-        if not callable(getattr(self.own, "step", None)):
-            raise UserCodeError(
-                f"{self.name}(scenario, seed) must return an object with step(state), not {self.own!r:.60}."
-            )
+        self.own = stepper(f"{self.name}(scenario, seed)", make, scenario, seed)
 
     @property
     def safe(self) -> bool | None:
@@ -82,3 +85,16 @@ class UserController:
         control = result(f"{self.name} at step {self.time}", (self.inputs,), self.own.step, state)
         self.time += 1
         return control
+
+
+class UserDriver:
+    """A user's model of one human, whose accelerations are checked."""
+
+    def __init__(self, make: Make, scenario: Any, name: str, seed: int) -> None:
+        self.what, self.time = f"the driver {name_of(make)} of '{name}'", 0
+        self.own = stepper(f"{name_of(make)}(scenario, name, seed)", make, scenario, name, seed)
+
+    def step(self, state: Array) -> float:
+        acceleration = result(f"{self.what} at step {self.time}", (), self.own.step, state)
+        self.time += 1
+        return float(acceleration)

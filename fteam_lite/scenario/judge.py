@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fteam_lite.scenario import continuation, violations
+from fteam_lite.scenario.measures import measure
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -35,4 +36,4 @@ def audit(scenario: Scenario, states: Array, controls: Array) -> Verdict:
     breaches["unavoidable"][open_ended] = ~continuation.can_go_on(
         scenario, states[open_ended, -1], controls[open_ended, -1]
     )
-    return Verdict(found.closest, breaches, {"min_clearance": found.clearance})
+    return Verdict(found.closest, breaches, {"min_clearance": found.clearance} | measure(scenario, states, controls))

@@ -17,11 +17,12 @@ from fteam_lite.files import decode, read_bytes
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.clearance import bodies, pair_room
 from fteam_lite.scenario.meetings import meeting, team_pairs
-from fteam_lite.scenario.schema import Driver, Scenario, is_recorded
+from fteam_lite.scenario.schema import IDM_KEYS, Disturbances, Driver, Scenario, is_recorded
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
 DRIVER_KEYS = {"relaxation": ("linear", "reactive", "assertive"), "reacts_to": ("linear",), "file": ("recorded",)}
+DRIVER_KEYS |= dict.fromkeys(IDM_KEYS, ("idm",))
 
 
 def load_scenario(
@@ -72,9 +73,18 @@ def unread(scenario: Scenario, key: str, value: Any) -> str | None:
 
 
 def as_table(scenario: Scenario) -> dict[str, Any]:
-    """Every key of the scenario, as `validate` takes them."""
+    """The scenario's keys, as `validate` takes them.
+
+    It names the cells of a sweep, so [disturbances] and the keys of IDM are left out where they play no part.
+    """
     table = scenario.model_dump(mode="json", exclude_none=True)
     table["limits"].setdefault("lateral_acceleration", "none")
+    if scenario.disturbances == Disturbances():
+        del table["disturbances"]
+    for driver in (vehicle["driver"] for vehicle in table["vehicles"] if "driver" in vehicle):
+        for key in IDM_KEYS:
+            if driver["model"] != "idm" and driver[key] == Driver.model_fields[key].default:
+                del driver[key]
     return table
 
 

@@ -53,10 +53,10 @@ def _at_junction(a: Route, b: Route) -> Meeting:
     # Going round the square, each side has its exit and then its entry. Paths cross if their ends alternate.
     ends, others = ([2 * SIDES.index(own.origin) + 1, 2 * SIDES.index(own.destination)] for own in (a, b))
     cross = (min(ends) < others[0] < max(ends)) != (min(ends) < others[1] < max(ends))
-    return Meeting(queue or merge or cross, queue or merge, queue, False, (0.0, 0.0), (square(a), square(b)))
+    return Meeting(queue or merge or cross, queue or merge, queue, False, (0.0, 0.0), (_square(a), _square(b)))
 
 
-def square(route: Route) -> Span:
+def _square(route: Route) -> Span:
     knots = geometry.curve(route).knots
     return -route.square / 2, float(knots[-1]) if len(knots) > 1 else route.square / 2
 
@@ -122,3 +122,11 @@ def team_pairs(scenario: Scenario) -> list[tuple[int, int]]:
 
 def conflicting_pairs(scenario: Scenario) -> list[tuple[int, int]]:
     return [(i, j) for i, j in team_pairs(scenario) if meeting(scenario, i, j).meet]
+
+
+def conflict_zone(scenario: Scenario, i: int) -> Span:
+    """The positions between which vehicle i crosses, joins or leaves the others' paths. At the junction, its square."""
+    if not scenario.has_paths:
+        return _square(geometry.route(scenario, i))
+    zones = [meeting(scenario, i, j).zones[0] for j in range(len(scenario.vehicles)) if j != i]
+    return min((low for low, _ in zones), default=math.inf), max((high for _, high in zones), default=-math.inf)

@@ -1,12 +1,14 @@
 """What a controller drives: the built-in plants, and the humans in them."""
 
 import math
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 
 from fteam_lite.scenario import geometry
 from fteam_lite.scenario.cost import driver_gains, kinematics
+from fteam_lite.scenario.idm import IntelligentDriver
 from fteam_lite.scenario.meetings import meeting
 from fteam_lite.scenario.schema import Driver, Scenario
 from fteam_lite.solver.problem import Array, Problem
@@ -29,15 +31,39 @@ class LinearPlant:
         return states @ self.A.T + controls @ self.B.T + next(self.drifts)
 
 
-class RoadPlant:
-    """The scenario's vehicles, with each human driven by their model."""
+class Drivers:
+    """The humans of one run, each driven by their model or by what `make(scenario, name, seed)` returns."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.recorded, self.time = scenario, recorded_states(scenario), 0
+    def __init__(self, scenario: Scenario, seed: int = 0, make: Callable[..., Any] | None = None) -> None:
+        self.scenario, self.models = scenario, driver_models(scenario)
+        made = [i for i, model in self.models.items() if make or model == "idm"]
+        self.made = {i: (make or IntelligentDriver)(scenario, scenario.vehicles[i].name, seed) for i in made}
+
+    def accelerations(self, state: Array, control: Array) -> Array:
+        """Every vehicle's: the CAVs' `control`, and each human's own. A recorded one is left at 0."""
+        scenario, out = self.scenario, np.zeros(len(state) // 2)
+        out[scenario.cavs] = control
+        errors = state[1::2] - [vehicle.desired_speed for vehicle in scenario.vehicles]
+        for i, model in self.models.items():
+            stopping = -state[2 * i + 1] / scenario.dt  # only the linear driver can reverse
+            if i in self.made:
+                out[i] = max(self.made[i].step(state.copy()), stopping)
+            elif model == "linear":
+                out[i] = driver_gains(scenario, i) @ errors
+            elif model != "recorded":
+                out[i] = max(np.clip(_desired(scenario, state, i, errors[i]), *HUMAN_ACCELERATION), stopping)
+        return out
+
+
+class RoadPlant:
+    """The scenario's vehicles, with the drivers of each run."""
+
+    def __init__(self, scenario: Scenario, drivers: list[Drivers] | None = None) -> None:
+        self.drivers, self.recorded, self.time = drivers or [Drivers(scenario)], recorded_states(scenario), 0
         self.A, self.B = kinematics(len(scenario.vehicles), scenario.dt)
 
     def advance(self, states: Array, controls: Array) -> Array:
-        inputs = np.array([accelerations(self.scenario, *run) for run in zip(states, controls, strict=True)])
+        inputs = np.array([own.accelerations(*run) for own, *run in zip(self.drivers, states, controls, strict=True)])
         after = states @ self.A.T + inputs @ self.B.T
         self.time += 1
         for i, track in self.recorded.items():
@@ -74,23 +100,14 @@ def driver_models(scenario: Scenario) -> dict[int, str]:
     return {i: (scenario.vehicles[i].driver or Driver()).model for i in scenario.humans}
 
 
-def accelerations(scenario: Scenario, state: Array, control: Array) -> Array:
-    """Every vehicle's acceleration: the CAVs' `control`, and each human's own. A recorded one is left at 0."""
-    out = np.zeros(len(scenario.vehicles))
-    out[scenario.cavs] = control
-    errors = state[1::2] - [vehicle.desired_speed for vehicle in scenario.vehicles]
-    for i, model in driver_models(scenario).items():
-        if model == "linear":
-            out[i] = driver_gains(scenario, i) @ errors
-        if model in ("linear", "recorded"):
-            continue
-        wish = -(scenario.vehicles[i].driver or Driver()).relaxation * errors[i] - _following(scenario, state, i)
-        if model == "reactive":
-            wish += _reaction(scenario, state, i)
-        else:  # presses on towards the junction, whoever else is coming
-            wish += max((math.exp(-((own / 20) ** 2)) for own in _past_meetings(scenario, state, i)), default=0.0)
-        out[i] = max(np.clip(wish, *HUMAN_ACCELERATION), -state[2 * i + 1] / scenario.dt)
-    return out
+def _desired(scenario: Scenario, state: Array, i: int, speed_error: float) -> float:
+    """The acceleration that a reactive or an assertive driver wants."""
+    driver = scenario.vehicles[i].driver or Driver()
+    desired = -driver.relaxation * speed_error - _following(scenario, state, i)
+    if driver.model == "reactive":
+        return desired + _reaction(scenario, state, i)
+    # The other presses on towards the junction, whoever else is coming.
+    return desired + max((math.exp(-((own / 20) ** 2)) for own in _past_meetings(scenario, state, i)), default=0.0)
 
 
 def _past_meetings(scenario: Scenario, state: Array, i: int) -> list[float]:

@@ -14,6 +14,10 @@ from fteam_lite.solver.problem import MAX_HORIZON
 MAX_VEHICLES = 16
 LARGEST = 1e6  # no length, speed or weight of a junction comes near this
 FURTHEST = 1e8  # m from the origin of a map
+IDM_KEYS = (
+    *("max_acceleration", "comfortable_deceleration", "time_headway", "standstill_gap", "exponent"),
+    *("critical_gap", "reaction_time"),
+)
 
 
 def _folded(value: Any) -> Any:
@@ -158,10 +162,23 @@ class Online(Table):
         return "paper + coast" if self.terminal == "coast" and self.coast_steps else "paper as printed"
 
 
+class Disturbances(Table):
+    actuator_lag: Annotated[NonNegative, Field(le=10)] = 0.0
+    input_delay: Annotated[NonNegative, Field(le=10)] = 0.0
+    acceleration_noise: Annotated[NonNegative, Field(le=10)] = 0.0
+
+
 class Driver(Table):
-    model: Annotated[Literal["linear", "reactive", "assertive", "sumo", "recorded"], Folded] = "linear"
+    model: Annotated[Literal["linear", "reactive", "assertive", "idm", "sumo", "recorded"], Folded] = "linear"
     relaxation: NonNegative = 0.5
     reacts_to: dict[Name, Number] = {}
+    max_acceleration: Positive = 1.5
+    comfortable_deceleration: Positive = 2.0
+    time_headway: NonNegative = 1.5
+    standstill_gap: NonNegative = 2.0
+    exponent: Annotated[Positive, Field(le=20)] = 4.0
+    critical_gap: NonNegative = 3.0
+    reaction_time: Annotated[NonNegative, Field(le=10)] = 0.5
     file: File | None = None
     track: Track | None = Field(default=None, repr=False)
 
@@ -223,6 +240,7 @@ class Scenario(Table):
     cost: Cost = Cost()
     limits: Limits = Limits()
     online: Online = Online()
+    disturbances: Disturbances = Disturbances()
     vehicles: Annotated[tuple[Vehicle, ...], Field(min_length=1, max_length=MAX_VEHICLES)]
 
     @property
@@ -269,4 +287,6 @@ def differences(scenario: Scenario, learned_on: Scenario) -> list[str]:
         scenario = scenario.model_copy(
             update={"limits": scenario.limits.model_copy(update={"lateral_acceleration": None})}
         )
-    return [key for key, value in scenario if key != "online" and value != getattr(learned_on, key)]
+    return [
+        key for key, value in scenario if key not in ("online", "disturbances") and value != getattr(learned_on, key)
+    ]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fteam_lite.errors import Divergence, InputError
-from fteam_lite.scenario.plant import HUMAN_ACCELERATION, accelerations, driver_models, recorded_states
+from fteam_lite.scenario.plant import HUMAN_ACCELERATION, Drivers, driver_models, recorded_states
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 from fteam_lite.sumo import launch, network
@@ -32,10 +32,10 @@ class SumoRecord:
 
 
 class SumoPlant:
-    def __init__(self, scenario: Scenario, sumo: Any, start: Array) -> None:
+    def __init__(self, scenario: Scenario, sumo: Any, start: Array, drivers: Drivers) -> None:
         from traci.constants import VAR_ANGLE, VAR_DISTANCE, VAR_POSITION, VAR_SPEED
 
-        self.scenario, self.sumo, self.start = scenario, sumo, start
+        self.scenario, self.sumo, self.start, self.drivers = scenario, sumo, start, drivers
         self.recorded = recorded_states(scenario)
         self.variables = VAR_DISTANCE, VAR_SPEED, VAR_ANGLE, VAR_POSITION
         self.ids = [str(i) for i in range(len(scenario.vehicles))]
@@ -53,7 +53,7 @@ class SumoPlant:
 
     def advance(self, states: Array, controls: Array) -> Array:
         (state,), (control,) = states, controls  # SUMO drives one run
-        speeds = state[1::2] + self.scenario.dt * accelerations(self.scenario, state, control)
+        speeds = state[1::2] + self.scenario.dt * self.drivers.accelerations(state, control)
         for i, track in self.recorded.items():
             now, after = track[len(self.record.poses) - 1 :][:2]
             speeds[i] = after[1] + (now[0] - state[2 * i]) / max(CATCH_UP, 2 * self.scenario.dt)
@@ -82,7 +82,9 @@ class SumoPlant:
 
 
 @contextmanager
-def sumo_plant(scenario: Scenario, start: Array, seed: int, *, gui: bool = False) -> Iterator[SumoPlant]:
+def sumo_plant(
+    scenario: Scenario, start: Array, seed: int, drivers: Drivers | None = None, *, gui: bool = False
+) -> Iterator[SumoPlant]:
     """Build the scenario's junction, with west-east as the major road, and put the vehicles at `start`."""
     if scenario.has_paths:
         raise InputError(
@@ -113,7 +115,7 @@ def sumo_plant(scenario: Scenario, start: Array, seed: int, *, gui: bool = False
         )
         arguments = ["-n", str(net), "-r", str(demand), *options.split(), *(["--delay", "100"] if gui else [])]
         with launch.connect(arguments, gui=gui) as sumo:
-            yield SumoPlant(scenario, sumo, start)
+            yield SumoPlant(scenario, sumo, start, drivers or Drivers(scenario))
 
 
 @lru_cache(16)

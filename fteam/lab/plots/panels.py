@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fteam.lab.plots.style import COLOURS, DASHES, GREY, RED, SAND, SHADE, legend, literal
-from fteam.lab.quantities import conflict_zone, cornering
+from fteam.lab.quantities import cornering
 from fteam.lab.quantities import distances as pair_distances
+from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 

@@ -28,9 +28,10 @@ TYPICAL = 16  # initial states that stand for all
 class LinearSystem(System):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.online, self.noise = problem, Online(terminal="penalty"), np.zeros(len(problem.A))
+        self.given = problem
         self.excited = False  # whether a controller may move the plant away from its target on purpose
 
-    def plant(self, name: str, starts: Array, seed: int) -> AbstractContextManager[Plant]:
+    def plant(self, name: str, starts: Array, seeds: list[int]) -> AbstractContextManager[Plant]:
         if name != "builtin":
             raise InputError("SUMO can drive a scenario, but not a general Problem. Leave out `plant`.")
         return nullcontext(LinearPlant(self.problem))

@@ -55,14 +55,7 @@ class MixedController(Replanner):
         return self.humans.dynamics(self.layer.kinematics, np.ascontiguousarray(self.humans.rls.estimate))
 
     def step(self, measured: Array | None) -> Array:
-        if measured is None:
-            assert self.plan
-            state, self.lost = self.plan.states[1].copy(), self.lost + 1
-            old: JointPlan | None = self.plan
-        elif max(map(abs, measured.tolist())) > LARGEST_STATE:
-            raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
-        else:
-            (state, old), self.lost = self._learn(measured), 0
+        state, old = self._estimate(measured)
         self.patience.update(state, old)
         due = old is None or self.time % max(round(SEARCH_PERIOD / self.scenario.dt), 1) == 0
         if due or not self.firm:
@@ -89,6 +82,17 @@ class MixedController(Replanner):
         task = task._replace(forcing=braking(task.forcing, state, followers, self.scenario.dt, COMFORTABLE_BRAKING))
         own = self.layer.search(task, state, [self._replan(task, state, plan, plan.controls)], self.steps, at_most=2)[0]
         return own._replace(breach=plan.breach) if own.breach < plan.breach else plan
+
+    def _estimate(self, measured: Array | None) -> tuple[Array, JointPlan | None]:
+        """The state, and the plan in hand if that still bears on it."""
+        if measured is None:
+            assert self.plan
+            self.lost += 1
+            return self.plan.states[1].copy(), self.plan
+        if max(map(abs, measured.tolist())) > LARGEST_STATE:
+            raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
+        found, self.lost = self._learn(measured), 0
+        return found
 
     def _learn(self, state: Array) -> tuple[Array, JointPlan | None]:
         """Take in the measurement. Returns it filtered, and the plan in hand if that still bears on it."""

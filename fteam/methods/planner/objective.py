@@ -59,6 +59,12 @@ def team_cost(task: Task, z: Array, gradients: Array, curvatures: Array, ends: b
             values[t] += weights[last, i] * error * error + prices[i] * z[t, i]
             if len(gradients):
                 gradients[t, i], curvatures[t, i, i] = 2 * weights[last, i] * error + prices[i], 2 * weights[last, i]
+    for a in range(len(task.desired) * ends):
+        u = len(task.dynamics) + a
+        values[0] += task.desired_weight * (z[0, u] - task.desired[a]) ** 2
+        if len(gradients):
+            gradients[0, u] += 2 * task.desired_weight * (z[0, u] - task.desired[a])
+            curvatures[0, u, u] += 2 * task.desired_weight
     add_proximity(task.phi, z, values, gradients, curvatures)
     return values.sum()
 

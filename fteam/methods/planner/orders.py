@@ -72,7 +72,7 @@ class Orders:
 
     def yields(self, order: Order) -> Array:
         """(pairs, 3): each pair's leader, follower and table."""
-        return self._both[np.arange(len(order)), np.array(order, dtype=int)]
+        return self._both.reshape(-1, 3).take([2 * k + first for k, first in enumerate(order)], axis=0)
 
     def open_to(self, state: Array) -> Array:
         """(pairs, 2): whether j, and whether i, can still go first. One of the two always counts as open."""

@@ -36,6 +36,8 @@ class Task(NamedTuple):
     input_change: float = math.inf  # the most from one step to the next: jerk times dt
     applied: Array = np.zeros(0)  # (m,) the input before the first step, if that is limited
     forcing: Array = np.zeros((0, 0))  # (≥ H, 2V), if any: added to each step's drift
+    desired: Array = np.zeros(0)  # (m,), if any: the first input is also charged its squared distance from this
+    desired_weight: float = 1.0
     tail: Array = np.zeros((0, 0, 0))  # (J, n, n + 1), if any: states after the plan's end, as maps of (x_H, 1)
     stride: int = 1  # the steps that each of those stands for
     origin: int = 0  # the column of `tables` for a total of 0
