@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
 from fteam.lab.commands import pool
@@ -19,11 +20,13 @@ from fteam.reading import note_read
 from fteam.results import protect_inputs, remove_leftovers, staged, write_json
 from fteam_lite import __version__
 from fteam_lite.errors import InputError, check_count
+from fteam_lite.files import atomic
 
 FORMAT = 1
 MAX_CELLS = 100_000
 VERSION = "package_version"  # in a stored cell, and the last column of results.csv
 READ = "files_read"  # in what a cell returns, and not stored
+ARRAYS = "trajectories"  # in what a cell returns. Its result then names the file that holds them.
 RESULTS = ("sweep.json", "results.csv", "results.png", "results.pdf")
 
 Table = dict[str, Any]
@@ -111,6 +114,10 @@ def compute(
             else:
                 note_read(*outcome.pop(READ, ()))
                 version = outcome.pop(VERSION)  # the worker's
+                if ARRAYS in outcome:
+                    with atomic(file := _file(out, cell).with_suffix(".npz")) as scratch:
+                        np.savez_compressed(scratch, **outcome[ARRAYS])
+                    outcome[ARRAYS] = file.relative_to(out).as_posix()
                 write_json(_file(out, cell), {"format": FORMAT, VERSION: version, "cell": cell, "result": outcome})
                 results[key] = outcome | {VERSION: version}
     return [results[key] or {} for key in keys]

@@ -2,19 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-
-if TYPE_CHECKING:  # a sweep's workers import this module, and do without Matplotlib
-    from matplotlib.axes import Axes
 
 Gains = list[dict[str, Any]]  # each has its settings, `against` whom, and the `gain` on one seed
 
 
 def sentences(gains: Gains, keys: Sequence[str], measure: str) -> list[str]:
     """One for each setting of `keys` and each opponent."""
-    from fteam.lab.plots import intervals
+    from fteam.lab.plots import intervals  # here, as a sweep's workers import this module and need no Matplotlib
 
     groups = defaultdict(list)
     for row in gains:
@@ -26,11 +23,3 @@ def sentences(gains: Gains, keys: Sequence[str], measure: str) -> list[str]:
         wins = f"better on {sum(value > 0 for value in values)} of {len(values)}"
         found.append(f"  {setting + ', ' if setting else ''}against {against}: {mean:+.3g} {interval}, {wins}")
     return found
-
-
-def draw(ax: "Axes", gains: Gains, x: str | None, by: Sequence[str], measure: str) -> None:
-    from fteam.lab.plots import intervals
-
-    intervals.means(ax, gains, "gain", x, ["against", *by])
-    ax.axhline(0, color="black", linewidth=0.8)
-    ax.set_ylabel(f"gain in {measure}, seed by seed")

@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     for add in (run, sweep):
         add("scenario", metavar="SCENARIO", help=SCENARIO + ", or a .sumocfg file" * (add is sweep))
         add("--out", type=Path, required=True, metavar="DIR")
-        add("--method", help="fast (the default), paper, or module:name for your own")
+        add("--method", help="fast (the default), paper, fifo, ocbf, mpc, or module:name for your own")
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="such as cost.control=0.2 or samples=128")
     run("--seed", type=int, default=0, metavar="N", help="default: 0")
     run("--policy", type=Path, metavar="FILE", help="use a saved policy, and do not learn")

@@ -8,7 +8,6 @@ from typing import Any
 from fteam.lab.commands.settings import prepare
 from fteam.lab.commands.trial import VARIANTS, trial
 from fteam.lab.plots import scene, style
-from fteam.lab.quantities import conflict_zone
 from fteam.lab.tables import trajectory_rows, write_csv
 from fteam.reading import read_among, watch_reading
 from fteam.results import SUMMARY, protect_inputs, staged, write_summary
@@ -16,6 +15,7 @@ from fteam_lite import __version__
 from fteam_lite.errors import InputError
 from fteam_lite.experiment.fitting import load_policy
 from fteam_lite.scenario.loading import as_table
+from fteam_lite.scenario.meetings import conflict_zone
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -34,17 +34,22 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
     policy_is_there = policy_path and (out / "policy.npz").exists() and policy_path.samefile(out / "policy.npz")
     with staged(out) as folder:
         result = trial(scenario, options, seed, policy, progress=sys.stderr.isatty())
+        states, controls = result.runs.states[0], result.runs.controls[0]
         measures, mode = result.measures, "online" if online else "offline"
         method = policy.method if policy else options.get("method", "fast")
         header = {"format": 1, "package_version": __version__, "mode": mode, "method": method, "seed": seed}
         if online:
             header["variant"] = scenario.online.variant(method)
-        details = {"options": options, "scenario": as_table(scenario)}
-        write_csv(folder / "trajectories.csv", trajectory_rows(scenario, result.states, result.controls))
-        overview = scene.overview(scenario, result.states, result.controls)
+        details = {
+            "intervention_steps": result.runs.interventions[0].nonzero()[0].tolist(),
+            "options": options,
+            "scenario": as_table(scenario),
+        }
+        write_csv(folder / "trajectories.csv", trajectory_rows(scenario, states, controls))
+        overview = scene.overview(scenario, states, controls)
         overview.suptitle(style.literal(f"Method: {header.get('variant', method)}"), fontsize=10)
         style.save(overview, folder / "trajectories")
-        scene.animate_run(folder / "animation.gif", scenario, result.states)
+        scene.animate_run(folder / "animation.gif", scenario, states)
         if len(result.history):
             fig, ax = style.figure()
             ax.plot(result.history)
@@ -70,7 +75,7 @@ def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path
         for vehicle in scenario.vehicles
         if vehicle.driver and vehicle.driver.reacts_to and vehicle.driver.model != "linear"
     ]
-    notes += _track_notes(scenario, result.states[-1])
+    notes += _track_notes(scenario, states[-1])
     print(*_verdict(measures), *notes, f"Results are in {out}", sep="\n")
     return 0
 
@@ -101,6 +106,8 @@ def _verdict(measures: dict[str, Any]) -> Iterator[str]:
         yield "In one of them: " * (runs > 1) + measures["violations"]
     if measures.get("excitation_only_runs"):
         yield "Only the random inputs of the identification phase do so. No vehicles come too close."
+    if measures["interventions"]:
+        yield f"The safety filter changed the input in {measures['interventions']} steps."
     if "beyond_grip" in measures:
         yield measures["beyond_grip"]
     if measures["cost"] is not None:

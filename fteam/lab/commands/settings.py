@@ -10,7 +10,8 @@ from fteam_lite.scenario.loading import changed_scenario, unread
 from fteam_lite.scenario.schema import Online, Scenario
 
 SENSORS = ("position_noise", "speed_noise")  # the keys of [online] that act in every run
-RUN_KEYS = ("method", "plant", "starts")
+RUN_KEYS = ("method", "plant", "starts", "driver", "safety_filter")
+MODELS = ("linear", "reactive", "assertive", "idm", "sumo")  # that `driver` may name
 
 
 class Setup(NamedTuple):
@@ -22,8 +23,8 @@ class Setup(NamedTuple):
 def prepare(source: str | Scenario, settings: Mapping[str, Any], *, saved_policy: bool = False) -> Setup:
     """A key of [online] may be given without its table's name, unless that is an option of the user's own method."""
     name = settings.get("method", "fast")
-    if own_method.is_own(name):
-        hers, online_keys = Method(name, Scenario, "make", own_method.load(name)).options.keys(), set(SENSORS)
+    if callable(name) or own_method.is_own(name):
+        hers, online_keys = Method(name, Scenario, "make", code_of(name)).options.keys(), set(SENSORS)
     else:
         check_choice("method", name, [*dict.fromkeys(name for name, _, _ in METHODS), "module:name"])
         hers, online_keys = {}.keys(), set(Online.model_fields)
@@ -36,23 +37,40 @@ def prepare(source: str | Scenario, settings: Mapping[str, Any], *, saved_policy
     keys |= {key: f"online.{key}" for key in settings if key in online_keys}
     scenario = changed_scenario(source, {whole: settings[key] for key, whole in keys.items()})
     options = {key: value for key, value in settings.items() if key not in keys}
+    if "driver" in options and not callable(code_of(options["driver"], "driver")):  # it names a built-in model
+        check_choice("driver", options["driver"], [*MODELS, "module:name"])
+        names = [scenario.vehicles[i].name for i in scenario.humans]
+        scenario = changed_scenario(scenario, {f"vehicles.{name}.driver.model": options["driver"] for name in names})
     options |= {key: settings[f"online.{key}"] for key in hers if f"online.{key}" in settings}
 
     method = None if saved_policy else method_of(scenario, options)
     causes = {key: _unused_key(scenario, method, whole, settings[key]) for key, whole in keys.items()}
+    if callable(code_of(options.get("driver"), "driver")):
+        causes |= {key: f"{key}: has no effect on your own driver. Leave it out." for key in keys if ".driver" in key}
     causes |= {key: _unused_option(scenario, method, key) for key in options}
     return Setup(scenario, options, {key: cause for key, cause in causes.items() if cause})
 
 
+def unused_by_all(unused: list[dict[str, str]]) -> list[str]:
+    """From what each of several runs leaves unused: why each setting that none of them uses has no effect."""
+    return [cause for key, cause in unused[0].items() if all(key in causes for causes in unused)]
+
+
+def code_of(value: Any, key: str = "method") -> Any:
+    """What module:name stands for. Anything else stays as it is."""
+    return own_method.load(value, key) if own_method.is_own(value) else value
+
+
 def method_of(scenario: Scenario, options: Mapping[str, Any]) -> Method:
     """Among humans it runs online. Otherwise it learns a policy, if it can."""
-    name = options.get("method", "fast")
-    method = own_method.load(name) if own_method.is_own(name) else name
+    method = code_of(options.get("method", "fast"))
     return find(method, scenario, "make") if scenario.humans else find(method, scenario, "learn", "make")
 
 
 def _unused_option(scenario: Scenario, method: Method | None, key: str) -> str | None:
     online = bool(method and scenario.humans)
+    if key in ("driver", "safety_filter"):
+        return None if scenario.humans or key != "driver" else "driver: applies only to scenarios with a human driver."
     if method is None and key != "starts":
         return f"{key}: has no effect on a saved policy. Leave it out."
     if method is None or key in ("plant", "starts"):

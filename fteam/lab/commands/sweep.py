@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from fteam.lab.commands import cells, gains, own_method, pool
-from fteam.lab.commands.settings import prepare
+from fteam.lab.commands.settings import prepare, unused_by_all
 from fteam.lab.commands.trial import VARIANTS, trial
-from fteam.lab.quantities import TOO_CLOSE
+from fteam.lab.quantities import too_close
 from fteam.reading import watch_reading
+from fteam.results import protect_inputs
 from fteam_lite import __version__
 from fteam_lite.errors import InputError
 from fteam_lite.scenario.cornering import sharpest
@@ -22,6 +23,7 @@ from fteam_lite.scenario.schema import Limits, Online, Scenario
 # Python's warning filters belong to the whole process, so the threads of a Dask worker take turns. They would not run
 # at the same time anyway, as a cell holds the interpreter's lock.
 TURN = threading.Lock()
+TABLES = "table.csv", "table.tex"
 
 
 @watch_reading()
@@ -37,9 +39,9 @@ def sweep(asked: cells.Sweep) -> int:
         return own | {"noisy": True} if noisy else own
 
     settings, wanted = cells.grid(asked, cell)
-    for key, cause in unused[0].items():
-        if all(key in causes for causes in unused):
-            _refuse(cause, asked.out, wanted)
+    protect_inputs(asked.out, TABLES)
+    for cause in unused_by_all(unused):
+        _refuse(cause, asked.out, wanted)
     results = cells.compute(asked, wanted, run_on_cluster if asked.scheduler else run_cell, reusable=_is_ours)
     rows = [row | _variant(cell) | result for row, cell, result in zip(settings, wanted, results, strict=True)]
     cells.write_results(asked, rows, _plot)
@@ -75,11 +77,6 @@ def _named(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [row | {"method": row["variant"]} if "variant" in row else row for row in rows]
 
 
-def _too_close(row: dict[str, Any]) -> int:
-    """The runs with a collision, or nearly one. A stored cell may have only the count for each limit."""
-    return row.get("too_close_runs", max(row.get(f"breaches_{key}", 0) for key in TOO_CLOSE))
-
-
 def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
     yield from (sentence for name, sentence in VARIANTS.items() if any(row.get("variant") == name for row in rows))
     settings = defaultdict(list)
@@ -89,7 +86,7 @@ def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
         yield f"NOT SAFE: in {unsafe} cells, some run breaks a limit. results.csv says who, where and when."
     for setting, own in settings.items():
         if unsafe := sum(row["unsafe_runs"] for row in own):
-            close, excited = sum(map(_too_close, own)), sum(row.get("excitation_only_runs", 0) for row in own)
+            close, excited = sum(map(too_close, own)), sum(row.get("excitation_only_runs", 0) for row in own)
             kinds = {
                 "vehicles come too close": close,
                 "only the excitation exceeds the acceleration limit": excited,
@@ -106,8 +103,8 @@ def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
 
 
 def _is_ours(cell: dict[str, Any]) -> bool:
-    """The result of a user's own method may depend on any file of hers, so no stored one can be trusted."""
-    return not own_method.is_own(cell["options"]["method"])
+    """The result of a user's own method or driver may depend on any file of theirs, so no stored one can be trusted."""
+    return not any(own_method.is_own(cell["options"].get(key)) for key in ("method", "driver"))
 
 
 def run_on_cluster(cell: dict[str, Any]) -> dict[str, Any]:
@@ -124,11 +121,12 @@ def run_cell(cell: dict[str, Any]) -> dict[str, Any]:
 
     with TURN, warnings.catch_warnings(action="always", category=UserWarning), watch_reading() as read:
         warnings.showwarning, began = note, time.perf_counter()
-        measures = trial(from_stored(cell["scenario"]), cell["options"], cell["seed"]).measures
+        measures, runs, *_ = trial(from_stored(cell["scenario"]), cell["options"], cell["seed"])
         seconds = round(time.perf_counter() - began, 3)
     said = " ".join(dict.fromkeys(notes))
     result = {"status": "ok", **measures, "seconds": seconds, "warnings": said}
-    return result | {cells.VERSION: __version__, cells.READ: sorted(read)}
+    arrays = {"states": runs.states, "controls": runs.controls, "interventions": runs.interventions}
+    return result | {cells.ARRAYS: arrays, cells.VERSION: __version__, cells.READ: sorted(read)}
 
 
 def _gains(rows: list[dict[str, Any]], keys: list[str]) -> list[dict[str, Any]]:
@@ -143,28 +141,14 @@ def _gains(rows: list[dict[str, Any]], keys: list[str]) -> list[dict[str, Any]]:
 
 
 def _plot(stem: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
-    from fteam.lab.plots import intervals, style  # here, so that the workers do without Matplotlib
+    """The comparison's figure, and beside it its table."""
+    from fteam.lab.comparison import Comparison  # here, so that the workers do without Matplotlib
+    from fteam.lab.plots import style
 
-    done = [{"min_clearance": None} | row for row in _named(rows)]
-    for row in done:
-        row["close"] = 100 * _too_close(row) / row["runs"]
-        row["other"] = 100 * row["unsafe_runs"] / row["runs"] - row["close"]
-    labels = {
-        "cost": "mean cost",
-        "closest_m": "closest approach of centres (m)",
-        "min_clearance": "least clearance of bodies (m)",
-        "close": "runs that come too close (%)",
-        "other": "runs that are unsafe otherwise (%)",
-    }
-    paired = _gains(done, keys)
-    fig, axes = style.figure(3, 2)
-    for ax, (measure, label) in zip(axes, labels.items(), strict=False):
-        intervals.means(ax, done, measure, keys[0] if keys else None, keys[1:])
-        ax.set(ylabel=label, ylim=(-3, 103) if "%" in label else ax.get_ylim())
-    if paired:
-        gains.draw(axes[-1], paired, keys[0], keys[1:], "cost")
-    axes[-1].set_visible(bool(paired))
-    variants = ", ".join(dict.fromkeys(row["variant"] for row in rows if row.get("variant") in VARIANTS))
-    title = f"{variants}: means" if variants and "method" not in keys else "Means"
-    fig.suptitle(f"{title} over seeds, with 95 % confidence intervals", fontsize=10)
+    comparison = Comparison(_named(rows), keys)
+    fig, variants = comparison.figure(), dict.fromkeys(row["variant"] for row in rows if row.get("variant") in VARIANTS)
+    if variants and "method" not in keys:
+        fig.suptitle(f"{', '.join(variants)}: means over seeds, with 95 % confidence intervals", fontsize=10)
     style.save(fig, stem)
+    for name in TABLES:
+        comparison.save(stem.with_name(name))

@@ -132,7 +132,7 @@ def _plot(stem: Path, rows: list[Table], keys: list[str]) -> None:
     x = "cav_share" if "cav_share" in keys else next(iter(keys), None)
     others, points = [key for key in keys if key != x], {}
     where = [key for key in others if key in ("junction", "all_signals")]  # the adaptive signals depend on these alone
-    lines = [  # the baselines first, so that each has one colour in both panels
+    lines = [
         *((name, f"{run}_delay_s", where * (run in ADAPTIVE)) for run, name in BASELINES.items()),
         ("team", "delay_s", others),
     ]
@@ -141,8 +141,14 @@ def _plot(stem: Path, rows: list[Table], keys: list[str]) -> None:
             label, level = ", ".join([name, *(f"{key} = {row[key]}" for key in by)]), {x: row[x]} if x else {}
             points[label, row.get(x or ""), row["seed"]] = {"control": label, "delay_s": row[column], **level}
     fig, (ax, paired) = style.figure(2, size=(5.5, 4.2))
-    gains.draw(paired, _gains(rows), x, others, "delay (s)")
-    intervals.means(ax, list(points.values()), "delay_s", x, ["control"])
+    looks = intervals.Looks()
+    intervals.means(ax, list(points.values()), "delay_s", x, ["control"], looks)
+    intervals.means(paired, _gains(rows), "gain", x, ["against", *others], looks)
+    paired.axhline(0, color="black", linewidth=0.8)
+    paired.set_ylabel("gain in delay (s), seed by seed")
+    for panel, title in ((ax, "control"), (paired, ", ".join(["against", *others]))):
+        if panel.containers:
+            style.legend(panel, title=style.literal(title), title_fontsize=8)
     ax.set(ylabel="mean delay (s)", ylim=(0, None))
     fig.suptitle("Means over seeds, with 95 % confidence intervals", fontsize=10)
     style.save(fig, stem)

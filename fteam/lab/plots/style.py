@@ -26,10 +26,15 @@ PAGE = 7.16  # inches across both columns of a journal's page
 
 
 def figure(
-    columns: int = 1, rows: int = 1, *, size: tuple[float, float] = (4.4, 3.2), **shared: Any
+    columns: int = 1,
+    rows: int = 1,
+    *,
+    size: tuple[float, float] = (4.4, 3.2),
+    kind: type[Figure] = AnyScriptFigure,
+    **shared: Any,
 ) -> tuple[Figure, Any]:
     """A figure of panels of `size` inches, and its axes: one, or a flat array."""
-    fig = AnyScriptFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    fig = kind(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = fig.subplots(rows, columns, squeeze=False, **shared).ravel()
     for ax in axes:
         ax.set_prop_cycle(color=COLOURS)
