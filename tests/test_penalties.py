@@ -122,7 +122,6 @@ def test_running_out_of_memory_is_an_input_error():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(200, 212))
-def test_drawn_convex_problems_are_near_ipopt_or_warn(seed):
-    gap, warned, _ = convex.measure(seed, 40)
-    assert warned or gap < 0.02
+def test_drawn_convex_problems_are_near_ipopt_or_in_rare_cases_warn():
+    gaps, warned, _ = zip(*(convex.measure(seed, 40) for seed in range(200, 212)), strict=True)
+    assert sum(warned) <= 2 and all(warning or gap < 0.02 for gap, warning in zip(gaps, warned, strict=True))

@@ -25,7 +25,7 @@ LAYERS = [
     "fteam.methods",
     *(f"fteam.traffic.{name}" for name in ("geometry", "simulation", "control", "study")),
     "fteam.traffic",
-    *(f"fteam.lab.{name}" for name in ("quantities", "tables", "plots", "experiments", "commands")),
+    *(f"fteam.lab.{name}" for name in ("quantities", "tables", "plots", "comparison", "experiments", "commands")),
     "fteam",
 ]
 SUMO = {"eclipse-sumo", "libsumo", "sumolib", "traci"}

@@ -219,7 +219,7 @@ def test_it_does_not_put_off_passing_another_for_ever():
     assert run.safe and run.states[-1, [0, 2]].min() > 10
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 def test_the_other_limits_come_before_a_driver_who_follows():
     """No plan lets the CAVs slow for their turns if those behind them keep their speed."""
     with pytest.warns(ft.SafetyWarning):

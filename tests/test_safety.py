@@ -90,17 +90,19 @@ def test_recorded_optima_are_ipopts(name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("starts", [1000, pytest.param(10_000, marks=pytest.mark.soak)])
 @pytest.mark.parametrize("name", ["crossing", "four_way"])
-def test_ten_thousand_starts(name):
+def test_many_starts(name, starts):
     scenario = ft.load_scenario(name)
-    runs = ft.simulate(scenario, ft.learn_offline(scenario).policy, 10_000, seed=11)
+    runs = ft.simulate(scenario, ft.learn_offline(scenario).policy, starts, seed=11)
     assert runs.safe.all() and crossing_distance(runs.states) >= 5
     assert_limits(scenario, runs.states[:100], runs.controls[:100])
 
 
 @pytest.mark.slow
-def test_eight_cavs_two_to_a_lane():
-    scenario = fleet(8)
+@pytest.mark.parametrize("count", [5, pytest.param(8, marks=pytest.mark.soak)])
+def test_cavs_two_to_a_lane(count):
+    scenario = fleet(count)
     runs = ft.simulate(scenario, ft.learn_offline(scenario).policy, 20)
     assert runs.safe.all()
     assert_limits(scenario, runs.states, runs.controls)

@@ -297,7 +297,7 @@ def test_refusals(fteam, small, words, spoil, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("blow", ["Ctrl-C", "terminate", "kill", "SUMO dies"])
+@pytest.mark.parametrize("blow", ["Ctrl-C", pytest.param("terminate", marks=pytest.mark.soak), "kill", "SUMO dies"])
 def test_no_process_is_left(launch, tmp_path, monkeypatch, blow):
     (tmp_path / "sitecustomize.py").write_text("import os; os.getppid = lambda first=os.getppid(): first")  # as Windows
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
