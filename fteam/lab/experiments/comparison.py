@@ -85,6 +85,8 @@ SENSITIVE: dict[str, Cells] = {
     "plotted/ramp_online": lambda _, column: column == "x",
     "plotted/online_against_mpc": lambda _, column: column == "y",
     "plotted/other_drivers": _panels("b"),
+    "follow_up": lambda row, _: row["method"].startswith("Algorithm 2") or row["method"] == "FIFO",
+    "plotted/follow_up": lambda _, column: column == "y",
 }
 
 
