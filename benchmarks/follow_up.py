@@ -91,7 +91,12 @@ def drawn(seeds):
 
 
 def imperfect(seeds):
+    noisy = {"online.position_noise": 0.2, "online.speed_noise": 0.2}
     report("fast, imperfect plant", ft.load_scenario("mixed", IMPERFECT), seeds)
+    for name, changes in (("imperfect plant", IMPERFECT), ("noisy sensors", noisy)):
+        for law in ("full throttle", "noise"):
+            scenario = ft.load_scenario("mixed", changes)
+            report(f"{law}, filtered, {name}", scenario, seeds[:30], safety_filter=True, **RECKLESS[law])
 
 
 if __name__ == "__main__":

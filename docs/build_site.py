@@ -79,7 +79,7 @@ def output_text(output: nbformat.NotebookNode, stem: Path, record: records.Recor
 
 def for_the_site(text: str, source: Path) -> str:
     """Markdown whose links to notebooks and to code lead to pages. Those of the code are written here."""
-    for name in re.findall(r"\]\(\.\./(fteam_\S+\.py)\)", text):
+    for name in re.findall(r"\]\(\.\./(fteam\S+\.py)\)", text):
         page = (source / name).with_suffix(".md")
         page.parent.mkdir(parents=True, exist_ok=True)
         page.write_text(f"# {name}\n\n```python\n{(ROOT / name).read_text('utf-8')}```\n", "utf-8")

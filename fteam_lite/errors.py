@@ -76,7 +76,7 @@ def as_array(name: str, value: Any, *shapes: tuple[int | None, ...], infinite: b
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {_uneven_row(value) or error}") from None
     if array.shape not in shapes and not any(_fits(array.shape, shape) for shape in shapes):
-        wanted = " or ".join(str(shape).replace("None", "any") for shape in shapes)
+        wanted = " or ".join(str(shape).replace("None", "any") for shape in dict.fromkeys(shapes))
         raise InputError(f"{name} must have shape {wanted}, not {array.shape}.")
     if infinite and np.isnan(array).any():
         raise InputError(f"{name} holds NaN or None. For no limit, give -np.inf or np.inf.")

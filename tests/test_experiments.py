@@ -67,6 +67,13 @@ def test_a_faulty_driver_is_named_with_its_step(mixed, answer, words):
         ft.learn_online(mixed, driver=faulty)
 
 
+def test_her_driver_can_read_the_scenarios_table_and_return_an_array(mixed):
+    def reading(scenario, name, seed):
+        return SimpleNamespace(step=lambda state: np.array([scenario.vehicles[2].driver.reacts_to["CAV-1"]]))
+
+    assert np.diff(ft.simulate(mixed, None, 1, driver=reading).states[0, :, 5]) == pytest.approx(0.01)
+
+
 def test_a_driver_needs_a_human_and_is_never_named_in_a_file(crossing, mixed):
     with pytest.raises(ft.InputError, match="a scenario that has a human"):
         ft.simulate(crossing, None, 1, driver=wandering)
@@ -272,6 +279,9 @@ def test_compare_pairs_the_seeds_and_saves_text_as_text(mixed, tmp_path):
         ({"methods": "fast"}, "methods must be a list"),
         ({"methods": ["fast", "fast"]}, "two of one name"),
         ({"methods": ["fast", "fifos"]}, "Did you mean 'fifo'"),
+        ({"methods": ["fast"], "vary": ["driver"]}, "vary must be a dictionary"),
+        ({"methods": {"a": {"driver": "idm"}}, "vary": {"driver": ["linear"]}}, "is varied, and also set"),
+        ({"methods": ["fast"], "driver": "idm", "vehicles.HDV.driver.model": "linear"}, "no effect beside driver"),
         ({"methods": ["fast"], "seeds": 0}, "seeds must be"),
         ({"methods": ["fast", "mpc"], "window": 3}, 'window is for method="paper"'),
         ({"methods": ["fast"], "driver": "imd"}, "Did you mean 'idm'"),

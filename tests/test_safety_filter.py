@@ -75,6 +75,12 @@ def test_the_controller_is_that_of_learn_online(mixed):
     assert controller.step(None).max() <= 3 and controller.safe
 
 
+def test_on_an_imperfect_plant_it_allows_for_the_lag():
+    scenario = ft.load_scenario("mixed", follow_up.IMPERFECT)
+    for seed in range(4):
+        assert ft.learn_online(scenario, method=follow_up.noise, seed=seed, safety_filter=True).closest >= 5
+
+
 def test_a_problem_is_refused():
     with pytest.raises(ft.InputError, match="safety_filter is for a scenario"):
         ft.learn_online(problems.pendulum(), safety_filter=True)

@@ -64,6 +64,8 @@ class Comparison:
         for values, rows in groups.items():
             line = dict(zip(self._keys, values, strict=True))
             line |= {key: sum(row[key] for row in rows) for key in ("runs", "unsafe_runs", "cleared_runs")}
+            line["seeds"] = len(rows)
+            line |= {f"{name}_seeds": sum(row.get(name) is not None for row in rows) for name in MEASURES}
             for column in (name + suffix for name in MEASURES for suffix in ("", "_difference")):
                 known = [row[column] for row in rows if row.get(column) is not None]
                 line[column], line[f"{column}_interval"] = intervals.mean_interval(known) if known else (math.nan,) * 2
@@ -151,4 +153,5 @@ def _estimate(line: Row, name: str) -> str:
         return "n/a"
     digits = 2 if abs(mean) < 10 else 1 if abs(mean) < 1000 else 0
     interval = "" if math.isnan(half) else f" ± {half:.{digits}f}"
-    return f"{mean:.{digits}f}" + ("" if math.isnan(difference) else f" ({difference:+.{digits}f}{interval})")
+    fewer = f" on {line[f'{name}_seeds']} seeds" if line[f"{name}_seeds"] < line["seeds"] else ""
+    return f"{mean:.{digits}f}{fewer}" + ("" if math.isnan(difference) else f" ({difference:+.{digits}f}{interval})")

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -150,9 +149,13 @@ class RoadSystem(System):
         self.exact = self.known and self.ideal and not self.noise.any()
         self.afterwards = continuation.duration(scenario)
 
+    def _users_driver(self, _: Scenario, name: str, seed: int) -> UserDriver:
+        """It gets the scenario with the drivers' tables, which the plant itself ignores."""
+        return UserDriver(cast(Make, self.driver), self.given, name, seed)
+
     @contextmanager
     def plant(self, name: str, starts: Array, seeds: list[int]) -> Iterator[Plant]:
-        scenario, make = self.scenario, self.driver and partial(UserDriver, self.driver)
+        scenario, make = self.scenario, self.driver and self._users_driver
         drivers = [Drivers(scenario, seed, make) for seed in seeds] if scenario.humans else []
         with ExitStack() as stack:
             plant: Plant = RoadPlant(scenario, drivers) if drivers else LinearPlant(self.problem)
@@ -184,7 +187,10 @@ class RoadSystem(System):
 
 def system_of(scenario: Scenario | Problem, driver: Make | None = None) -> System:
     if driver is not None and not (callable(driver) and getattr(scenario, "humans", None)):
-        raise InputError("driver must be a function make(scenario, name, seed), for a scenario that has a human.")
+        raise InputError(
+            "driver must be a function make(scenario, name, seed), for a scenario that has a human. "
+            "For a built-in model, change vehicles.NAME.driver.model."
+        )
     if kind_of(scenario) is Scenario:
         return RoadSystem(cast(Scenario, scenario), driver)
     return extension("A general Problem")(scenario)

@@ -42,7 +42,7 @@ def result(what: str, shape: tuple[int, ...], function: Callable[..., Any], *arg
     if value is None:
         raise UserCodeError(f"{what} returned None, and not an array of shape {shape}.")
     try:
-        return as_array(f"The result of {what}", value, shape)
+        return as_array(f"The result of {what}", value, shape, shape or (1,)).reshape(shape)
     except InputError as error:
         raise UserCodeError(str(error)) from None
 

@@ -24,6 +24,8 @@ def compare(scenario: Any, methods: Any, seeds: Any, vary: Any, settings: Mappin
     if not isinstance(seeds, Iterable):
         check_count("seeds", seeds, 1, MAX_CELLS)
         seeds = range(seeds)
+    if not isinstance(vary or {}, Mapping):
+        raise InputError(f'vary must be a dictionary, such as {{"driver": ["linear", "idm"]}}, not {vary!r:.60}.')
     seeds, axes = list(seeds), {key: _labelled(key, values) for key, values in dict(vary or {}).items()}
     if not seeds or len(set(seeds)) < len(seeds):
         raise InputError(f"seeds must be a number, or a list of different seeds, not {seeds!r:.60}.")
@@ -35,6 +37,8 @@ def compare(scenario: Any, methods: Any, seeds: Any, vary: Any, settings: Mappin
         labels, values = ({key: pair[part] for key, pair in zip(axes, point, strict=True)} for part in (0, 1))
         for label, method in _labelled("methods", methods).items():
             own = dict(method) if isinstance(method, Mapping) else {"method": method}
+            if varied := own.keys() & axes.keys():
+                raise InputError(f"{min(varied)} is varied, and also set for the method {label}. Give it once.")
             setup = prepare(scenario, {**settings, **values, **own})
             if causes := [setup.unused[key] for key in own if key in setup.unused]:
                 raise InputError(causes[0])

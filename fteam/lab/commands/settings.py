@@ -33,6 +33,8 @@ def prepare(source: str | Scenario, settings: Mapping[str, Any], *, saved_policy
             raise InputError(f"{key} is given twice, also as online.{key}. Give it once.")
         if key in hers and key in (*Scenario.model_fields, *RUN_KEYS, *SENSORS):
             raise InputError(f"{key} is a setting of the run, and also an option of {name}. Rename that option.")
+        if key.endswith(".driver.model") and "driver" in settings:
+            raise InputError(f"{key} has no effect beside driver, which replaces every human's model. Give one.")
     keys = {key: key for key in settings if "." in key or key in Scenario.model_fields}
     keys |= {key: f"online.{key}" for key in settings if key in online_keys}
     scenario = changed_scenario(source, {whole: settings[key] for key, whole in keys.items()})
@@ -45,8 +47,8 @@ def prepare(source: str | Scenario, settings: Mapping[str, Any], *, saved_policy
 
     method = None if saved_policy else method_of(scenario, options)
     causes = {key: _unused_key(scenario, method, whole, settings[key]) for key, whole in keys.items()}
-    if callable(code_of(options.get("driver"), "driver")):
-        causes |= {key: f"{key}: has no effect on your own driver. Leave it out." for key in keys if ".driver" in key}
+    if callable(code_of(options.get("driver"), "driver")):  # which gets the scenario, and so may read any other key
+        causes |= {key: None for key in keys if ".driver." in key}
     causes |= {key: _unused_option(scenario, method, key) for key in options}
     return Setup(scenario, options, {key: cause for key, cause in causes.items() if cause})
 

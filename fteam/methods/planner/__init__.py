@@ -15,6 +15,7 @@ controllers  the offline policies in closed loop
 policy       those policies as users hold and store them
 mixed        the online controller among human drivers
 safety_filter  that controller's planner behind any other method
+actuation    that filter's margins for actuators that lag
 humans       what it learns of them
 forecast     what it expects of them, and its margins
 sensing      its filter for noisy measurements

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from fteam.methods.planner.actuation import ActuatorLag
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
 from fteam.methods.planner.mixed import MixedController
 from fteam.methods.planner.task import Task
+from fteam_lite.errors import InputError
 from fteam_lite.experiment.controller import takes
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -22,6 +24,8 @@ FIRST_RHO = 0.1
 EFFORT = 400  # evaluations of the objective in one solve
 # A first input this near to the desired one, in m/s², is solved for again with that weight on their difference.
 NEAR, PINNING = 0.5, 1e5
+SENSOR_MARGIN = 2.0  # times the error of a position, added as the filter runs right along the constraints
+CLIPPING = 0.01  # m more that a solve aims at, as its inputs are then clipped to their limits
 UNCHANGED = 1e-9  # m/s²
 
 
@@ -31,13 +35,27 @@ class SafetyFilter(MixedController):
     def __init__(self, layer: SafetyLayer) -> None:
         super().__init__(layer, layer.scenario.online.look_ahead, layer.scenario.online.forgetting)
         self.intervened = False  # in the last step
+        self.lag = ActuatorLag(len(layer.task.driven), layer.scenario.dt)
         self.weights = np.zeros_like(layer.task.weights)
         self.weights[0, -len(layer.task.driven) :] = BACKUP_WEIGHT
 
     def correct(self, measured: Array | None, desired: Array) -> Array:
         state, old = self._estimate(measured)
+        if old:
+            self.lag.update(old.controls[0], (state - old.states[0])[1::2][self.scenario.cavs])
+            # The last plan ends where full braking is safe, so with a step of that it is still a backup.
+            braking = np.full(len(desired), self.layer.task.acceleration[0])
+            old = old._replace(controls=np.vstack([old.controls[1:], braking]))
+        task = self.lag.tighten(self._backup_task(state, desired), state[1::2][self.scenario.cavs])
+        control = self._commit((old and self._kept(task, state, old)) or self._nearest(task, state, old))
+        self.intervened = bool(np.abs(control - desired).max() > UNCHANGED)
+        return control if self.intervened else np.array(desired, float)
+
+    def _backup_task(self, state: Array, desired: Array) -> Task:
         plain = self.layer.task  # of the team's cost, nothing is left
-        task = self._task(state, gentle=False)._replace(
+        task = self._task(state, gentle=False)
+        return task._replace(
+            margins=task.margins + SENSOR_MARGIN * self.sensors.errors[::2, None],
             desired=np.array(desired, float),
             weights=self.weights,
             phi=plain.phi._replace(pairs=plain.phi.pairs[:0]),
@@ -46,12 +64,6 @@ class SafetyFilter(MixedController):
             first_rho=FIRST_RHO,
             effort=EFFORT,
         )
-        if old:  # it ends where full braking is safe, so with a step of that it is still a backup
-            old = old._replace(controls=np.vstack([old.controls[1:], np.full(len(desired), task.acceleration[0])]))
-        plan = self._kept(task, state, old) if old else None
-        control = self._commit(plan or self._nearest(task, state, old))
-        self.intervened = bool(np.abs(control - desired).max() > UNCHANGED)
-        return control if self.intervened else task.desired
 
     def _kept(self, task: Task, state: Array, backup: JointPlan) -> JointPlan | None:
         """The desired input, as far as the actuators allow it, and then the backup; None if that is not safe."""
@@ -61,11 +73,12 @@ class SafetyFilter(MixedController):
 
     def _nearest(self, task: Task, state: Array, old: JointPlan | None) -> JointPlan:
         """Other orders are tried only if the present one would change the input."""
-        plans = []
+        plans: list[JointPlan] = []
         if old:
-            plans.append(self._replan(task, state, old, old.controls))
-            if kept := self._pinned(task, state, plans[0]):
+            plan = self._replan(task._replace(margins=task.margins + CLIPPING), state, old, old.controls)
+            if kept := self._pinned(task, state, plan):
                 return kept
+            plans.append(plan)
         at_most = len(self.scenario.vehicles) + 2 if old and plans[0].sound else np.inf
         plan = self.layer.search(task, state, plans, self.steps, at_most=at_most)[0]
         if plan.breach:
@@ -95,9 +108,11 @@ class Filtered:
     def __getattr__(self, name: str) -> Any:
         return getattr(self.filter if name in ("safe", "alarm", "intervened") else vars(self)["controller"], name)
 
-    def step(self, state: Array | None) -> Array:
-        """A controller that identifies the plant is told the input that really acted."""
-        told = {"applied": self.applied} if self.tells else {}
+    def step(self, state: Array | None, applied: Array | None = None) -> Array:
+        """A controller that identifies the plant is told the filtered input, unless the caller knows what acted."""
+        if applied is not None and not self.tells:
+            raise InputError("This controller does not use applied. Leave it out.")
+        told = {"applied": self.applied if applied is None else applied} if self.tells else {}
         desired = self.controller.step(None if state is None else state.copy(), **told)
         self.applied = self.filter.correct(state, desired)
         return self.applied.copy()

@@ -13,7 +13,10 @@ def exhibit(comparison: Comparison) -> Exhibit:
     kept = "driver", "method", "seed", "unsafe_runs", "cleared_runs", "interventions", *MEASURES
     rows = [{key: row.get(key) for key in kept} for row in comparison.rows]
     caption = "Each method against each driver on `mixed`: means over the same seeds, with 95 % confidence intervals."
-    return Exhibit("follow_up", comparison.figure(), caption, {"follow_up": rows})
+    methods = dict.fromkeys(row["method"] for row in rows)
+    unsafe = {name: sum(row["unsafe_runs"] for row in comparison.rows if row["method"] == name) for name in methods}
+    conclusions = {f"every run of {name} is safe": not count for name, count in unsafe.items()}
+    return Exhibit("follow_up", comparison.figure(), caption, {"follow_up": rows}, conclusions)
 
 
 def wins(comparison: Comparison, methods: Sequence[str]) -> list[tuple[str, str, str]]:
