@@ -81,7 +81,7 @@ def test_among_humans_a_law_and_a_controller_meet_the_drivers_that_ours_do(model
     scenario = ft.load_scenario("mixed", {"vehicles.HDV.driver.model": model})
     ours, hers = (ft.learn_online(scenario, method=method, seed=3) for method in ("fast", cruising))
     assert np.array_equal(ours.states[0], hers.states[0]) and np.isnan(hers.models).all()
-    assert ft.simulate(scenario, cruise, [hers.states[0]] * 2, seed=3).costs == pytest.approx(hers.cost)
+    assert ft.simulate(scenario, cruise, [hers.states[0]] * 2, seed=3).costs[0] == pytest.approx(hers.cost)
     replayed = ft.simulate(scenario, lambda t, _: ours.controls[None, t], ours.states[:1], seed=3)
     assert replayed.states[0] == pytest.approx(ours.states) and replayed.closest[0] == pytest.approx(ours.closest)
 

@@ -24,8 +24,8 @@ FIRST_RHO = 0.1
 EFFORT = 400  # evaluations of the objective in one solve
 # A first input this near to the desired one, in m/s², is solved for again with that weight on their difference.
 NEAR, PINNING = 0.5, 1e5
-SENSOR_MARGIN = 2.0  # times the error of a position, added as the filter runs right along the constraints
-CLIPPING = 0.01  # m more that a solve aims at, as its inputs are then clipped to their limits
+# The filter runs right along the constraints, so each margin is wider: by so many metres, and errors of a position.
+MARGIN, SENSOR_MARGIN = 0.03, 2.0
 UNCHANGED = 1e-9  # m/s²
 
 
@@ -55,7 +55,7 @@ class SafetyFilter(MixedController):
         plain = self.layer.task  # of the team's cost, nothing is left
         task = self._task(state, gentle=False)
         return task._replace(
-            margins=task.margins + SENSOR_MARGIN * self.sensors.errors[::2, None],
+            margins=task.margins + MARGIN + SENSOR_MARGIN * self.sensors.errors[::2, None],
             desired=np.array(desired, float),
             weights=self.weights,
             phi=plain.phi._replace(pairs=plain.phi.pairs[:0]),
@@ -75,10 +75,9 @@ class SafetyFilter(MixedController):
         """Other orders are tried only if the present one would change the input."""
         plans: list[JointPlan] = []
         if old:
-            plan = self._replan(task._replace(margins=task.margins + CLIPPING), state, old, old.controls)
-            if kept := self._pinned(task, state, plan):
+            plans.append(self._replan(task, state, old, old.controls))
+            if kept := self._pinned(task, state, plans[0]):
                 return kept
-            plans.append(plan)
         at_most = len(self.scenario.vehicles) + 2 if old and plans[0].sound else np.inf
         plan = self.layer.search(task, state, plans, self.steps, at_most=at_most)[0]
         if plan.breach:
