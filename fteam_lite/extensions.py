@@ -18,6 +18,7 @@ EXTENSIONS = {
     "Comparing": "fteam.lab.commands.compare:compare",
     "Plotting": "fteam.lab.plots.runs:plot_runs",
     "A recorded track": "fteam.tracks:read_track",
+    "A network": "fteam.routes:read_routes",
 }
 
 

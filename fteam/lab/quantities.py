@@ -26,12 +26,17 @@ def cleared(scenario: Scenario, states: Array) -> Array:
 
 
 def distances(scenario: Scenario, states: Array) -> dict[tuple[int, int], Array]:
-    """The distance between the centres of each conflicting pair, (T + 1,), along (T + 1, n) states."""
+    """The distance between the centres of each conflicting pair, (T + 1,), along (T + 1, n) states.
+
+    It is infinite while the two only pass each other, far from their conflict.
+    """
     paths, positions = geometry.paths(scenario), np.ascontiguousarray(states[:, ::2].T)
-    return {
-        (i, j): pair_room(paths, spacing(scenario, i, j), positions[i], positions[j])[0]
-        for i, j in conflicting_pairs(scenario)
-    }
+    places, found = geometry.poses(scenario, states)[..., :2], {}
+    for i, j in conflicting_pairs(scenario):
+        centres = np.linalg.norm(places[:, i] - places[:, j], axis=1)
+        counted = pair_room(paths, spacing(scenario, i, j), positions[i], positions[j])[0]
+        found[i, j] = np.where(counted > np.maximum(centres, scenario.limits.min_distance) + 1e-6, np.inf, centres)
+    return found
 
 
 def cornering(scenario: Scenario, states: Array) -> Array:

@@ -7,12 +7,11 @@ import numpy as np
 
 from fteam_lite.compiled import njit
 from fteam_lite.scenario.geometry import Pose, body_distance, pose, separation
-from fteam_lite.scenario.meetings import Span, meeting
+from fteam_lite.scenario.meetings import SIDES, meeting, overlaps
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
 ROUNDING = 1e-9
-OPPOSITE = math.cos(math.radians(150))  # of the headings in opposite lanes, which differ less on a bend
 FINE = 0.02  # m: the most that two bodies move against each other from one check to the next, between two steps
 DIVERGED = 1e4  # m in one step, beyond which nothing is checked between the steps
 
@@ -27,13 +26,13 @@ class Spacing(NamedTuple):
     width_i: float
     length_j: float
     width_j: float
-    zones: tuple[Span, Span]  # of their meeting
+    overlaps: Array  # of their paths
 
 
 class Approach(NamedTuple):
     """Of one pair in one run. A time is infinite if that never happens."""
 
-    closest: float  # the least distance between their centres at a step, unless they pass in opposite lanes
+    closest: float  # the least distance between their centres at a step, unless they only pass far from a conflict
     clearance: float  # the least distance between their bodies, also between steps
     too_near: float  # the time at which they first break `min_distance`
     too_tight: float  # and `min_gap`. Bodies that touch break it, also between steps.
@@ -46,29 +45,34 @@ def spacing(scenario: Scenario, i: int, j: int) -> Spacing:
         return bodies(scenario, i, j)
     gap = scenario.limits.min_gap if met.share_lane else 0.0
     distance = scenario.limits.min_distance if met.meet else 0.0
-    return Spacing(i, j, distance, a.length + gap, a.width, b.length + gap, b.width, met.zones)
+    return Spacing(i, j, distance, a.length + gap, a.width, b.length + gap, b.width, overlaps(scenario, i, j))
 
 
 def bodies(scenario: Scenario, i: int, j: int, padding: float = 0.0) -> Spacing:
     """Only that the two do not touch."""
-    a, b, zones = scenario.vehicles[i], scenario.vehicles[j], meeting(scenario, i, j).zones
-    return Spacing(i, j, 0.0, a.length + padding, a.width + padding, b.length + padding, b.width + padding, zones)
+    a, b, none = scenario.vehicles[i], scenario.vehicles[j], np.zeros((0, len(SIDES)))
+    return Spacing(i, j, 0.0, a.length + padding, a.width + padding, b.length + padding, b.width + padding, none)
 
 
 @njit(inline="always")
 def room(paths: Array, pair: Spacing, p_i: float, p_j: float) -> tuple[float, float]:
-    """The distance between centres (infinite while passing in opposite lanes) and between bodies."""
+    """The distance between the centres, as `min_distance` counts it, and between the bodies."""
     a, b = pose(paths, pair.i, p_i), pose(paths, pair.j, p_j)
-    centres = math.inf if _passing(a, b, p_i, p_j, pair.zones) else math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
-    return centres, _separation(a, b, pair)
+    centres = math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
+    return max(centres, _from_overlap(pair.overlaps, p_i, p_j)), _separation(a, b, pair)
 
 
 @njit(inline="always")
-def _passing(a: Pose, b: Pose, p_i: float, p_j: float, zones: tuple[Span, Span]) -> bool:
-    """Whether they drive in opposite directions, one towards their meeting and the other away from it."""
-    (enters_i, leaves_i), (enters_j, leaves_j) = zones
-    apart = (p_i < enters_i and p_j > leaves_j) or (p_j < enters_j and p_i > leaves_i)
-    return apart and a[2] * b[2] + a[3] * b[3] < OPPOSITE
+def _from_overlap(overlaps: Array, p_i: float, p_j: float) -> float:
+    """The least that each may have to move for their paths to overlap where they are.
+
+    Two centres count as at least this far apart, so `min_distance` binds only within that distance of a conflict.
+    """
+    least = math.inf
+    for k in range(len(overlaps)):
+        outside = max(-p_i - overlaps[k, 0], -p_j - overlaps[k, 1], p_i - overlaps[k, 2], p_j - overlaps[k, 3])
+        least = min(least, max(outside, (p_i - p_j - overlaps[k, 4]) / 2, (p_j - p_i - overlaps[k, 5]) / 2))
+    return least
 
 
 @njit()
@@ -90,14 +94,15 @@ def approach(paths: Array, pair: Spacing, bare: Spacing, a: Array, b: Array, dt:
         for k in range(4):
             poses[t, 0, k], poses[t, 1, k] = own[k], other[k]
         squares[t] = (own[0] - other[0]) ** 2 + (own[1] - other[1]) ** 2
-        if squares[t] < closest and not _passing(own, other, a[t, 0], b[t, 0], pair.zones):
-            closest = squares[t]
-            if math.sqrt(closest) < pair.distance - ROUNDING:
+        centres = math.sqrt(squares[t])
+        if centres < closest and _from_overlap(pair.overlaps, a[t, 0], b[t, 0]) <= max(centres, pair.distance):
+            closest = centres
+            if closest < pair.distance - ROUNDING:
                 too_near = min(too_near, t * dt)
         if squares[t] < _reach(pair) ** 2 and _separation(own, other, pair) < -ROUNDING:
             too_tight = min(too_tight, t * dt)
     clearance, touch = _clearance(paths, bare, a, b, dt, poses, np.sqrt(squares), bound)
-    return Approach(math.sqrt(closest), clearance, too_near, min(too_tight, touch))
+    return Approach(closest, clearance, too_near, min(too_tight, touch))
 
 
 @njit(error_model="numpy")

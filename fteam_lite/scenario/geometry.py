@@ -8,6 +8,7 @@ import numpy as np
 
 from fteam_lite.compiled import njit
 from fteam_lite.scenario import curves
+from fteam_lite.scenario.points import Points
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
@@ -18,7 +19,8 @@ Arc = tuple[float, ...]  # the positions between which it holds, and then a row 
 class Route(NamedTuple):
     """All that a vehicle's curve depends on: its points, or else its way through the junction."""
 
-    points: curves.Points | None
+    points: Points | None
+    stop_line: float  # the distance from the first point at which the position is 0
     origin: str
     destination: str
     square: float
@@ -27,11 +29,15 @@ class Route(NamedTuple):
 
 def route(scenario: Scenario, i: int) -> Route:
     own, junction = scenario.vehicles[i], scenario.intersection
-    return Route(own.path, own.origin or "", own.destination or "", junction.length, junction.lane_width)
+    sides = own.origin or "", own.destination or ""
+    return Route(own.path, own.stop_line or 0.0, *sides, junction.length, junction.lane_width)
 
 
 def curve(route: Route) -> curves.Curve:
-    return curves.along_points(route.points) if route.points else curves.through_junction(*route[1:])
+    if not route.points:
+        return curves.through_junction(*route[2:])
+    own = curves.along_points(route.points)
+    return own._replace(knots=own.knots - route.stop_line, drawn=(-route.stop_line, own.drawn[1] - route.stop_line))
 
 
 def paths(scenario: Scenario) -> Array:

@@ -21,6 +21,7 @@ from fteam_lite.scenario.schema import IDM_KEYS, Disturbances, Driver, Scenario,
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
+OFF_PATH = 0.5  # m beyond an end that still count as on it, as the curve is a little shorter than its points
 DRIVER_KEYS = {"relaxation": ("linear", "reactive", "assertive"), "reacts_to": ("linear",), "file": ("recorded",)}
 DRIVER_KEYS |= dict.fromkeys(IDM_KEYS, ("idm",))
 
@@ -56,7 +57,9 @@ def changed_scenario(source: str | Path | Scenario | Mapping[str, Any], changes:
         for key, value in changes.items():
             _change(data, key, value)
         _read_tracks(data, folder)
-        return validate(data)
+        if any("route" in vehicle and "stop_line" not in vehicle for vehicle in _vehicles(data)):
+            extension("A network")(data, _vehicles(data), folder)
+        return validate(data, stored=isinstance(source, Scenario) and not changes)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
 
@@ -90,10 +93,10 @@ def as_table(scenario: Scenario) -> dict[str, Any]:
 
 def from_stored(table: Mapping[str, Any]) -> Scenario:
     """A policy or a sweep stores every limit that it has, so one that it does not name is none, and not the default."""
-    return validate({**table, "limits": {"lateral_acceleration": "none", **table["limits"]}})
+    return validate({**table, "limits": {"lateral_acceleration": "none", **table["limits"]}}, stored=True)
 
 
-def validate(data: Mapping[str, Any]) -> Scenario:
+def validate(data: Mapping[str, Any], *, stored: bool = False) -> Scenario:
     if isinstance(data.get("format"), int) and data["format"] > 1:
         raise InputError(f"format: version {data['format']} is newer than this fteam_lite reads. Upgrade it.")
     try:
@@ -104,6 +107,8 @@ def validate(data: Mapping[str, Any]) -> Scenario:
         faults = [fault for fault in faults if fault["type"] != "too_short"] or faults
         faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n  ".join(dict.fromkeys(map(_explain, faults)))) from None
+    if not stored:  # results that were stored with a position off its path still open
+        _check_positions(scenario)
     _check_roads(scenario)
     _check_starts(scenario)
     return scenario
@@ -177,6 +182,10 @@ def _change(data: dict[str, Any], key: str, value: Any) -> None:
         table[last] = _plain(value)
         if last == "file":
             table.pop("track", None)
+    for vehicle in _vehicles(data) if key == "network" else tables if last == "route" else ():
+        if "route" in vehicle:  # it is read again
+            vehicle.pop("path", None)
+            vehicle.pop("stop_line", None)
 
 
 def _explain(fault: Any) -> str:
@@ -207,6 +216,19 @@ def _keys(place: tuple[str | int, ...]) -> list[str]:
             kind = model.model_fields[part].annotation
             model = next(t for t in (kind, *get_args(kind)) if isinstance(t, type) and issubclass(t, BaseModel))
     return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _check_positions(scenario: Scenario) -> None:
+    if scenario.network and not any(vehicle.route for vehicle in scenario.vehicles):
+        raise InputError('network: no vehicle uses it. Give one a route, such as route = ["in", "out"].')
+    for i, vehicle in enumerate(scenario.vehicles):
+        first, last = geometry.curve(geometry.route(scenario, i)).drawn
+        for position in (own for own in vehicle.position if not first - OFF_PATH <= own <= last + OFF_PATH):
+            zero = "first point" if vehicle.stop_line is None else "first stop line"
+            raise InputError(
+                f"vehicles[{i + 1}].position: {position:g} m is off the path of '{vehicle.name}', which runs from "
+                f"{first + 0.0:.1f} to {last:.1f} m. A position is the distance along the path from its {zero}."
+            )
 
 
 def _check_roads(scenario: Scenario) -> None:

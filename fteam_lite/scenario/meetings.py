@@ -1,13 +1,13 @@
 """Who crosses, merges or shares a lane with whom, and where."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fteam_lite.scenario import geometry
-from fteam_lite.scenario.curves import SIDES
+from fteam_lite.scenario import curves, geometry
 from fteam_lite.scenario.geometry import Route
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
@@ -15,6 +15,8 @@ from fteam_lite.solver.problem import Array
 SAMPLING = 0.5  # m along a path
 ALIGNED = math.cos(math.radians(10))  # paths that come this near to one direction are one lane
 BEYOND = 30.0  # m before the first start and after the furthest reach, within which meetings are looked for
+
+SIDES = np.array([(-1, 0), (0, -1), (1, 0), (0, 1), (1, -1), (-1, 1)])  # of a zone, as directions in (p_i, p_j)
 
 Span = tuple[float, float]  # of positions
 
@@ -38,6 +40,22 @@ def meeting(scenario: Scenario, i: int, j: int) -> Meeting:
     return _on_roads(routes, (span(scenario, i), span(scenario, j)), (a.width + b.width) / 2, lane_width)
 
 
+def overlaps(scenario: Scenario, i: int, j: int) -> Array:
+    """(K, 6): how far each place where the two could not pass each other extends towards the SIDES."""
+    routes, spans = (geometry.route(scenario, i), geometry.route(scenario, j)), (span(scenario, i), span(scenario, j))
+    return _overlaps(routes, spans, (scenario.vehicles[i].width + scenario.vehicles[j].width) / 2)
+
+
+@lru_cache(1024)
+def _overlaps(routes: tuple[Route, Route], spans: tuple[Span, Span], width: float) -> Array:
+    positions, extents = near_positions(routes, spans, width)[0], []
+    for stretch in patches_on_road(routes, positions):
+        from_start, to_end = at_ends(positions[stretch].min(axis=0), positions[stretch].max(axis=0), spans)
+        endless = [from_start, from_start, to_end, to_end, False, False]
+        extents.append(np.where(endless, np.inf, (positions[stretch] @ SIDES.T).max(axis=0) + SAMPLING))
+    return np.reshape(extents, (-1, len(SIDES)))
+
+
 def span(scenario: Scenario, i: int) -> Span:
     """Vehicle i's whole path, and as far beyond its ends as it can get within the horizon."""
     vehicle, knots = scenario.vehicles[i], geometry.curve(geometry.route(scenario, i)).knots
@@ -51,7 +69,8 @@ def _at_junction(a: Route, b: Route) -> Meeting:
     """There the sides tell it all, and the zone is the square."""
     queue, merge = a.origin == b.origin, a.destination == b.destination
     # Going round the square, each side has its exit and then its entry. Paths cross if their ends alternate.
-    ends, others = ([2 * SIDES.index(own.origin) + 1, 2 * SIDES.index(own.destination)] for own in (a, b))
+    side = curves.SIDES.index
+    ends, others = ([2 * side(own.origin) + 1, 2 * side(own.destination)] for own in (a, b))
     cross = (min(ends) < others[0] < max(ends)) != (min(ends) < others[1] < max(ends))
     return Meeting(queue or merge or cross, queue or merge, queue, False, (0.0, 0.0), (_square(a), _square(b)))
 
@@ -67,11 +86,13 @@ def _on_roads(routes: tuple[Route, Route], spans: tuple[Span, Span], width: floa
     positions, poses = near_positions(routes, spans, width)
     alignment, places, events = np.vecdot(poses[:, 0, 2:], poses[:, 1, 2:]), [], []
     share_lane = queue = head_on = False
-    for stretch in patches(positions):
+    stretches, drawn = patches_on_road(routes, positions), [geometry.curve(route).drawn for route in routes]
+    for stretch in stretches:
         first, last = positions[stretch].min(axis=0), positions[stretch].max(axis=0)
-        from_start, to_end = at_ends(first, last, spans)
-        share_lane |= alignment[stretch].max() > ALIGNED
-        head_on |= (from_start or to_end) and alignment[stretch].min() < -ALIGNED
+        aligned, opposed = alignment[stretch].max() > ALIGNED, alignment[stretch].min() < -ALIGNED
+        from_start, to_end = at_ends(first, last, drawn if aligned or opposed else spans)
+        share_lane |= aligned
+        head_on |= (from_start or to_end) and opposed
         queue |= from_start
         if not from_start:
             places.append(first + width)
@@ -82,7 +103,7 @@ def _on_roads(routes: tuple[Route, Route], spans: tuple[Span, Span], width: floa
     high = np.max(events, axis=0) + lane_width if events else np.full(2, -np.inf)
     place = min(places, key=sum, default=np.zeros(2)).tolist()
     zones = (float(low[0]), float(high[0])), (float(low[1]), float(high[1]))
-    return Meeting(len(positions) > 0, bool(share_lane), queue, bool(head_on), (place[0], place[1]), zones)
+    return Meeting(bool(stretches), bool(share_lane), queue, bool(head_on), (place[0], place[1]), zones)
 
 
 def near_positions(routes: tuple[Route, Route], spans: tuple[Span, Span], reach: float) -> tuple[Array, Array]:
@@ -108,7 +129,14 @@ def patches(positions: Array) -> list[Array]:
     return sorted((np.flatnonzero(labels == k) for k in range(count)), key=lambda own: positions[own].sum(1).min())
 
 
-def at_ends(first: Array, last: Array, spans: tuple[Span, Span]) -> tuple[bool, bool]:
+def patches_on_road(routes: tuple[Route, Route], positions: Array) -> list[Array]:
+    """Those `patches` that are not wholly beyond the end of a path, where its curve only goes on straight."""
+    first, last = np.transpose([geometry.curve(route).drawn for route in routes])
+    on_road = ((first - SAMPLING <= positions) & (positions <= last + SAMPLING)).all(axis=1)
+    return [own for own in patches(positions) if on_road[own].any()]
+
+
+def at_ends(first: Array, last: Array, spans: Sequence[Span]) -> tuple[bool, bool]:
     """Whether a patch between those positions reaches the beginning of a span, and whether the end of one."""
     low, high = np.transpose(spans)
     return bool((first < low + SAMPLING).any()), bool((last > high - 2 * SAMPLING).any())

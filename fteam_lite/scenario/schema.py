@@ -8,12 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from fteam_lite.errors import suggestion
-from fteam_lite.scenario.curves import check_points
+from fteam_lite.scenario.points import checked_points
 from fteam_lite.solver.problem import MAX_HORIZON
 
 MAX_VEHICLES = 16
 LARGEST = 1e6  # no length, speed or weight of a junction comes near this
-FURTHEST = 1e8  # m from the origin of a map
 IDM_KEYS = (
     *("max_acceleration", "comfortable_deceleration", "time_headway", "standstill_gap", "exponent"),
     *("critical_gap", "reaction_time"),
@@ -61,16 +60,6 @@ def _in_time(track: tuple[tuple[float, float, float], ...]) -> tuple[tuple[float
     return track
 
 
-def _points(value: Any) -> Any:
-    if not isinstance(value, list | tuple):
-        raise ValueError("must be a list of points in metres, such as [[-50, 0], [50, 0]]")
-    for number, point in enumerate(value, 1):
-        pair = isinstance(point, list | tuple) and len(point) == 2
-        if not (pair and all(type(x) in (int, float) and abs(x) <= FURTHEST for x in point)):
-            raise ValueError(f"point {number} must be two numbers [x, y] in metres, not {point!r:.60}")
-    return value
-
-
 def _car_sized(least: float) -> AfterValidator:
     def check(value: float) -> float:
         if value < least:
@@ -99,7 +88,7 @@ Name = Annotated[str, AfterValidator(_name)]
 File = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
 Track = Annotated[tuple[tuple[Number, Number, Number], ...], AfterValidator(_in_time)]
 Side = Annotated[Literal["west", "south", "east", "north"], Folded]
-Points = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_points), AfterValidator(check_points)]
+Points = Annotated[tuple[tuple[float, float], ...], BeforeValidator(checked_points)]
 Limit = Annotated[Positive | None, BeforeValidator(lambda value: None if _folded(value) == "none" else value)]
 
 
@@ -196,7 +185,9 @@ class Vehicle(Table):
     kind: Annotated[Literal["cav", "human"], Folded] = "cav"
     origin: Side | None = Field(default=None, alias="from")
     destination: Side | None = Field(default=None, alias="to")
+    route: tuple[str, ...] | None = None
     path: Points | None = Field(default=None, repr=False)
+    stop_line: NonNegative | None = None
     position: Range
     speed: Range
     desired_speed: NonNegative = 10.0
@@ -218,9 +209,11 @@ class Vehicle(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.path and (self.origin or self.destination):
-            raise ValueError("has both a path and 'from' or 'to'. Give one or the other")
+            raise ValueError("has both a path or route and 'from' or 'to'. Give one or the other")
+        if self.stop_line is not None and not self.path:
+            raise ValueError("has a stop_line, which is a distance along a path, and no path")
         if not self.path and not (self.origin and self.destination):
-            raise ValueError(f"'{'to' if self.origin else 'from'}' is missing. Give 'from' and 'to', or a path")
+            raise ValueError(f"'{'to' if self.origin else 'from'}' is missing. Give 'from' and 'to', a path or a route")
         if not self.path and self.origin == self.destination:
             raise ValueError(f"'from' and 'to' are both '{self.origin}', and U-turns are not supported")
         if self.kind == "cav" and self.driver is not None:
@@ -236,6 +229,7 @@ class Scenario(Table):
     format: Literal[1] = 1
     dt: Annotated[Positive, Field(ge=1e-3, le=2)] = 0.1
     horizon: Annotated[Steps, Field(ge=1)] = 50
+    network: File | None = None
     intersection: Intersection = Intersection()
     cost: Cost = Cost()
     limits: Limits = Limits()
@@ -287,6 +281,5 @@ def differences(scenario: Scenario, learned_on: Scenario) -> list[str]:
         scenario = scenario.model_copy(
             update={"limits": scenario.limits.model_copy(update={"lateral_acceleration": None})}
         )
-    return [
-        key for key, value in scenario if key not in ("online", "disturbances") and value != getattr(learned_on, key)
-    ]
+    free = "online", "disturbances", "network"
+    return [key for key, value in scenario if key not in free and value != getattr(learned_on, key)]

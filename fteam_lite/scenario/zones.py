@@ -5,18 +5,17 @@ that a coordination method needs to know of a road.
 import itertools
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fteam_lite.errors import InputError, check_count, check_positive
 from fteam_lite.scenario import clearance, geometry, meetings
-from fteam_lite.scenario.meetings import SAMPLING, Span
+from fteam_lite.scenario.meetings import SAMPLING, SIDES, Span
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
-SIDES = np.array([(-1, 0), (0, -1), (1, 0), (0, 1), (1, -1), (-1, 1)])  # of a zone, as directions in (p_i, p_j)
 RESOLUTION, REFINED = 0.04, 8  # m to which a side is found, across it and around so many of its outermost samples
 
 
@@ -53,14 +52,17 @@ def conflict_zones(scenario: Scenario, *, bodies: bool = False) -> list[Conflict
     for i, j in itertools.combinations(range(len(scenario.vehicles)), 2):
         routes = geometry.route(scenario, i), geometry.route(scenario, j)
         spans = meetings.span(scenario, i), meetings.span(scenario, j)
-        zones += _zones(routes, spans, spacing(scenario, i, j))
+        pair = spacing(scenario, i, j)
+        zones += _zones(routes, spans, pair[:-1], tuple(pair.overlaps.flat))
     return zones
 
 
 @lru_cache(1024)
 def _zones(
-    routes: tuple[geometry.Route, geometry.Route], spans: tuple[Span, Span], pair: clearance.Spacing
+    routes: tuple[geometry.Route, geometry.Route], spans: tuple[Span, Span], sizes: Any, overlaps: Any
 ) -> list[ConflictZone]:
+    """The last two are the parts of a `Spacing`, as tuples, which can be hashed."""
+    pair = clearance.Spacing._make([*sizes, np.reshape(overlaps, (-1, len(SIDES)))])
     paths, local = geometry.table(routes), pair._replace(i=0, j=1)
 
     def conflicting(positions: Array) -> Array:
@@ -71,7 +73,7 @@ def _zones(
     samples, zones = conflicting(meetings.near_positions(routes, spans, max(pair.distance, reach))[0]), []
     steps = np.arange(-1.2 * SAMPLING, 1.2 * SAMPLING, RESOLUTION)
     around = np.dstack(np.meshgrid(steps, steps)).reshape(-1, 2)
-    for patch in (samples[indices] for indices in meetings.patches(samples)):
+    for patch in (samples[indices] for indices in meetings.patches_on_road(routes, samples)):
         extents = patch @ SIDES.T
         corners = patch[np.argsort(extents, axis=0)[-REFINED:].ravel(), None] + around
         outer, sides = np.nonzero(extents > extents.max(axis=0) - 1.5 * SAMPLING)

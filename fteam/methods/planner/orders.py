@@ -132,10 +132,8 @@ def _columns(scenario: Scenario) -> Array:
 
 
 def _padded(pair: Spacing) -> Spacing:
-    (enters_i, leaves_i), (enters_j, leaves_j) = pair.zones
     length_i, width_i, length_j, width_j = (size + PADDING for size in pair[3:7])
-    zones = (enters_i - PADDING, leaves_i + PADDING), (enters_j - PADDING, leaves_j + PADDING)
-    return Spacing(pair.i, pair.j, pair.distance, length_i, width_i, length_j, width_j, zones)
+    return Spacing(pair.i, pair.j, pair.distance, length_i, width_i, length_j, width_j, pair.overlaps + PADDING)
 
 
 def _regions(scenario: Scenario, pair: Spacing) -> Iterator[Region]:

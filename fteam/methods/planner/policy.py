@@ -1,6 +1,6 @@
 """The fast method's policy on a scenario: a kernel law for each crossing order, behind the safety layer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from fteam.explanations import explain
 from fteam.methods.planner.controllers import BankController, PolicyBank
 from fteam.methods.planner.layer import SafetyLayer
+from fteam.methods.planner.orders import Order
 from fteam_lite.errors import SafetyWarning
 from fteam_lite.experiment.policy import Policy
 from fteam_lite.experiment.policy_file import Header
@@ -44,10 +45,12 @@ def restore(stored: Policy, header: Header) -> OrderedPolicy:
     """The policy with the crossing orders of its file."""
     assert stored.scenario and header.orders is not None
     layer = SafetyLayer(stored.scenario)
-    pairs = layer.orders.pairs  # one that has several conflicts comes as many times
-    orders = [
-        tuple(order[k] == pair if pairs.count(pair) > 1 else pair in order for k, pair in enumerate(pairs))
-        for order in header.orders
-    ]
+    orders = (_order(layer.orders.pairs, leaders) for leaders in header.orders)
     bank = PolicyBank(layer, dict(zip(orders, stored.kernel_policies, strict=True)))
-    return OrderedPolicy(stored.scenario, stored.method, stored.seed, stored.kernel_policies, bank)
+    return OrderedPolicy(stored.scenario, stored.method, stored.seed, list(bank.policies.values()), bank)
+
+
+def _order(pairs: list[tuple[int, int]], stored: Sequence[tuple[int, int]]) -> Order:
+    """A pair comes once for each of its conflicts. A file may list more or fewer of them than are found now."""
+    firsts = {pair: iter([own == pair for own in stored if {*own} == {*pair}]) for pair in pairs}
+    return tuple(next(firsts[pair], pair in stored) for pair in pairs)
