@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -31,10 +32,11 @@ def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked,
     return {run: summary[run] for run in runs}
 
 
-def drawn(seed, signal="keep", runs=("team", "baseline")):
+def drawn(seed, signal="keep", runs=("team", "baseline"), method=None):
     with tempfile.TemporaryDirectory() as scratch:
         sumocfg, junction, share, words = random_scenarios.draw(seed, Path(scratch))
-        return f"seed {seed} ({words})", audit(sumocfg, junction, Path(scratch), runs, share, seed, signal=signal)
+        found = audit(sumocfg, junction, Path(scratch), runs, share, seed, signal=signal, method=method)
+        return f"seed {seed} ({words})", found
 
 
 def own(sumocfg, junction, share, seed, options):
@@ -76,6 +78,42 @@ def report_drawn(seeds, signal):
     )
 
 
+def asking(accelerations):
+    """A user's method that asks for `accelerations(rng, cav)` for each CAV, or with None for nothing."""
+
+    def make(junction, seed):
+        rng = np.random.default_rng(seed)
+        return SimpleNamespace(
+            step=lambda time, vehicles: {x.name: accelerations(rng, x) for x in vehicles if x.cav and accelerations}
+        )
+
+    return make
+
+
+METHODS = {
+    "full throttle": asking(lambda rng, cav: cav.max_acceleration),
+    "noise": asking(lambda rng, cav: rng.normal(0, 2)),
+    "nothing": asking(None),
+}
+
+
+def guarded(seed):
+    """The team's run of a drawn scenario, and that of each of the METHODS."""
+    runs = {"team": drawn(seed, runs=["team"])[1]["team"]}
+    return runs | {name: drawn(seed, runs=["own"], method=make)[1]["own"] for name, make in METHODS.items()}
+
+
+def report_guarded(seeds):
+    rows, found = [], joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(guarded), seeds))
+    for seed, row in zip(seeds, found, strict=True):
+        rows.append(row)
+        for name, run in (item for item in row.items() if faults(item[1])):
+            print(f"seed {seed}, {name}:", *faults(run), sep="\n  ", flush=True)
+    for name in rows[0]:
+        delay = np.median([row[name]["delay_s"] for row in rows])
+        print(f"{name}: median delay {delay:.1f} s, {counts(row[name] for row in rows)}")
+
+
 def report_own(sumocfg, net, shares, seeds, options):
     signals = sorted(name for name, node in Network(net).nodes.items() if node.kind.startswith("traffic_light"))
     cases = [(junction, share) for junction in signals for share in shares] + [(signals[0], 0)]
@@ -96,11 +134,14 @@ if __name__ == "__main__":
     parser.add_argument("--own", nargs=2, type=Path, metavar=("SUMOCFG", "NET"), help="each signal in turn")
     parser.add_argument("--shares", nargs="+", type=float, default=[0.5, 1])
     parser.add_argument("--signal", choices=("keep", "team"), default="keep", help="in the drawn scenarios")
+    parser.add_argument("--guard", action="store_true", help="in the drawn scenarios, put reckless methods behind it")
     parser.add_argument("--end", help="SUMO's end time")
     arguments = parser.parse_args()
     first, count = arguments.seeds or (0, 5 if arguments.own else 200)
     if arguments.own:
         end = ["--end", arguments.end] if arguments.end else []
         report_own(*(path.absolute() for path in arguments.own), arguments.shares, range(first, first + count), end)
+    elif arguments.guard:
+        report_guarded(range(first, first + count))
     else:
         report_drawn(range(first, first + count), arguments.signal)

@@ -20,7 +20,7 @@ LAYERS = [
     *(f"fteam_lite.{name}" for name in ("errors", "limits", "files", "compiled", "extensions")),
     *(f"fteam_lite.{name}" for name in ("solver", "scenario", "sumo")),
     "fteam_lite",
-    *(f"fteam.{name}" for name in ("reading", "results", "explanations", "tracks")),
+    *(f"fteam.{name}" for name in ("reading", "results", "own_code", "explanations", "tracks")),
     *(f"fteam.methods.{name}" for name in ("linear", "adaptive", "planner")),
     "fteam.methods",
     *(f"fteam.traffic.{name}" for name in ("geometry", "simulation", "control", "study")),

@@ -181,4 +181,4 @@ def test_a_sweep_gives_the_gain_on_the_same_seeds(fteam, tmp_path, monkeypatch):
     with open("out/results.csv") as file:
         delays = np.array([[row["baseline_delay_s"], row["delay_s"]] for row in csv.DictReader(file)], float)
     low, high = stats.ttest_rel(*delays.T).confidence_interval()
-    assert f"0.6, against the scenario as it stands: {(low + high) / 2:+.3g} ± {(high - low) / 2:.3g}" in said.out
+    assert f"0.6 saves {(low + high) / 2:.3g} ± {(high - low) / 2:.3g} against the scenario as it stands" in said.out

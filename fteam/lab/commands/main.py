@@ -15,6 +15,7 @@ from fteam_lite import __version__
 from fteam_lite.errors import InputError
 
 SCENARIO = "a TOML file, or crossing, four_way, mixed, ramp or roundabout"
+METHODS = "fast (the default), paper, fifo, ocbf, mpc, or module:name for your own"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -78,7 +79,7 @@ def _parser() -> argparse.ArgumentParser:
     for add in (run, sweep):
         add("scenario", metavar="SCENARIO", help=SCENARIO + ", or a .sumocfg file" * (add is sweep))
         add("--out", type=Path, required=True, metavar="DIR")
-        add("--method", help="fast (the default), paper, fifo, ocbf, mpc, or module:name for your own")
+        add("--method", help=METHODS + "; for a .sumocfg file: team, fcfs or module:name" * (add is sweep))
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="such as cost.control=0.2 or samples=128")
     run("--seed", type=int, default=0, metavar="N", help="default: 0")
     run("--policy", type=Path, metavar="FILE", help="use a saved policy, and do not learn")
@@ -93,10 +94,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--all-signals", action="store_true", help="every junction that has a signal")
     add("--signal", choices=("keep", "team"), default="keep", help="team: it also switches the signals (default: keep)")
     add("--out", type=Path, required=True, metavar="DIR")
+    add("--method", metavar="MODULE:NAME", help="add a run, named own, in which your method drives the CAVs")
     add("--cav-share", type=float, default=1.0, metavar="X", help="from 0 to 1 (default: 1)")
     add("--seed", type=int, metavar="N", help="for SUMO and the choice of CAVs (default: the scenario's, or 0)")
     add("--pet", type=float, default=0.5, metavar="S", help="least post-encroachment time (default: 0.5 s)")
-    add("--gui", action="store_true", help="watch the team's run in sumo-gui")
+    add("--gui", action="store_true", help="watch the team's run, or your method's, in sumo-gui")
     return parser
 
 
@@ -136,9 +138,9 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
 def _traffic(arguments: argparse.Namespace) -> int:
     from fteam.traffic import run_traffic
-    from fteam.traffic.study.verdicts import blame, left_alone, outcome, shown_runs, some
+    from fteam.traffic.study.verdicts import alarms, left_alone, outcome, shown_runs, some
 
-    names = "junction", "all_signals", "signal", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
+    names = "junction", "all_signals", "signal", "method", "out", "cav_share", "seed", "pet", "gui", "sumo_options"
     summary = run_traffic(
         arguments.sumocfg, **{name: getattr(arguments, name) for name in names}, progress=sys.stderr.isatty()
     )
@@ -155,8 +157,8 @@ def _traffic(arguments: argparse.Namespace) -> int:
         warnings.warn(sentence, stacklevel=1)
     for name, error in summary["failed_runs"].items():
         warnings.warn(f"The {name} run is missing. {error}", stacklevel=1)
-    if caused := blame(summary["team"]):
-        print(caused)
+    for alarm in alarms(summary):
+        print(alarm)
     print(f"Open {arguments.out / 'report.html'}")
     return 0
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from fteam.lab.commands import own_method
+from fteam import own_code
 from fteam_lite.errors import InputError, check_choice
 from fteam_lite.experiment.methods import METHODS, Method, find, methods_using
 from fteam_lite.scenario.loading import changed_scenario, unread
@@ -23,7 +23,7 @@ class Setup(NamedTuple):
 def prepare(source: str | Scenario, settings: Mapping[str, Any], *, saved_policy: bool = False) -> Setup:
     """A key of [online] may be given without its table's name, unless that is an option of the user's own method."""
     name = settings.get("method", "fast")
-    if callable(name) or own_method.is_own(name):
+    if callable(name) or own_code.is_own(name):
         hers, online_keys = Method(name, Scenario, "make", code_of(name)).options.keys(), set(SENSORS)
     else:
         check_choice("method", name, [*dict.fromkeys(name for name, _, _ in METHODS), "module:name"])
@@ -60,7 +60,7 @@ def unused_by_all(unused: list[dict[str, str]]) -> list[str]:
 
 def code_of(value: Any, key: str = "method") -> Any:
     """What module:name stands for. Anything else stays as it is."""
-    return own_method.load(value, key) if own_method.is_own(value) else value
+    return own_code.load(value, key) if own_code.is_own(value) else value
 
 
 def method_of(scenario: Scenario, options: Mapping[str, Any]) -> Method:

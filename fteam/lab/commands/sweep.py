@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fteam.lab.commands import cells, gains, own_method, pool
+from fteam import own_code
+from fteam.lab.commands import cells, gains, pool
 from fteam.lab.commands.settings import prepare, unused_by_all
 from fteam.lab.commands.trial import VARIANTS, trial
 from fteam.lab.quantities import too_close
@@ -104,7 +105,7 @@ def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
 
 def _is_ours(cell: dict[str, Any]) -> bool:
     """The result of a user's own method or driver may depend on any file of theirs, so no stored one can be trusted."""
-    return not any(own_method.is_own(cell["options"].get(key)) for key in ("method", "driver"))
+    return not any(own_code.is_own(cell["options"].get(key)) for key in ("method", "driver"))
 
 
 def run_on_cluster(cell: dict[str, Any]) -> dict[str, Any]:

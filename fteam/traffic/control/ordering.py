@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fteam.traffic.control.motion import least_time
 from fteam.traffic.control.planning import Planner, Plans, shifted
 from fteam.traffic.control.tracking import Vehicle
 
@@ -110,6 +111,21 @@ class Ordering:
                 elif other in plan.after and other not in cleared and other.rest <= 0:
                     rivals.append(other)
             yield from ((vehicle, other) for other in rivals[-1:] + rivals[:1] if (vehicle, other) not in self.tried)
+
+
+class ByArrival(Ordering):
+    """Until a CAV is cleared, its place is found anew in each period, from where it is and how fast it drives."""
+
+    def __init__(self) -> None:
+        super().__init__(optimise=False)
+
+    def update(self, time: float, planner: Planner, candidates: list[Vehicle]) -> None:
+        self.order, self.due = [vehicle for vehicle in self.order if vehicle in planner.cleared], {}
+        super().update(time, planner, candidates)
+
+    def _arrival(self, vehicle: Vehicle) -> float:
+        top = self.planner.scene.task(vehicle).speed[1]
+        return self.time + least_time(-vehicle.p, vehicle.v, vehicle.type.accel, top, 0.0)
 
 
 def _in_lanes(order: list[Vehicle], *, late: bool = False) -> list[Vehicle]:

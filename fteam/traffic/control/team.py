@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fteam.methods.planner.planner import replay
+from fteam.methods.planner.task import Task
 from fteam.traffic.control.assumptions import Assumptions
 from fteam.traffic.control.cav import Cav, State
 from fteam.traffic.control.courtesy import Courtesy, Hold, add_hold
@@ -152,7 +153,7 @@ class Team:
         for vehicle, cav in self.cavs.items():
             cav.verdict = cav.command = None
             if self._may_command(vehicle, cav):
-                paced = not cav.doubt and cav.state is not State.GIVEN_UP and self._is_paced(vehicle)
+                paced = self._paces(vehicle)
                 cav.verdict = guard.check(vehicle, self._wish(vehicle, paced))
                 is_wanted = paced or self._slows(vehicle, cav.verdict.acceleration)
                 if is_wanted and not vehicle.is_too_close and not self.neighbours.is_at_unregulated(vehicle):
@@ -165,6 +166,12 @@ class Team:
             return True
         is_among_people = vehicle.p < vehicle.through and self.people.are_at(self.tracker.junction.node.name)
         return cav.state > State.OUTSIDE and cav.doubt < Doubt.UNTOUCHED and not is_among_people
+
+    def _paces(self, vehicle: Vehicle) -> bool:
+        """Whether the team sets this CAV's speed, and does not only limit it."""
+        cav = self.cavs[vehicle]
+        is_ours = self._may_command(vehicle, cav) and not cav.doubt and cav.state is not State.GIVEN_UP
+        return is_ours and self._is_paced(vehicle)
 
     def _is_paced(self, vehicle: Vehicle) -> bool:
         """A command ends the dawdling of SUMO's driver, but also its help in lane changes and its emergency braking."""
@@ -181,10 +188,19 @@ class Team:
         """Full braking if it is alarmed, or the acceleration of its plan, or the highest that its limits allow."""
         if vehicle in self.scene.team and self.assumptions.alarms(vehicle):
             return -min(vehicle.type.decel, vehicle.v / self.scene.clock.period)
-        if paced and (plan := self.ordering.plans.get(vehicle)):
+        if paced:
+            return self._planned(vehicle)
+        return self._within(self.limits.cornering(vehicle), vehicle, vehicle.type.accel)
+
+    def _planned(self, vehicle: Vehicle) -> float:
+        if plan := self.ordering.plans.get(vehicle):
             return float(plan.z[0, ACCELERATION])
-        task = self.limits.task(vehicle) if paced else self.limits.cornering(vehicle)
-        z = replay(task, np.array([vehicle.p, vehicle.v]), np.full((1, 1), vehicle.type.accel))
+        return self._within(self.limits.task(vehicle), vehicle, vehicle.type.accel)
+
+    @staticmethod
+    def _within(task: Task, vehicle: Vehicle, acceleration: float) -> float:
+        """That acceleration, as far as the task's limits allow it."""
+        z = replay(task, np.array([vehicle.p, vehicle.v]), np.full((1, 1), float(acceleration)))
         return float(z[0, ACCELERATION])
 
     def _slows(self, vehicle: Vehicle, acceleration: float) -> bool:

@@ -1,21 +1,24 @@
 """The teams of all coordinated junctions, and their signals. They share out the vehicles, and speak to SUMO as one."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from fteam.traffic.control.motion import Clock
 from fteam.traffic.control.rules import Green
 from fteam.traffic.control.signal import Signal
-from fteam.traffic.control.team import PACED_AFTER, Team, Uncoordinated
+from fteam.traffic.control.team import PACED_AFTER, Team
 from fteam.traffic.control.timings import MeterError, NotOursError, Program
 from fteam.traffic.control.tracking import Tracker
 from fteam.traffic.geometry.junction import Junction
 from fteam.traffic.geometry.network import Light
 from fteam.traffic.simulation import Exemptions
 
+Kind = Callable[[Tracker, float, dict[Light, Green]], Team]  # makes the team of one junction
+
 
 class Teams:
     def __init__(
-        self, trackers: list[Tracker], pet: float, signals: list[str], not_ours: dict[str, str], run: str
+        self, trackers: list[Tracker], pet: float, signals: list[str], not_ours: dict[str, str], kind: Kind
     ) -> None:
         """They switch `signals`. Where one of those has junctions that are not ours, these are only watched."""
         self.simulation, network = trackers[0].simulation, trackers[0].junction.network
@@ -23,8 +26,8 @@ class Teams:
         others = sorted({node.name for signal in signals for node in network.signals[signal]} - ours)
         self.watchers = [Tracker(self.simulation, Junction(network, name), 0.0, 0) for name in others]
         expected: dict[Light, Green] = {}
-        kind = Uncoordinated if run == "uncoordinated" else Team
-        self.teams = [kind(tracker, pet, expected, optimise=run == "team") for tracker in trackers + self.watchers]
+        self.teams = [kind(tracker, pet, expected) for tracker in trackers]
+        self.teams += [Team(tracker, pet, expected, optimise=False) for tracker in self.watchers]
         self.signals: list[Signal] = []
         self.kept: dict[str, str] = {}  # why a signal keeps its program, if it is one of `signals` or a meter
         for name, nodes in network.signals.items():

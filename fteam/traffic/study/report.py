@@ -18,9 +18,9 @@ from fteam.traffic.geometry.paths import points
 from fteam.traffic.study.inspection import cautions
 from fteam.traffic.study.measures import in_view
 from fteam.traffic.study.network_map import BLUE, VERMILION, changes, draw_map
-from fteam.traffic.study.verdicts import blame, left_alone, outcome, shown_runs
+from fteam.traffic.study.verdicts import COORDINATED, alarms, left_alone, outcome, shown_runs, some
 
-TITLES = {"team": "Team", "fcfs": "First come, first served", "baseline": "Baseline"}
+TITLES = {"team": "Team", "fcfs": "First come, first served", "own": "Your method", "baseline": "Baseline"}
 TITLES |= {"actuated": "Actuated signal", "delay_based": "Delay-based signal", "uncoordinated": "Uncoordinated CAVs"}
 ROWS = (  # label, where in a run's summary, factor, decimals
     ("Mean delay, whole network (s)", "delay_s", 1, 1),
@@ -39,7 +39,7 @@ ROWS = (  # label, where in a run's summary, factor, decimals
     ("Fuel per vehicle (g)", "fuel_g_per_vehicle", 1, 1),
     ("Collisions that SUMO reported", "collisions", 1, 0),
     ("Collisions involving a CAV", "cav_collisions", 1, 0),
-    ("Collisions involving a vehicle that the team was commanding", "team_collisions", 1, 0),
+    ("Collisions involving a CAV under a team's command", "team_collisions", 1, 0),
     ("Collisions at the team's signals, beyond the baseline's", "signal_collisions", 1, 0),
     ("Breaches of the timings, or of the longest wait, at the team's signals", "timing_breaches", 1, 0),
     ("Longest wait at red at the team's signals (s)", "longest_red_wait_s", 1, 1),
@@ -47,6 +47,9 @@ ROWS = (  # label, where in a run's summary, factor, decimals
     ("Teleports", "teleports", 1, 0),
     ("Teleports put down to the team", "team_teleports", 1, 0),
     ("Decisions in which a cleared CAV could not keep the safety rule", "unsafe_steps", 1, 0),
+    ("Accelerations that your method asked for", "requests.made", 1, 0),
+    ("Of those, changed by the guard", "requests.changed", 1, 0),
+    ("Of those, for a CAV that it could not control", "requests.not_applied", 1, 0),
     ("Broken assumptions of the safety rule", "broken_assumptions", 1, 0),
     ("Smallest post-encroachment time, any pair (s)", "smallest.post_encroachment_s", 1, 2),
     ("Smallest post-encroachment time, two CAVs (s)", "smallest.cav_post_encroachment_s", 1, 2),
@@ -55,13 +58,18 @@ ROWS = (  # label, where in a run's summary, factor, decimals
     ("Planning time, median (ms)", "planning_s.median", 1000, 1),
     ("Planning time, 99th percentile (ms)", "planning_s.p99", 1000, 1),
 )
+OF_A_TEAM = "team_collisions", "team_teleports", "unsafe_steps", "broken_assumptions"  # rows that other runs lack
+ANIMATED: tuple[str, ...] = "team", "own", "baseline"
 AFTER = 40.0  # m past the stop line in the time-space diagram
 APPROACHES = 6  # the busiest, in the time-space diagram
 
 
 def write_report(path: Path, summary: dict[str, Any], results: dict[str, Any], network: Network) -> None:
     junction = Junction(network, results["team"]["clip_junction"])
-    clips, lanes = {run: results[run]["clip"] for run in ("team", "baseline")}, in_view(junction)
+    clips, lanes = (
+        {run: results[run]["clip"] for run in ("team", "own", "baseline") if run in results},
+        in_view(junction),
+    )
     nodes = dict.fromkeys(network.nodes[lane.within.node] for lane in lanes if lane.within)
     roads = [(x, "#777777" if x.is_pavement else "#2B2B2B") for x in lanes if not x.edge.startswith(":")]
     crossings = [(crossing.lane, "#555555") for node in nodes for crossing in node.crossings]
@@ -73,12 +81,14 @@ def write_report(path: Path, summary: dict[str, Any], results: dict[str, Any], n
         "clips": clips,
     }
     titles = {run: TITLES[run] for run in shown_runs(summary)}
-    table = [(label, keys, [_cell(summary[run], keys, *how) for run in titles]) for label, keys, *how in ROWS]
+    table = [(label, keys, [_cell(summary, run, keys, *how) for run in titles]) for label, keys, *how in ROWS]
     is_network = len(summary["junctions"]) > 1 or summary["left_out"]
     pages = jinja2.Environment(loader=jinja2.PackageLoader("fteam.traffic.study", "."), autoescape=True)
     page = pages.get_template("report.html").render(
         s=summary,
-        blame=blame(summary["team"]),
+        alarms=alarms(summary),
+        coordinated=COORDINATED,
+        length=some(round(len(clips["team"]) * results["team"]["period_s"]), "second"),
         outcome=outcome(summary),
         cautions=cautions(summary) + left_alone(summary["left_out"], summary["kept_signals"]),
         names=TITLES,
@@ -109,10 +119,11 @@ def _embedded(fig: Figure) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def _cell(run: Any, keys: Any, factor: Any, decimals: Any) -> str:
+def _cell(summary: dict[str, Any], run: str, keys: Any, factor: Any, decimals: Any) -> str:
+    value = summary[run] if run in COORDINATED or keys not in OF_A_TEAM else None
     for key in keys.split("."):
-        run = run and run[key]
-    return "–" if run is None else f"{run * factor:,.{decimals}f}"
+        value = value and value[key]
+    return "–" if value is None else f"{value * factor:,.{decimals}f}"
 
 
 def _time_space(clips: dict[str, Any], run: str, junction: Junction) -> str:

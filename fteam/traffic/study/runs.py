@@ -3,8 +3,10 @@
 import contextlib
 import json
 import os
+import pickle
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,23 +16,25 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from fteam.reading import watch_reading
+from fteam.reading import note_read, watch_reading
 from fteam.results import SUMMARY, protect_inputs, staged, write_summary
 from fteam.traffic.geometry.network import Network
 from fteam.traffic.study.adaptive import ADAPTIVE, rebuild_signals
 from fteam.traffic.study.audit import request_record
 from fteam.traffic.study.configuration import Configuration
 from fteam.traffic.study.inspection import cautions, inspect
+from fteam.traffic.study.own_method import pack
 from fteam.traffic.study.run_files import RunFiles
 from fteam.traffic.study.selection import Selection, select
 from fteam.traffic.study.summary import summarise
 from fteam.traffic.study.trips import fix_trips
+from fteam.traffic.study.verdicts import COORDINATED
 from fteam.traffic.study.worker import Job
 from fteam_lite.errors import MAX_SEED, InputError, check_count
 from fteam_lite.sumo import launch
 
 ORDINARY = ("baseline", *ADAPTIVE)  # the runs without CAVs; the last two only at a signal
-RUNS = ("team", "fcfs", *ORDINARY, "uncoordinated")
+RUNS = (*COORDINATED, *ORDINARY, "uncoordinated")
 REPORT = "report.html"
 MAX_PET = 3.0  # s, since a vehicle's past is known for only a few seconds
 
@@ -50,6 +54,7 @@ def run_traffic(
     out: str | Path,
     all_signals: bool = False,
     signal: str = "keep",
+    method: str | Callable[..., Any] | None = None,
     cav_share: float = 1.0,
     seed: int | None = None,
     pet: float = 0.5,
@@ -59,12 +64,14 @@ def run_traffic(
 ) -> dict[str, Any]:
     """Coordinate one junction of a SUMO scenario, several, or all its signals, and compare with it as it stands.
 
-    With `signal="team"` the team also switches the signals there.
+    With `signal="team"` the team also switches the signals there. A `method` of your own adds the run "own".
     Writes summary.json, report.html and each run's SUMO outputs into `out`, and returns the summary.
     Without `seed`, the scenario's own is used, or else 0.
     """
     from fteam.traffic.study.report import write_report  # here, so that the workers do without Matplotlib
 
+    if method is not None and cav_share == 0:
+        raise InputError("method has no effect with a cav_share of 0, as it drives only CAVs.")
     with watch_reading(), staged(out) as folder:
         settings = cav_share, seed, pet, gui, sumo_options, progress
         study = compare(
@@ -75,6 +82,7 @@ def run_traffic(
             *settings,
             all_signals=all_signals,
             signal=signal,
+            method=method,
             warn=warnings.warn,
             announce=lambda names: protect_inputs(Path(out), [SUMMARY, REPORT, *names]),
         )
@@ -101,6 +109,7 @@ def compare(
     *,
     all_signals: bool = False,
     signal: str = "keep",
+    method: str | Callable[..., Any] | None = None,
     warn: Callable[[str], object] = lambda _: None,
     announce: Callable[[list[str]], object] = lambda _: None,
 ) -> Study:
@@ -109,6 +118,8 @@ def compare(
     `announce` is told the files that runs will write there, before they start.
     """
     check_numbers(share, pet)
+    packed = None if method is None else pack(method)
+    runs = [run for run in runs if packed or run != "own"]
     if isinstance(options, str):
         raise InputError('sumo_options must be a list of words, such as ["--end", "600"].')
     if gui:
@@ -130,7 +141,7 @@ def compare(
         files, jobs = {}, {}
         for run, control in controls.items():
             own = files[run] = RunFiles(folder / run, chosen.signals if control in ADAPTIVE else (), edit=edit)
-            switched = chosen.switched if run in ("team", "fcfs") else []
+            switched = chosen.switched if run in COORDINATED else []
             added = [request_record(own, switched)] if switched else []
             if control in ADAPTIVE:
                 added.append(own.reserve("signals.add.xml"))
@@ -149,10 +160,11 @@ def compare(
                 share=0.0 if run in ORDINARY else float(share),
                 seed=seed,
                 pet=float(pet),
-                gui=gui and run == "team",
+                gui=gui and run == ("own" if packed else "team"),
                 ballistic=configuration.ballistic,
                 discards=configuration.discards,
                 command=os.getpid(),
+                method=packed if run == "own" else None,
             )
         # The uncoordinated run is set up later, with the files of one of these.
         announce([f"{x}/{name}" for run, own in files.items() for x in (run, "uncoordinated") for name in own.names])
@@ -162,6 +174,7 @@ def compare(
                 failures[place.name] = done[place]["error"]
             else:
                 results[place.name] = done[place]
+                note_read(*done[place]["files_read"])
                 configuration.finish(files[place.name])
         summary.update(summarise(folder, results, chosen.junctions, share, seed, discards=configuration.discards))
 
@@ -174,13 +187,14 @@ def compare(
         do({"uncoordinated": ordinary})
     summary |= _describe(chosen, results)
     summary |= {"signal": signal, "cav_share": float(share), "seed": seed, "pet_s": float(pet)}
+    summary["method"] = packed and packed.name
     summary["step_s"] = next((result["step_s"] for result in results.values()), None)
     summary |= {"best_adaptive": best(ADAPTIVE), "best_ordinary": ordinary, "failed_runs": failures}
     return Study(summary, results, network)
 
 
 def _describe(chosen: Selection, results: dict[str, Any]) -> dict[str, Any]:
-    team = results.get("team", {"timings": {}, "kept": {}})
+    team: Any = next((results[run] for run in COORDINATED if run in results), {"timings": {}, "kept": {}})
     kept = {x.name: why for name, why in team["kept"].items() for x in chosen.signals[name]}
     return {
         "junctions": chosen.junctions,
@@ -216,9 +230,14 @@ def _work(jobs: dict[Path, Job], progress: bool) -> Results:
         workers = {}
         for folder, job in jobs.items():
             log = stack.enter_context(open(folder / "sumo.log", "w"))
-            command = [sys.executable, "-c", "from fteam.traffic.study.worker import main; main()", json.dumps(job)]
+            command = [sys.executable, "-c", "from fteam.traffic.study.worker import main; main()"]
+            orders = stack.enter_context(tempfile.TemporaryFile())
+            pickle.dump(job, orders)
+            orders.seek(0)
             environment = launch.environment() | {"OPENBLAS_NUM_THREADS": "1"}
-            workers[folder] = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+            workers[folder] = subprocess.Popen(
+                command, cwd=folder, env=environment, stdin=orders, stdout=log, stderr=log
+            )
             stack.callback(_end, workers[folder])
         bar = stack.enter_context(tqdm(desc="simulated", unit=" s", leave=False, disable=not progress))
         results: Results = {}

@@ -90,6 +90,7 @@ def summarise(
             "longest_red_wait_s": result["longest_red_wait_s"],
             "breach_list": result["breach_list"],
             **{key: result[key] for key in COPIED},
+            "requests": result["requests"],
             "broken_assumptions": len(result["broken"]) if acted else None,
             "broken_assumption_list": result["broken"],
             "collision_list": [x | {"broken_assumption": _cause(x, result)} for x in collisions],

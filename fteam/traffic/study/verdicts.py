@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+COORDINATED = "team", "fcfs", "own"  # the runs that have a team, and its guard
 BASELINES = {
     "baseline": "the scenario as it stands",
     "actuated": "actuated signals",
@@ -12,7 +13,7 @@ BASELINES = {
 
 def shown_runs(summary: dict[str, Any]) -> list[str]:
     """Of the adaptive signals, only the better."""
-    return [run for run in ("team", "fcfs", "baseline", summary["best_adaptive"], "uncoordinated") if run in summary]
+    return [run for run in (*COORDINATED, "baseline", summary["best_adaptive"], "uncoordinated") if run in summary]
 
 
 def outcome(summary: dict[str, Any]) -> list[str]:
@@ -31,7 +32,27 @@ def outcome(summary: dict[str, Any]) -> list[str]:
             f"With {BASELINES[best]}, uncoordinated CAVs that drive as ours do have {alone['delay_s']:.1f} s. "
             f"So their driving alone {_gains(summary[best], alone['delay_s'])}. {means} {_gains(alone, team)}."
         )
+    if own := summary.get("own"):
+        found.append(
+            f"With {summary['method']}, mean delay is {own['delay_s']:.1f} s. "
+            f"It {_gains(summary['team'], own['delay_s'])} against the team. {guarding(own['requests'])}"
+        )
     return found
+
+
+def guarding(requests: dict[str, int]) -> str:
+    """How often the guard had to act on a user's own method."""
+    made, changed, not_applied = requests["made"], requests["changed"], requests["not_applied"]
+    if not made:
+        return "It asked for no acceleration."
+    sentence = f"The guard changed {changed:,} of its {made:,} requests ({100 * changed / made:.1f} %)"
+    return sentence + (f", and {not_applied:,} were for CAVs that it could not control." if not_applied else ".")
+
+
+def alarms(summary: dict[str, Any]) -> list[str]:
+    """The blame for the team's run, and for that of a user's own method."""
+    own = blame(summary["own"]) if "own" in summary else ""
+    return list(filter(None, [blame(summary["team"]), own and f"In the run of {summary['method']}: {own}"]))
 
 
 def left_alone(left_out: dict[str, str], kept_signals: dict[str, str]) -> list[str]:
