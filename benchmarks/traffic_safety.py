@@ -32,11 +32,10 @@ def audit(sumocfg, junction, folder, runs, share, seed, options=(), work=forked,
     return {run: summary[run] for run in runs}
 
 
-def drawn(seed, signal="keep", runs=("team", "baseline"), method=None):
+def drawn(seed, signal="keep", runs=("team", "baseline")):
     with tempfile.TemporaryDirectory() as scratch:
         sumocfg, junction, share, words = random_scenarios.draw(seed, Path(scratch))
-        found = audit(sumocfg, junction, Path(scratch), runs, share, seed, signal=signal, method=method)
-        return f"seed {seed} ({words})", found
+        return f"seed {seed} ({words})", audit(sumocfg, junction, Path(scratch), runs, share, seed, signal=signal)
 
 
 def own(sumocfg, junction, share, seed, options):
@@ -98,17 +97,23 @@ METHODS = {
 
 
 def guarded(seed):
-    """The team's run of a drawn scenario, and that of each of the METHODS."""
-    runs = {"team": drawn(seed, runs=["team"])[1]["team"]}
-    return runs | {name: drawn(seed, runs=["own"], method=make)[1]["own"] for name, make in METHODS.items()}
+    """The team's run of a drawn scenario, and that of each of the METHODS. Only SUMO judges them."""
+    runs = {}
+    for name, method in ({"team": None} | METHODS).items():
+        with tempfile.TemporaryDirectory() as scratch:
+            (sumocfg, junction, share, _), run = random_scenarios.draw(seed, Path(scratch)), "own" if method else "team"
+            how = {"options": ["--no-warnings"], "work": forked, "method": method}
+            runs[name] = compare(sumocfg, junction, Path(scratch), [run], share, seed, **how).summary[run]
+    return runs
 
 
 def report_guarded(seeds):
     rows, found = [], joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(guarded), seeds))
     for seed, row in zip(seeds, found, strict=True):
         rows.append(row)
-        for name, run in (item for item in row.items() if faults(item[1])):
-            print(f"seed {seed}, {name}:", *faults(run), sep="\n  ", flush=True)
+        for name, run in row.items():
+            for collision in (x for x in run["collision_list"] if x["commanded"]):
+                print(f"seed {seed}, {name}: {collision}", flush=True)
     for name in rows[0]:
         delay = np.median([row[name]["delay_s"] for row in rows])
         print(f"{name}: median delay {delay:.1f} s, {counts(row[name] for row in rows)}")

@@ -67,7 +67,7 @@ APPROACHES = 6  # the busiest, in the time-space diagram
 def write_report(path: Path, summary: dict[str, Any], results: dict[str, Any], network: Network) -> None:
     junction = Junction(network, results["team"]["clip_junction"])
     clips, lanes = (
-        {run: results[run]["clip"] for run in ("team", "own", "baseline") if run in results},
+        {run: results[run]["clip"] for run in ANIMATED if run in results},
         in_view(junction),
     )
     nodes = dict.fromkeys(network.nodes[lane.within.node] for lane in lanes if lane.within)
