@@ -52,7 +52,7 @@ def test_the_junction_written_with_paths_costs_the_same_anywhere_on_a_map(option
 def test_points_on_a_circle_give_its_curvature_and_it_goes_on_straight(radius, degrees):
     angles = np.radians(np.arange(0, 181, degrees))
     points = (radius * np.column_stack([np.sin(angles), 1 - np.cos(angles)])).round(2)
-    scenario = ft.load_scenario(MERGE | {"vehicles": [MAIN | {"path": points}]})
+    scenario = ft.load_scenario(MERGE | {"vehicles": [MAIN | {"path": points, "position": 0}]})
     middle = radius * np.linspace(0.8, 2.3, 50)
     assert np.median(geometry.curvatures(scenario, 0, middle)) == pytest.approx(1 / radius, rel=0.05)
     for first in (-60, np.pi * radius + 10):
@@ -170,12 +170,12 @@ def test_online_with_a_human_on_the_main_road(model):
     ("change", "words"),
     [
         ({"path": [[0, 0]]}, "two or more points"),
-        ({"path": [[0, 9], [10, 9], [10, 9], [20, 9]]}, "point 3 repeats point 2"),
+        ({"path": [[0, 9], [0, 9]]}, "0 m long"),
         ({"path": [[0, 9], [30, 9], [5, 10]]}, "cusp at point 2"),
         ({"path": [[6.95, 50.93], [6.951, 50.931]]}, "not in degrees"),
         ({"path": [[0, 9], [30, "9"]]}, "point 2 must be two numbers"),
         ({"path": [[90, 0], [-90, 0]]}, "head-on"),
-        ({"from": "west"}, "both a path and"),
+        ({"from": "west"}, "both a path or route and"),
         ({"length": 0.2, "width": 0.1}, "For model cars, scale up"),
     ],
 )

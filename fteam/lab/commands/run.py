@@ -90,6 +90,7 @@ def _track_notes(scenario: Scenario, last: Array) -> Iterator[str]:
                 note += " After that it keeps its last speed."
             if not start < conflict_zone(scenario, i)[0] < reached:
                 zero = "the first point of its path" if vehicle.path else "the middle"
+                zero = "its stop line" if vehicle.stop_line else zero
                 note += f" It does not enter the junction in this run: check its units, and that 0 m is {zero}."
             yield note
 

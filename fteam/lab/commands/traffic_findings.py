@@ -22,13 +22,17 @@ FAULTS = {
 
 def findings(rows: list[Table], keys: list[str]) -> list[str]:
     """From the rows that did not fail, and the keys that are varied."""
-    settings = _grouped(rows, keys)
-    against_best = [gain for own in settings.values() for gain in _against_best(own)]
+    settings, against_best = _grouped(rows, keys), savings(rows, keys)
     delays = gains.sentences(against_best, keys, "seconds of delay, against the best ordinary control")
     return [*delays, *_paying_shares(against_best, keys), *_requests(settings), *_collisions(settings)]
 
 
-def paired(rows: list[Table]) -> gains.Gains:
+def savings(rows: list[Table], keys: list[str]) -> gains.Gains:
+    """What each row saves against the ordinary control that is best for its setting, over all seeds."""
+    return [gain for own in _grouped(rows, keys).values() for gain in _against_best(own)]
+
+
+def _paired(rows: list[Table]) -> gains.Gains:
     """What each row saves against each ordinary control."""
     return [
         row | {"against": name, "gain": row[f"{run}_delay_s"] - row["delay_s"]}
@@ -46,7 +50,7 @@ def _grouped(rows: list[Table], keys: list[str]) -> dict[str, list[Table]]:
 
 
 def _against_best(rows: list[Table]) -> gains.Gains:
-    controls = _grouped(paired(rows), ["against"]).values()
+    controls = _grouped(_paired(rows), ["against"]).values()
     return min(controls, key=lambda own: float(np.mean([row["gain"] for row in own])), default=[])
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from fteam import own_code
 from fteam.lab.commands import cells
 from fteam.lab.commands.cells import Table
-from fteam.lab.commands.traffic_findings import findings, paired
+from fteam.lab.commands.traffic_findings import findings, savings
 from fteam.reading import watch_reading
 from fteam.traffic.geometry.network import Network
 from fteam.traffic.study.adaptive import ADAPTIVE
@@ -162,17 +162,21 @@ def _plot(stem: Path, rows: list[Table], keys: list[str]) -> None:
     ]
     for name, column, by in lines:
         for row in rows:
-            label, level = ", ".join([name, *(f"{key} = {row[key]}" for key in by)]), {x: row[x]} if x else {}
+            label, level = _label(name, row, by), {x: row[x]} if x else {}
             points[label, row.get(x or ""), row["seed"]] = {"control": label, "delay_s": row[column], **level}
-    fig, (ax, savings) = style.figure(2, size=(5.5, 4.2))
+    saved = [row | {"control": _label("team", row, others)} for row in savings(rows, keys)]
+    fig, (left, right) = style.figure(2, size=(5.5, 4.2))
     looks = intervals.Looks()
-    intervals.means(ax, list(points.values()), "delay_s", x, ["control"], looks)
-    intervals.means(savings, paired(rows), "gain", x, ["against", *others], looks)
-    savings.axhline(0, color="black", linewidth=0.8)
-    savings.set_ylabel("delay saved (s), seed by seed")
-    for panel, title in ((ax, "control"), (savings, ", ".join(["against", *others]))):
-        if panel.containers:
-            style.legend(panel, title=style.literal(title), title_fontsize=8)
-    ax.set(ylabel="mean delay (s)", ylim=(0, None))
+    intervals.means(left, list(points.values()), "delay_s", x, ["control"], looks)
+    intervals.means(right, saved, "gain", x, ["control"], looks)
+    left.set(ylabel="mean delay (s)", ylim=(0, None))
+    right.axhline(0, color="black", linewidth=0.8)
+    right.set_ylabel("delay saved against the best ordinary control (s)")
+    looks.legend(fig, "control")
     fig.suptitle("Means over seeds, with 95 % confidence intervals", fontsize=10)
     style.save(fig, stem)
+
+
+def _label(name: str, row: Table, keys: list[str]) -> str:
+    method = row["method"] if "method" in keys else name
+    return ", ".join([method, *(f"{key} = {row[key]}" for key in keys if key != "method")])

@@ -12,5 +12,6 @@ window      one window of Algorithm 2, solved again in other ways
 scaling     the time of an iteration as a problem grows
 fast        the fast method beside the paper's and the optimum
 junctions   continuous traffic on generated junctions
+pairwise    the paper's policy in that traffic
 explorer    the widget
 """

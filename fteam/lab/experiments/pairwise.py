@@ -95,16 +95,21 @@ class Pairwise(FullThrottle):
 
 
 @lru_cache
-def pair_policy(demand: int, desired_distance: float, initial: str) -> Policy:
-    """Algorithm 1 with the weights of `crossing`, from the states in which pairs form at that demand."""
+def initial_states(demand: int) -> Array:
+    """Those in which pairs form at that demand, (N, 4)."""
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "states.txt")
         _run(TRAINING_SEED, demand, TRAINING_SECONDS, "own", partial(Recorder, file))
-        states = np.loadtxt(file)
+        return np.loadtxt(file)
+
+
+@lru_cache
+def pair_policy(seed: int, demand: int, desired_distance: float, initial: str) -> Policy:
+    """Algorithm 1 from those states, with the other weights of `crossing`."""
     changes = {"dt": DT, "horizon": HORIZON, "vehicles.*.desired_speed": SPEED_LIMIT}
     problem = team_problem(load_scenario("crossing", changes | {"cost.desired_distance": desired_distance}))
-    problem = problem._with(sample_starts=lambda rng, count: rng.choice(states, count))
-    return learn_offline(problem, method="paper", initial=initial).policy
+    problem = problem._with(sample_starts=lambda rng, count: rng.choice(initial_states(demand), count))
+    return learn_offline(problem, method="paper", seed=seed, initial=initial).policy
 
 
 def in_traffic(
@@ -120,7 +125,7 @@ def in_traffic(
     check_choice("control", control, CONTROLS)
     method: Any = FullThrottle if control == "full throttle" else None
     if control == "the paper's policy":
-        method = partial(Pairwise, pair_policy(demand, desired_distance, initial), combination)
+        method = partial(Pairwise, pair_policy(seed, demand, desired_distance, initial), combination)
     run = _run(seed, demand, seconds, CONTROLS[control], method)
     requests = run["requests"] or {"made": 1, "changed": 0}
     measures = {key: run[key] for key in ("delay_s", "stops_per_vehicle", "collisions")}
