@@ -124,8 +124,8 @@ def test_a_position_off_the_path_is_refused(name, words, monkeypatch):
 
 def test_what_was_stored_with_such_a_position_still_opens():
     table = as_table(road({"path": [[0, 0], [100, 0]]}))
-    table["vehicles"][0]["position"] = [-20, -10]
-    assert ft.load_scenario(from_stored(table)).vehicles[0].position == (-20, -10)
+    table["vehicles"][0]["position"] = [-60, -50]
+    assert ft.load_scenario(from_stored(table)).vehicles[0].position == (-60, -50)
 
 
 def test_a_kink_that_is_too_near_names_the_vehicle_the_place_and_the_time():

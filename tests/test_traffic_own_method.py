@@ -2,6 +2,7 @@
 
 import csv
 import json
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +14,9 @@ from trajectories import frames
 
 import fteam_lite as ft
 from fteam.lab.commands.traffic_findings import findings
+from fteam.lab.experiments import pairwise
 from fteam.traffic import run_traffic
+from fteam.traffic.control.own_method import ConflictRecord
 from fteam.traffic.generate import write_scenario
 
 pytestmark = pytest.mark.slow
@@ -177,3 +180,22 @@ def test_a_sweep_says_from_which_share_the_team_pays_and_who_collided():
     assert "pays from a CAV share of 0.5 on" in said and "as it stands" not in said
     assert "cav_share = 0.5: 3 with the team, which caused 1; 6 in the baseline" in said
     assert said.count("NOT SAFE") == 1 and "0.5, the team caused a collision in 1 of 3 runs (seed 1)" in said
+
+
+def test_the_papers_policy_sees_a_pair_as_crossing_does_and_slows_the_later_cav(monkeypatch):
+    states = np.array([[-60, 13.9, -66, 13.9]]) + np.random.default_rng(0).uniform(-2, 2, (64, 4)) * [1, 0.1, 1, 0.1]
+    monkeypatch.setattr(pairwise, "initial_states", lambda demand: states)
+    monkeypatch.setattr(pairwise, "learn_offline", partial(ft.learn_offline, iterations=10))
+    method = pairwise.Pairwise(pairwise.pair_policy.__wrapped__(0, 450, 10.0, "zero"), "mean", None, 0)
+
+    def cav(name, distance, *others):
+        conflicts = [ConflictRecord(other, "crossing", 2, 10, 2, 10) for other in others]
+        return SimpleNamespace(
+            name=name, cav=True, distance=distance, speed=13.9, max_acceleration=2.6, conflicts=conflicts
+        )
+
+    vehicles = cav("late", 58.4, "early"), cav("early", 55.6, "late"), cav("alone", 20), cav("far", 90, "early")
+    ((pair, age, state),) = method.pairs(3.0, vehicles)
+    assert (pair, age) == (("early", "late"), 0) and state == pytest.approx([-60, 13.9, -66, 13.9])
+    asked = method.step(3.0, vehicles)
+    assert asked["late"] < -0.1 < 0.1 < asked["early"] < asked["alone"] == asked["far"] == 2.6

@@ -21,7 +21,7 @@ from fteam_lite.scenario.schema import IDM_KEYS, Disturbances, Driver, Scenario,
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
-OFF_PATH = 0.5  # m beyond an end that still count as on it, as the curve is a little shorter than its points
+OFF_PATH = 30.0, 0.5  # m before a path from which a vehicle may drive onto it, and m past it that may be rounding
 DRIVER_KEYS = {"relaxation": ("linear", "reactive", "assertive"), "reacts_to": ("linear",), "file": ("recorded",)}
 DRIVER_KEYS |= dict.fromkeys(IDM_KEYS, ("idm",))
 
@@ -223,7 +223,7 @@ def _check_positions(scenario: Scenario) -> None:
         raise InputError('network: no vehicle uses it. Give one a route, such as route = ["in", "out"].')
     for i, vehicle in enumerate(scenario.vehicles):
         first, last = geometry.curve(geometry.route(scenario, i)).drawn
-        for position in (own for own in vehicle.position if not first - OFF_PATH <= own <= last + OFF_PATH):
+        for position in (own for own in vehicle.position if not first - OFF_PATH[0] <= own <= last + OFF_PATH[1]):
             zero = "first point" if vehicle.stop_line is None else "first stop line"
             raise InputError(
                 f"vehicles[{i + 1}].position: {position:g} m is off the path of '{vehicle.name}', which runs from "

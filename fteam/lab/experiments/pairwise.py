@@ -118,7 +118,7 @@ def in_traffic(
     demand: int = 450,
     seconds: float = 300,
     desired_distance: float = 10.0,
-    combination: str = "least",
+    combination: str = "mean",
     initial: str = "zero",
 ) -> dict[str, float]:
     """One of the CONTROLS at the generated priority junction, with CAVs only. The last three are the policy's."""

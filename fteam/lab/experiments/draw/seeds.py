@@ -16,6 +16,8 @@ LABELS = {
     "near_percent": "starts within 5 m (%)",
     "excess_percent": "cost above that of MPC (%)",
     "closest_m": "closest approach (m)",
+    "delay_s": "mean delay (s)",
+    "stops_per_vehicle": "stops per vehicle",
     "settled_iteration": "iterations to converge",
 }
 COSTS = {"gap_percent", "excess_percent"}

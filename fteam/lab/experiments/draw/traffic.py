@@ -8,6 +8,7 @@ import numpy as np
 
 from fteam.lab.experiments.draw.beyond import round_log_ticks
 from fteam.lab.experiments.draw.exhibit import Exhibit
+from fteam.lab.experiments.draw.seeds import Study, dots
 from fteam.lab.experiments.junctions import SWITCHED
 from fteam.lab.plots import style
 from fteam.traffic.geometry.network import Network
@@ -69,6 +70,14 @@ def continuous_traffic(rows: Sequence[Mapping[str, Any]], mixed_demand: int) -> 
         "switching the signal."
     )
     return Exhibit("continuous_traffic", fig, caption, {"continuous_traffic": rows})
+
+
+def paper_in_traffic(study: Study, demand: int) -> Exhibit:
+    caption = (
+        f"The paper's policy beside three other controls, all behind the same guard, with {demand} CAVs an hour on "
+        "each approach. Each seed has its own traffic, and its own training of the policy."
+    )
+    return dots("paper_in_traffic", study, ("delay_s", "stops_per_vehicle"), caption)
 
 
 def network(net: Path, summary: dict[str, Any]) -> Exhibit:
