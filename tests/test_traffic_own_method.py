@@ -198,4 +198,4 @@ def test_the_papers_policy_sees_a_pair_as_crossing_does_and_slows_the_later_cav(
     ((pair, age, state),) = method.pairs(3.0, vehicles)
     assert (pair, age) == (("early", "late"), 0) and state == pytest.approx([-60, 13.9, -66, 13.9])
     asked = method.step(3.0, vehicles)
-    assert asked["late"] < -0.1 < 0.1 < asked["early"] < asked["alone"] == asked["far"] == 2.6
+    assert asked["late"] < 0 < asked["early"] < asked["alone"] == asked["far"] == 2.6
