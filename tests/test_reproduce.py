@@ -86,7 +86,7 @@ def test_a_continuation_comes_with_its_notebook_and_the_index_alone_computes_not
     assert numbers("problem_and_method") == ["01", "01a", "01b", "01c", "01d", "01e"]
     assert numbers("01b") == ["01b"]
     assert numbers("index") == ["00"]
-    assert numbers("index", seeds=2) == ["00", "06", "06b", "08"]
+    assert numbers("index", seeds=2) == ["00", "06", "06b", "08", "12"]
 
 
 @pytest.mark.slow

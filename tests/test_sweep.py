@@ -126,4 +126,4 @@ def test_methods_are_compared_seed_by_seed(fteam, tmp_path):
     said = fteam("sweep", "mixed", "--vary", "method=paper,fast", "--set", "horizon=50", "--seeds", 3, "--out", "out")
     costs = [float(row["cost"]) for row in results(tmp_path / "out")]
     low, high = stats.ttest_rel(costs[:3], costs[3:]).confidence_interval()
-    assert f"method = fast, against paper + coast: {(low + high) / 2:+.3g} ± {(high - low) / 2:.3g}" in said.out
+    assert f"method = fast saves {(low + high) / 2:.3g} ± {(high - low) / 2:.3g} against paper + coast" in said.out

@@ -15,6 +15,7 @@ from workers import forked
 
 from fteam.traffic.generate import write_grid, write_scenario
 from fteam.traffic.study.report import write_report
+from fteam.traffic.study.report import OF_A_TEAM
 from fteam.traffic.study.runs import compare
 from fteam.traffic.study.summary import _cause
 from fteam.traffic.study.verdicts import outcome
@@ -140,6 +141,8 @@ def test_the_reports_figures_are_the_summarys(fteam, tmp_path, page):
             value = summary[run]
             for key in row.get_attribute("data-key").split("."):
                 value = value and value[key]
+            if run not in ("team", "fcfs") and row.get_attribute("data-key") in OF_A_TEAM:
+                value = None
             shown = None if text == "–" else float(text.replace(",", "")) / (1000 if "(ms)" in row.inner_text() else 1)
             assert shown == pytest.approx(value, abs=0.51 / 10 ** len(text.partition(".")[2])), (run, key)
     for width in (1400, 390):

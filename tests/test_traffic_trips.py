@@ -162,8 +162,8 @@ def test_trips_that_cannot_differ_are_left_alone(tmp_path):
 def test_the_cells_of_a_seed_have_the_same_trips(tmp_path, monkeypatch):
     runs, files = [], pack(Configuration(junction(tmp_path, ALL_RANDOM, WALKERS), ["--end", "60"]))
 
-    def recorded(sumocfg, junctions, folder, wanted, *control, **more):
-        found = compare(sumocfg, junctions, folder, wanted, *control, options=RECORD, work=forked, **more)
+    def recorded(sumocfg, junctions, folder, wanted, *control, options, **more):
+        found = compare(sumocfg, junctions, folder, wanted, *control, options=[*options, *RECORD], work=forked, **more)
         runs.append(trips(folder / wanted[0]))
         return found
 

@@ -129,6 +129,14 @@ def it_saves_one_by_stopping_and_makes_two_collide():
     return {"hits": hits, "runs": {"slowest_m_s": np.zeros(3)}, "own": range(9), "terminal": "coast", "fails": 1}
 
 
+def the_policy_beats_every_other_control():
+    study = Study()
+    for name, delay in (("full throttle", 9.0), ("policy, d = 10 m", 1.0), ("first come, first served", 2.0)):
+        for seed in range(2):
+            study.add(("", name), {}, {"delay_s": delay + seed, "changed_percent": 1.0, "collisions": 0})
+    return {"study": study}
+
+
 CASES = {
     "01b_implicit_update": rates_that_are_all_small_and_a_step_that_is_not_implicit,
     "01c_algorithm1": more_is_no_better_and_all_is_quartic,
@@ -145,16 +153,17 @@ CASES = {
     "06b_opponents": the_opponents_lose_and_win,
     "07_figure6_policy": no_law_is_better_than_a_constant,
     "08_figure7_sumo": it_saves_one_by_stopping_and_makes_two_collide,
+    "12_continuous_traffic": the_policy_beats_every_other_control,
 }
 
 
-def judge(name, case):
-    """Runs a notebook's parameters and imports, and then its last folded cell on the names of a case."""
+def judge(name, case, place=-1):
+    """Runs a notebook's parameters and imports, and then one of its folded cells on the names of a case."""
     code = [c for c in nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells if c.cell_type == "code"]
     names = {}
     exec(code[0].source + "\n" + code[1].source, names)
     names |= case
-    exec([cell for cell in code if "folded" in cell.metadata.get("tags", ())][-1].source, names)
+    exec([cell for cell in code if "folded" in cell.metadata.get("tags", ())][place].source, names)
     return names
 
 
@@ -173,5 +182,5 @@ def test_each_finding_on_traffic_can_come_out_the_other_way():
     bad = {"delay_s": 10.0, "cav_collisions": 1, "teleports": 1}
     rows = [case._asdict() | bad for case in junctions.cases([450], [450], [0])]
     grid = {"team": bad, "actuated": bad, "best_adaptive": "actuated"}
-    checks = judge("12_continuous_traffic", {"rows": rows, "demands": [450], "grid": grid})["checks"]
+    checks = judge("12_continuous_traffic", {"rows": rows, "demands": [450], "grid": grid}, place=-2)["checks"]
     assert checks and not any(checks.values())
