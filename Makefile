@@ -7,7 +7,7 @@ PYTEST = $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist wor
 # The tests fill every core, so more BLAS threads would only wait for each other.
 test quick soak lowest: export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: env figures test quick soak lowest lab site lint
+.PHONY: env benchmarks figures test quick soak lowest lab site lint
 
 env: $(ENV)
 
@@ -20,6 +20,9 @@ $(ENV): requirements.txt pyproject.toml
 
 figures: $(ENV)
 	$(BIN)/fteam reproduce --out . $(ARGS)
+
+benchmarks: $(ENV)
+	$(BIN)/python benchmarks/run.py $(ARGS)
 
 test: $(ENV)
 	$(PYTEST) -m "not soak" $(ARGS)

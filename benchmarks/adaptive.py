@@ -5,7 +5,7 @@ import time
 import warnings
 
 import numpy as np
-import problems
+from generators import problems
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft

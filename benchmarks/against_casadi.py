@@ -5,7 +5,7 @@ import json
 import time
 
 import numpy as np
-from peer import SOLVERS, Peer
+from oracles.peer import SOLVERS, Peer
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft

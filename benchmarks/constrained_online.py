@@ -4,7 +4,7 @@ import argparse
 import warnings
 
 import numpy as np
-from limited import sampled
+from generators.limited import sampled
 from scipy import sparse
 from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits

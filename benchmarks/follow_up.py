@@ -6,7 +6,7 @@ import warnings
 from types import SimpleNamespace
 
 import numpy as np
-import random_roads
+from generators import random_roads
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft

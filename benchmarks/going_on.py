@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 
 import numpy as np
-import random_roads
+from generators import random_roads
 from roads import road_of
 
 import fteam_lite as ft

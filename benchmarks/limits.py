@@ -9,9 +9,9 @@ import tracemalloc
 import warnings
 from pathlib import Path
 
-import limited
 import numpy as np
-from mpc import Daqp, Osqp
+from generators import limited
+from oracles.mpc import Daqp, Osqp
 from own_problems import Optimiser, learn, wall
 from threadpoolctl import threadpool_limits
 

@@ -6,7 +6,7 @@ import tracemalloc
 import warnings
 
 import numpy as np
-from peer import SOLVERS, Peer
+from oracles.peer import SOLVERS, Peer
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft

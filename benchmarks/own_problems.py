@@ -6,8 +6,8 @@ import warnings
 
 import casadi as ca
 import numpy as np
-import problems
 from adaptive import rough
+from generators import problems
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft

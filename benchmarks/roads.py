@@ -5,10 +5,10 @@ import time
 import warnings
 
 import numpy as np
-import random_roads
 from against_casadi import gap, peer_solves
-from peer import Peer
-from road_judge import POSITIONS, Road
+from generators import random_roads
+from oracles.peer import Peer
+from oracles.road_judge import POSITIONS, Road
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 
 import joblib
 import numpy as np
-import random_scenarios
-import trajectories
+from generators import random_scenarios
+from oracles import trajectories
 from workers import forked
 
 from fteam.traffic.geometry.network import Network

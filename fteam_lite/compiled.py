@@ -1,10 +1,11 @@
 """Numba's `njit`, with a cache wherever one can be written, which never serves old code."""
 
+import gc
 import hashlib
 import pickle
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -35,22 +36,44 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def njit(signature: str | None = None, **options: Any) -> Callable[[Function], Function]:
+def njit(
+    signature: str | None = None, *, inner: bool = False, allocates: bool = True, **options: Any
+) -> Callable[[Function], Function]:
+    """Compiled code releases Python's lock.
+
+    Two promises make a function quicker to compile: Python never calls an `inner` one, and one that neither
+    `allocates` an array nor is returned one needs no counts of references.
+    """
+    options |= {"nogil": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": inner, "_nrt": allocates}
+
     def compile_function(function: Function) -> Any:
         # Numba watches only the function's own file, though it compiles in what that imports. It names the cache
         # after the function, so the name gets a hash of those files.
         function.__qualname__ += f"_{_sources_digest(Path(function.__code__.co_filename))}"
         compiled: Any = numba.njit(**options)(function)
-        if compiled is function:  # NUMBA_DISABLE_JIT
-            return function
+        if compiled is function or inner:  # NUMBA_DISABLE_JIT; or it is cached within its callers
+            return compiled
         with suppress(RuntimeError):  # neither the package's folder nor the home is writable
             compiled._cache = _Cache(function)
+        compiled.compile = _without_collection()(compiled.compile)
         if signature:
             compiled.compile(signature)
             compiled.disable_compile()
         return compiled
 
     return compile_function
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes millions of small objects, and searching them for garbage would take a tenth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @cache

@@ -3,10 +3,9 @@
 import warnings
 
 import adaptive
-import limited
 import numpy as np
-import problems
 import pytest
+from generators import limited, problems
 from own_problems import PLANTS, drive, riccati
 
 import fteam_lite as ft

@@ -8,9 +8,9 @@ import sys
 import textwrap
 
 import numpy as np
-import problems
 import pytest
 from conftest import FIXTURES, ROOT
+from generators import problems
 
 import fteam_lite as ft
 from fteam.lab.commands.settings import prepare

@@ -3,12 +3,10 @@
 import subprocess
 from pathlib import Path
 
-import limited
 import numpy as np
-import plants
-import problems
 import pytest
 from conftest import FIXTURES, program
+from generators import limited, plants, problems
 from limits import STRICT, Compiled
 from scipy.linalg import solve_discrete_are
 from scipy.optimize import minimize_scalar

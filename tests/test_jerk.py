@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from peer import Peer
+from oracles.peer import Peer
 from test_safety import assert_limits, crossing_distance, step_through
 
 import fteam_lite as ft

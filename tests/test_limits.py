@@ -4,15 +4,14 @@ import json
 import pickle
 import warnings
 
-import limited
 import numpy as np
-import problems
 import pytest
 from conftest import FIXTURES, program
+from generators import limited, problems
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from limits import Compiled, longer, optimiser, worst_breach
-from mpc import Daqp, Osqp
+from oracles.mpc import Daqp, Osqp
 from scipy.optimize import linprog
 
 import fteam_lite as ft

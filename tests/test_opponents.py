@@ -6,9 +6,9 @@ import json
 import shutil
 
 import numpy as np
-import problems
 import pytest
 from conftest import ROOT
+from generators import problems
 from own_problems import riccati
 
 import fteam_lite as ft

@@ -1,9 +1,9 @@
 """`learn_offline` on ordinary control problems: it reaches the optimum, or says that it has not."""
 
 import numpy as np
-import problems
 import pytest
 from conftest import FIXTURES
+from generators import problems
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from own_problems import Optimiser, bumps, riccati, wall

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import convex
 import numpy as np
-import penalties
-import problems
 import pytest
+from generators import penalties, problems
 from own_problems import Optimiser
 
 import fteam_lite as ft

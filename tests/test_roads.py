@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 import pytest
-import random_roads
 from conftest import FIXTURES
-from peer import Peer
+from generators import random_roads
+from oracles.peer import Peer
 from PIL import Image
 from roads import judged, road_of
 

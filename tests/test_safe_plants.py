@@ -3,11 +3,9 @@
 import warnings
 
 import constrained_online
-import limited
 import numpy as np
-import plants
-import problems
 import pytest
+from generators import limited, plants, problems
 from scipy.optimize import linprog
 
 import fteam_lite as ft

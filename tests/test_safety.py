@@ -8,7 +8,7 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from peer import Peer
+from oracles.peer import Peer
 
 import fteam_lite as ft
 from fteam.lab.experiments.fast import recorded_optima

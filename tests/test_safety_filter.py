@@ -2,9 +2,8 @@
 
 import follow_up
 import numpy as np
-import problems
 import pytest
-import random_roads
+from generators import problems, random_roads
 
 import fteam_lite as ft
 

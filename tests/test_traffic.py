@@ -6,10 +6,10 @@ import libsumo
 import numpy as np
 import pytest
 import sumolib
-from random_scenarios import draw
+from generators.random_scenarios import draw
+from oracles.trajectories import FCD, excesses, frames, overlaps
 from traffic_helpers import alone, both, case, drawn_team, edit, longest_stand_inside, soak
 from traffic_safety import FAULTS, audit
-from trajectories import FCD, excesses, frames, overlaps
 from workers import forked, in_this_process
 
 from fteam.traffic.control import planning

@@ -2,8 +2,8 @@
 
 import libsumo
 import pytest
+from oracles.trajectories import FCD, frames
 from traffic_helpers import drawn_team, edit
-from trajectories import FCD, frames
 from workers import forked, in_this_process
 
 from fteam.traffic.control.assumptions import Assumptions

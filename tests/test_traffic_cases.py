@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import libsumo
 import pytest
+from oracles.trajectories import frames
 from traffic_helpers import SEEDS, alone, both, case, edit, longest_stand_inside, soak
-from trajectories import frames
 from workers import forked, in_this_process
 
 from fteam.traffic.control.demand import Demand

@@ -8,14 +8,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from oracles.trajectories import FCD, frames, overlaps
 from scipy import stats
 from traffic_helpers import case, edit, fork_runs
-from trajectories import FCD, frames, overlaps
 from workers import forked
 
 from fteam.traffic.generate import write_grid, write_scenario
-from fteam.traffic.study.report import write_report
-from fteam.traffic.study.report import OF_A_TEAM
+from fteam.traffic.study.report import OF_A_TEAM, write_report
 from fteam.traffic.study.runs import compare
 from fteam.traffic.study.summary import _cause
 from fteam.traffic.study.verdicts import outcome

@@ -9,8 +9,8 @@ import numpy as np
 import psutil
 import pytest
 import traffic_safety
+from oracles.trajectories import frames
 from traffic_helpers import edit, faultless, fork_runs, soak
-from trajectories import frames
 
 import fteam_lite as ft
 from fteam.lab.commands.traffic_findings import findings

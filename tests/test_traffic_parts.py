@@ -10,8 +10,8 @@ import pytest
 import shapely
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from oracles.trajectories import FCD, SIZES, bodies, frames
 from traffic_helpers import edit
-from trajectories import FCD, SIZES, bodies, frames
 
 from fteam.traffic import simulation
 from fteam.traffic.control.constraints import Constraints, safe_acceleration

@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from oracles.trajectories import FCD, frames, overlaps
 from traffic_helpers import alone, both, edit, lights, soak, spells
-from trajectories import FCD, frames, overlaps
 from workers import forked
 
 from fteam.traffic.control import signal

@@ -16,8 +16,8 @@ from xml.etree import ElementTree
 import psutil
 import pytest
 from conftest import FTEAM, alive, contents, program, wait_for
+from oracles.trajectories import FCD, frames
 from traffic_helpers import case, edit, fork_runs
-from trajectories import FCD, frames
 from workers import forked
 
 from fteam.traffic import run_traffic

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import random_programs
+from generators import random_programs
 from traffic_helpers import SEEDS, alone, both, case, edit, fork_runs, lights, soak, spells
 from workers import forked
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from oracles.trajectories import frames
 from traffic_safety import audit, drawn
-from trajectories import frames
 from workers import forked
 
 from fteam_lite.sumo import launch

@@ -54,7 +54,7 @@ def bodies(scenario: Scenario, i: int, j: int, padding: float = 0.0) -> Spacing:
     return Spacing(i, j, 0.0, a.length + padding, a.width + padding, b.length + padding, b.width + padding, none)
 
 
-@njit(inline="always")
+@njit(inner=True, allocates=False)
 def room(paths: Array, pair: Spacing, p_i: float, p_j: float) -> tuple[float, float]:
     """The distance between the centres, as `min_distance` counts it, and between the bodies."""
     a, b = pose(paths, pair.i, p_i), pose(paths, pair.j, p_j)
@@ -84,28 +84,27 @@ def pair_room(paths: Array, pair: Spacing, positions_i: Array, positions_j: Arra
     return out
 
 
-@njit(error_model="numpy")
+@njit(inner=True, error_model="numpy")
 def approach(paths: Array, pair: Spacing, bare: Spacing, a: Array, b: Array, dt: float, bound: float) -> Approach:
     """For two tracks of (T + 1, 2) positions and speeds. A clearance above `bound` is not looked for."""
-    poses, squares = np.empty((len(a), 2, 4)), np.empty(len(a))
+    poses, distances = np.empty((len(a), 2, 4)), np.empty(len(a))
     closest = too_near = too_tight = math.inf
     for t in range(len(a)):
         own, other = pose(paths, pair.i, a[t, 0]), pose(paths, pair.j, b[t, 0])
         for k in range(4):
             poses[t, 0, k], poses[t, 1, k] = own[k], other[k]
-        squares[t] = (own[0] - other[0]) ** 2 + (own[1] - other[1]) ** 2
-        centres = math.sqrt(squares[t])
+        centres = distances[t] = math.sqrt((own[0] - other[0]) ** 2 + (own[1] - other[1]) ** 2)
         if centres < closest and _from_overlap(pair.overlaps, a[t, 0], b[t, 0]) <= max(centres, pair.distance):
             closest = centres
             if closest < pair.distance - ROUNDING:
                 too_near = min(too_near, t * dt)
-        if squares[t] < _reach(pair) ** 2 and _separation(own, other, pair) < -ROUNDING:
+        if centres < _reach(pair) and _separation(own, other, pair) < -ROUNDING:
             too_tight = min(too_tight, t * dt)
-    clearance, touch = _clearance(paths, bare, a, b, dt, poses, np.sqrt(squares), bound)
+    clearance, touch = _clearance(paths, bare, a, b, dt, poses, distances, bound)
     return Approach(closest, clearance, too_near, min(too_tight, touch))
 
 
-@njit(error_model="numpy")
+@njit(inner=True, error_model="numpy")
 def _clearance(
     paths: Array, pair: Spacing, a: Array, b: Array, dt: float, poses: Array, centres: Array, bound: float
 ) -> tuple[float, float]:
@@ -113,14 +112,15 @@ def _clearance(
 
     A step is searched only if they could come nearer within it than they are known to come anywhere.
     """
-    reach, nearest = _reach(pair), centres.argmin()
+    reach, nearest, change = _reach(pair), centres.argmin(), np.empty((2, 4))
     least, touch = min(bound, max(_distance(paths, pair, a[nearest, 0], b[nearest, 0]), 0.0)), math.inf
     for t in range(len(a) - 1):
         travelled = abs(a[t + 1, 0] - a[t, 0]) + abs(b[t + 1, 0] - b[t, 0])
         sag = dt * (abs(a[t + 1, 1] - a[t, 1]) + abs(b[t + 1, 1] - b[t, 1])) / 4
         if not travelled + sag < DIVERGED or centres[t] + centres[t + 1] - travelled - sag > 2 * (reach + least):
             continue
-        change = poses[t + 1] - poses[t]
+        for k in range(8):
+            change[k // 4, k % 4] = poses[t + 1, k // 4, k % 4] - poses[t, k // 4, k % 4]
         moved = sag + math.hypot(change[0, 0] - change[1, 0], change[0, 1] - change[1, 1])
         # On a bend, a body swings, and its centre leaves the chord.
         moved += 2 * (travelled - math.hypot(change[0, 0], change[0, 1]) - math.hypot(change[1, 0], change[1, 1]))
@@ -154,7 +154,7 @@ def _separation(a: Pose, b: Pose, pair: Spacing) -> float:
     return separation(a, pair.length_i, pair.width_i, b, pair.length_j, pair.width_j)
 
 
-@njit()
+@njit(inner=True, allocates=False)
 def _distance(paths: Array, pair: Spacing, p_i: float, p_j: float) -> float:
     a, b = pose(paths, pair.i, p_i), pose(paths, pair.j, p_j)
     return body_distance(a, pair.length_i, pair.width_i, b, pair.length_j, pair.width_j)

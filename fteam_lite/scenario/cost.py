@@ -41,7 +41,7 @@ def proximity(scenario: Scenario) -> Proximity:
 
 
 # Without its own `fastmath`, it would inherit that of its first caller, and round differently from install to install.
-@njit(fastmath={"reassoc", "contract"}, error_model="numpy")
+@njit(allocates=False, fastmath={"reassoc", "contract"}, error_model="numpy")
 def add_proximity(phi: Proximity, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
     """Add Φ at (N, n) states to `values`, and its derivatives to those outputs that are not empty.
 

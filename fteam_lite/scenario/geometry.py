@@ -59,7 +59,7 @@ def _origin(route: Route) -> Array:
     return np.round(route.points[0], -3) if route.points else np.zeros(2)
 
 
-@njit(inline="always")
+@njit(inner=True, allocates=False)
 def pose(paths: Array, i: int, p: float) -> Pose:
     """Vehicle i's pose at position p."""
     return pose_on(arc_at(paths, i, p), p)
@@ -123,7 +123,7 @@ def separation(a: Pose, length_a: float, width_a: float, b: Pose, length_b: floa
     )
 
 
-@njit()
+@njit(inner=True)
 def body_distance(a: Pose, length_a: float, width_a: float, b: Pose, length_b: float, width_b: float) -> float:
     """The distance between two rectangles, which is that of a corner of one from the other; below 0 they overlap."""
     gap = separation(a, length_a, width_a, b, length_b, width_b)
@@ -132,7 +132,7 @@ def body_distance(a: Pose, length_a: float, width_a: float, b: Pose, length_b: f
     return min(_corner(a, length_a, width_a, b, length_b, width_b), _corner(b, length_b, width_b, a, length_a, width_a))
 
 
-@njit()
+@njit(inner=True)
 def _corner(a: Pose, length_a: float, width_a: float, b: Pose, length_b: float, width_b: float) -> float:
     """The distance from rectangle b of the nearest corner of a."""
     least = math.inf

@@ -42,7 +42,7 @@ def most_input(room: float, change: float, dt: float) -> float:
     return room / (dt * (steps + 1)) + change * steps / 2
 
 
-@njit(error_model="numpy")
+@njit(inner=True, allocates=False, error_model="numpy")
 def manoeuvre(track: Array, drive: Drive, p: float, v: float, u: float, aim: float, steps: float) -> None:
     """Fill a (K + 1, 2) track from p and v, after the input u. It aims at a speed for some steps, and then brakes."""
     dt, change = drive.dt, drive.change

@@ -138,7 +138,7 @@ def _add_stage_costs(
     _add_quadratic(R, np.zeros((1, len(R))), controls, costs)
 
 
-@njit()
+@njit(inner=True, allocates=False)
 def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) -> None:
     """Add Σ_t (v - target)ᵀ weight (v - target) for each sample of (L, N, n) values."""
     for i in range(len(weight)):
@@ -151,7 +151,7 @@ def _add_quadratic(weight: Array, target: Array, values: Array, costs: Array) ->
                     costs[s] += factor * (values[t, s, i] - first) * (values[t, s, j] - second)
 
 
-@njit()
+@njit(allocates=False)
 def _add_quadratic_gradients(Q: Array, Q_F: Array, target: Array, states: Array, gradients: Array) -> None:
     for t in range(len(states)):
         weight = Q if t < len(states) - 1 else Q_F

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fteam.lab.commands.first_run import shared_compilation
 from fteam.lab.commands.settings import prepare
 from fteam.lab.commands.trial import VARIANTS, trial
 from fteam.lab.plots import scene, style
@@ -24,6 +25,7 @@ OPTIONAL = ("policy.npz", "cost.png", "cost.pdf")  # files that not every run wr
 
 
 @watch_reading()
+@shared_compilation()
 def run(source: str, out: Path, settings: dict[str, Any], seed: int, policy_path: Path | None) -> int:
     scenario, options, unused = prepare(source, settings, saved_policy=bool(policy_path))
     if unused:

@@ -14,9 +14,10 @@ On the quadratic model δ = 1 gives α = 1, the full step.
 """
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dpotrs
 
 from fteam.methods.linear.differences import curvature
 from fteam_lite.compiled import njit
@@ -101,12 +102,34 @@ def outer_sum(left: Array, blocks: Array, right: Array) -> Array:
 def _fit(F: Array, share: Array, g: Array, G: Array, free: int, unit: float) -> tuple[Array, float]:
     """The weighted least-squares step (features, m), and its squared norm. The first `free` have the least ridge."""
     weighted, m = F * share[:, None], g.shape[1]
-    metric, gradient = outer_sum(weighted, G, F), (weighted.T @ g).ravel()
-    diagonal = np.einsum("ii->i", metric)  # a view
-    diagonal[: free * m] += RIDGE * 1e-4
-    diagonal[free * m :] += RIDGE + np.vdot(share[:, None] * g, g) / unit
-    step = -dposv(metric.T, gradient, overwrite_a=True)[1] / 2
+    gradient, ridge = (weighted.T @ g).ravel(), np.full(F.shape[1], RIDGE + np.vdot(share[:, None] * g, g) / unit)
+    ridge[:free] = RIDGE * 1e-4
+    upper = G[:, *_triangle(m)]  # G is symmetric, so half of `outer_sum` is enough
+    sums = weighted.T @ (upper[:, :, None] * F[:, None]).reshape(len(F), -1)
+    metric = _unpacked(sums.reshape(len(ridge), -1, len(ridge)), ridge, m)
+    try:
+        step = -dpotrs(np.linalg.cholesky(metric).T, gradient)[0] / 2
+    except np.linalg.LinAlgError:  # the numbers have overflowed
+        step = np.zeros_like(gradient)
     return step.reshape(-1, m), -float(gradient @ step) / 2
+
+
+_triangle = cache(np.triu_indices)
+
+
+@njit()
+def _unpacked(sums: Array, ridge: Array, m: int) -> Array:
+    """The lower triangle of `outer_sum` plus the ridge, from sums of shape (features, pairs a ≤ b, features)."""
+    metric = np.zeros((len(ridge) * m, len(ridge) * m))
+    for i in range(len(ridge)):
+        for j in range(i + 1):
+            pair = 0
+            for a in range(m):
+                for b in range(a, m):
+                    own = sums[i, pair, j] + (ridge[i] if i == j and a == b else 0.0)
+                    metric[i * m + a, j * m + b] = metric[i * m + b, j * m + a] = own
+                    pair += 1
+    return metric
 
 
 @njit(fastmath={"reassoc", "contract"})

@@ -103,10 +103,13 @@ def _ranked_within_limits(problem: Problem, laws: AffineLaws, starts: Array) -> 
     def all_violate(optima: Optima) -> bool:
         return bool(problem.state_limits.broken(optima.states[1:]).any(axis=0).all())
 
-    few = [solved(problem, laws.take([law]), starts[:FEW]) for law in range(laws.number)]
-    if all_violate(few[0]) and all_violate(solved(problem, laws, starts)):
+    samples = starts[:1], starts[:FEW], starts
+    if all(all_violate(solved(problem, laws, sample)) for sample in samples):
         raise InputError(
             f"None of {len(starts)} starts can keep state_limits, which hold from the first step on. "
             "Widen them or input_limits, or draw other starts."
         )
+    if laws.number == 1:
+        return laws
+    few = [solved(problem, laws.take([law]), starts[:FEW]) for law in range(laws.number)]
     return laws.take(np.argsort([optima.costs.mean() for optima in few]))

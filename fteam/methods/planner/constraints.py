@@ -20,14 +20,14 @@ INACTIVE = -1.0  # the value c of a constraint that is far from binding
 JERK_SLACK = 0.01  # the share of the limit on jerk that is kept free, to absorb the solver's tolerance
 
 
-@njit()
+@njit(inner=True)
 def empty_rows(task: Task, steps: int) -> Array:
     """The table for a plan of so many steps."""
     each = len(task.yields) + 2 * len(task.applied)
     return np.empty((steps * 4 * len(task.driven) + (steps + 1) * each + len(task.walls), FRACTION + 1))
 
 
-@njit(fastmath={"reassoc", "contract"}, error_model="numpy")
+@njit(inner=True, allocates=False, fastmath={"reassoc", "contract"}, error_model="numpy")
 def evaluate(task: Task, z: Array, margin: float, rows: Array) -> None:
     """Fill the table for the trajectory z."""
     row = _put_bounds(task, z, margin, rows, 0)

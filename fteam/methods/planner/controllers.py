@@ -1,7 +1,5 @@
 """The offline policies in closed loop: one measured state in, one checked input out."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
@@ -27,16 +25,19 @@ class PolicyBank:
 
     def proposals(self, starts: Array) -> tuple[Array, Array]:
         """Each policy's inputs (orders, T, N, m) and costs (orders, N) from (N, n) starts."""
-        runs = [roll(*pair, starts) for pair in zip(self.problems, self.policies.values(), strict=True)]
+        pairs = zip(self.problems, self.policies.values(), strict=True)
+        runs = list(self.layer.map(lambda pair: roll(pair[0], pair[1], starts), pairs))
         return np.nan_to_num([run.controls for run in runs]), np.array([run.costs for run in runs])
 
-    def plans(self, starts: Array) -> Iterator[JointPlan]:
+    def plans(self, starts: Array) -> list[JointPlan]:
         """For each start, the cheapest policy's proposal, refined and checked by the safety layer."""
         layer, task, orders = self.layer, self.layer.task, list(self.policies)
         controls, costs = self.proposals(starts)
         low, high = start_ranges(layer.scenario)
         familiar = ((starts >= low) & (starts <= high)).all(axis=1)
-        for s, start in enumerate(starts):
+
+        def plan(s: int) -> JointPlan:
+            start = starts[s]
             first, *others = costs[:, s].argsort()
             best = layer.refine(task, start, orders[first], controls[first, :, s])
             # The more the refinement changed this policy's cost, the less the others' costs are believed.
@@ -49,7 +50,9 @@ class PolicyBank:
                     best = min(best, rival, key=lambda plan: plan.rank)
             if best.breach or not familiar[s]:
                 best = layer.search(task, start, [best], len(best.controls))[0]
-            yield best
+            return best
+
+        return list(layer.map(plan, range(len(starts))))
 
 
 class BankController(Replanner):
@@ -61,7 +64,7 @@ class BankController(Replanner):
 
     def step(self, state: Array) -> Array:
         if self.plan is None:
-            return self._commit(next(self.bank.plans(state[None])))
+            return self._commit(self.bank.plans(state[None])[0])
         old, rest = self.plan, self.plan.controls[1:]
         if not self.sensors.steps:  # the filter begins when a measurement first differs from the plan
             if max(np.abs(state - old.states[1]).tolist()) <= ROUNDING and not old.breach:

@@ -1,7 +1,7 @@
 """The safety layer: from a state and some proposals, a plan that is checked against every limit."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,13 @@ from fteam.methods.planner import planner
 from fteam.methods.planner.bends import bend_speeds
 from fteam.methods.planner.orders import Order, Orders
 from fteam.methods.planner.task import SLACK, Task
+from fteam.methods.planner.threads import Item, Result, mapped
 from fteam_lite.scenario.cost import kinematics, proximity, team_problem
 from fteam_lite.scenario.manoeuvre import Drive
 from fteam_lite.scenario.schema import Scenario
 from fteam_lite.solver.problem import Array
 
+WORTH_THREADS = 700  # steps times the squared number of vehicles
 NEGLIGIBLE_VIOLATION = 0.05  # m of margin whose loss does not outweigh a lower cost
 
 
@@ -88,6 +90,11 @@ class SafetyLayer:
             stopping=drive.stopping_steps(limits.speed[1]),
         )
 
+    def map(self, solve: Callable[[Item], Result], items: Iterable[Item]) -> Iterable[Result]:
+        """On several cores, unless the problem is so small that most of a solve is Python's."""
+        size = self.scenario.horizon * len(self.scenario.vehicles) ** 2
+        return mapped(solve, items, in_parallel=size >= WORTH_THREADS)
+
     def refine(self, task: Task, state: Array, order: Order, guess: Array, bound: float = math.inf) -> JointPlan:
         """The best plan in one order, starting from (H, m) inputs."""
         task = task._replace(yields=self.orders.yields(order))
@@ -108,30 +115,39 @@ class SafetyLayer:
         steps: int,
         at_least: int = 0,
         at_most: float = math.inf,
+        skipped: Container[Order] = (),
     ) -> list[JointPlan]:
         """`plans`, first come first served, and swaps of the best one for as long as they improve it.
 
-        Until `at_least` orders have been tried, the runners-up are swapped too. It stops at `at_most`.
-        Returns all that were tried, the best first. If none is safe, the fallbacks are among them.
+        Until `at_least` orders have been tried, the runners-up are swapped too. It stops at `at_most`, or
+        when the task's budget is spent. Returns all that were tried, the best first. If none is safe, the
+        fallbacks are among them.
         """
         tried = {plan.order: plan for plan in plans}
         coast = np.zeros((steps, len(task.driven)))
         waiting = [self.orders.first_come(state)]
+
+        def is_new(order: Order) -> bool:
+            return order not in tried and order not in skipped
+
+        def is_done() -> bool:
+            return len(tried) >= at_most or bool(tried and task.budget[0] <= 0)
+
         while True:
             for order in waiting:
-                if order not in tried and len(tried) < at_most:
+                if not is_done() and is_new(order):
                     bound = min((plan.bound for plan in tried.values()), default=math.inf)
                     tried[order] = self.refine(task, state, order, coast, bound)
             ranked = sorted(tried.values(), key=lambda plan: plan.rank)
-            if len(tried) >= at_most:
+            if is_done():
                 break
             for plan in ranked if len(tried) < at_least else ranked[:1]:
-                if waiting := [order for order in self.orders.neighbours(plan.order, state) if order not in tried]:
+                if waiting := list(filter(is_new, self.orders.neighbours(plan.order, state))):
                     break
             else:
                 break
         if ranked[0].breach:
-            hopeful = ranked if at_most == math.inf else ranked[:1]
+            hopeful = ranked if at_most == math.inf and task.budget[0] > 0 else ranked[:1]
             ranked += [self._fallback(task, state, plan.order, steps) for plan in hopeful]
         return sorted(ranked, key=lambda plan: plan.rank)
 
@@ -140,5 +156,5 @@ class SafetyLayer:
         stop = np.full((steps, len(task.driven)), task.acceleration[0])
         part = np.where(np.isin(task.driven, self.orders.yields(order)[:, 1]), stop, task.acceleration[1])
         plans = [self.check(task, state, order, controls) for controls in (stop, part)]
-        plans += [self.refine(task, state, order, plan.controls) for plan in plans]
+        plans += [self.refine(task, state, order, plan.controls) for plan in plans if task.budget[0] > 0]
         return min(plans, key=lambda plan: plan.rank)

@@ -11,9 +11,10 @@ from fteam.methods.planner.bends import bend_speeds, cruising
 from fteam.methods.planner.forecast import braking, forecast
 from fteam.methods.planner.humans import HumanModel
 from fteam.methods.planner.layer import JointPlan, SafetyLayer
+from fteam.methods.planner.orders import Order
 from fteam.methods.planner.patience import Patience
 from fteam.methods.planner.replanner import Replanner
-from fteam.methods.planner.task import Task
+from fteam.methods.planner.task import Task, work
 from fteam_lite.errors import InputError
 from fteam_lite.experiment.coasting import coasting_maps
 from fteam_lite.scenario.meetings import meeting
@@ -24,6 +25,10 @@ TAIL, STRIDE = 4.0, 0.4  # s: a plan is also charged for coasting on so long aft
 SEARCH_PERIOD = 0.3  # s between searches for a better order, while the present one is sound
 # A step's work is bounded, so that it ends in time. An unfinished solve goes on in the next step.
 EFFORT, RIVAL_SHARE = 100, 0.4  # evaluations for the present order, and the share of them for each other one
+# All solves of a step share so much `work` for each second of dt. That takes about 0.7 dt on one core of a server.
+# It is counted and not timed, so that a seed gives the same run on every machine.
+WORK_RATE = 1.2e8
+FIRM_SHARE = 0.35  # of that is kept back for the firm plan
 HARDER = 5  # times that for bends under a limit on jerk, where an unfinished plan cannot be cut back to a safe one
 JUMP = 15.0  # m or m/s: a vehicle this far from where it was expected is a new one
 MISSED = 0.25  # m: from this error on, a state may be of a later step than the next
@@ -44,6 +49,10 @@ class MixedController(Replanner):
         self.stride = max(round(STRIDE / dt), 1)
         self.strides = round(TAIL / (self.stride * dt))
         self.lost = 0  # measurements in a row
+        self.interrupted: dict[tuple[float, float], set[Order]] = {}  # by the task's bounds on acceleration
+        self.budget, self.allowance = np.full(1, np.inf), WORK_RATE * dt
+        if self.allowance < EFFORT * work(self.steps, layer.task.weights.shape[1], 0):
+            self.allowance = np.inf  # so large a problem cannot be solved in time, and haste would only make it unsafe
 
     @property
     def plan_cost(self) -> float | None:
@@ -58,17 +67,33 @@ class MixedController(Replanner):
         state, old = self._estimate(measured)
         self.patience.update(state, old)
         due = old is None or self.time % max(round(SEARCH_PERIOD / self.scenario.dt), 1) == 0
+        due |= bool(self.interrupted)
+        plan = self._decide(state, old, due)
+        if plan.breach and self.budget[0] <= 0:  # safety is never given up for want of time
+            self.budget[0], self.interrupted = np.inf, {}
+            plan = min(plan, self._decide(state, old, due), key=lambda plan: plan.rank)
+        return self._commit(plan)
+
+    def _decide(self, state: Array, old: JointPlan | None, due: bool) -> JointPlan:
+        reserve = FIRM_SHARE * self.allowance if self.budget[0] < np.inf else 0.0
         if due or not self.firm:
+            self.budget -= reserve
             plan = self._plan(self._task(state, gentle=True), state, old, due, was_sound=True)
+            self.budget += reserve
             self.firm = not plan.sound
+            if plan.sound:
+                self.interrupted = {key: own for key, own in self.interrupted.items() if key == self.comfort}
         if self.firm:
             task = self._task(state, gentle=False)
             plan = self._plan(task, state, old, due, was_sound=not old or old.sound)
-            if old and plan.breach and self.safe:  # safety is never given up for want of time
+            if old and plan.breach:  # the last plan ends where full braking is safe
+                backup = np.vstack([old.controls[1:], np.full_like(old.controls[0], task.acceleration[0])])
+                plan = min(plan, self.layer.check(task, state, old.order, backup), key=lambda plan: plan.rank)
+            if old and plan.breach and self.safe:
                 plan = min(plan, self._search_fully(task, state), key=lambda plan: plan.rank)
             if plan.breach:
                 plan = self._leave_to_followers(task, state, plan)
-        return self._commit(plan)
+        return plan
 
     def _leave_to_followers(self, task: Task, state: Array, plan: JointPlan) -> JointPlan:
         """If no plan suits the forecast, drivers behind a CAV are left to brake, and every other limit comes first.
@@ -84,15 +109,18 @@ class MixedController(Replanner):
         return own._replace(breach=plan.breach) if own.breach < plan.breach else plan
 
     def _estimate(self, measured: Array | None) -> tuple[Array, JointPlan | None]:
-        """The state, and the plan in hand if that still bears on it."""
+        """The state, and the plan in hand if that still bears on it. Only a step with such a plan has a budget."""
+        self.budget[0] = self.allowance
         if measured is None:
             assert self.plan
             self.lost += 1
             return self.plan.states[1].copy(), self.plan
         if max(map(abs, measured.tolist())) > LARGEST_STATE:
             raise InputError(f"state holds a number beyond {LARGEST_STATE:g}, which is no position or speed.")
-        found, self.lost = self._learn(measured), 0
-        return found
+        (state, old), self.lost = self._learn(measured), 0
+        if old is None:
+            self.budget[0] = np.inf
+        return state, old
 
     def _learn(self, state: Array) -> tuple[Array, JointPlan | None]:
         """Take in the measurement. Returns it filtered, and the plan in hand if that still bears on it."""
@@ -135,6 +163,7 @@ class MixedController(Replanner):
             margins=margins,
             speed_margin=speed_margin,
             effort=self.effort,
+            budget=self.budget,
             prices=self.patience.prices,
             applied=self._applied(),
             acceleration=self.comfort if gentle else task.acceleration,
@@ -149,9 +178,17 @@ class MixedController(Replanner):
         if due and self.patience.prices.any():  # the last plan may be a local optimum that only waits
             plan = min(plan, self.layer.refine(task, state, plan.order, 0 * guess), key=lambda plan: plan.rank)
         if due or plan.breach or (was_sound and not plan.sound):
-            brief, orders = task._replace(effort=int(RIVAL_SHARE * task.effort)), len(self.scenario.vehicles) + 2
-            plan = self.layer.search(brief, state, [plan], self.steps, at_most=orders)[0]
+            plan = self._search_briefly(task, state, plan)
         return plan
+
+    def _search_briefly(self, task: Task, state: Array, plan: JointPlan) -> JointPlan:
+        """A search that the budget interrupts goes on in the next step, without the orders that it has tried."""
+        earlier = self.interrupted.pop(task.acceleration, set())
+        brief, orders = task._replace(effort=int(RIVAL_SHARE * task.effort)), len(self.scenario.vehicles) + 2
+        plans = self.layer.search(brief, state, [plan], self.steps, at_most=orders - len(earlier), skipped=earlier)
+        if self.budget[0] <= 0 and len(plans) + len(earlier) < orders:
+            self.interrupted[task.acceleration] = earlier | {own.order for own in plans[1:]}
+        return plans[0]
 
     def _search_fully(self, task: Task, state: Array) -> JointPlan:
         return self.layer.search(task._replace(effort=self.layer.task.effort), state, [], self.steps)[0]

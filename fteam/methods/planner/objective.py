@@ -18,7 +18,7 @@ from fteam_lite.solver.problem import Array
 TAIL_RHO, TAIL_MARGIN = 0.3, 0.5
 
 
-@njit(fastmath={"reassoc", "contract"})
+@njit(inner=True, allocates=False, fastmath={"reassoc", "contract"})
 def lagrangian(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: Array, H: Array) -> float:
     """L(z). It fills `rows`, g and H. `shifts` is λ/ρ, and any beyond the rows are those of the terminal set."""
     total = team_cost(task, z, g, H, True)
@@ -44,7 +44,7 @@ def lagrangian(task: Task, z: Array, rows: Array, shifts: Array, rho: float, g: 
     return total
 
 
-@njit(fastmath={"reassoc", "contract"})
+@njit(inner=True, fastmath={"reassoc", "contract"})
 def team_cost(task: Task, z: Array, gradients: Array, curvatures: Array, ends: bool) -> float:
     """The team cost of z, with its derivatives written into those outputs that are not empty.
 
@@ -69,7 +69,7 @@ def team_cost(task: Task, z: Array, gradients: Array, curvatures: Array, ends: b
     return values.sum()
 
 
-@njit()
+@njit(inner=True)
 def tail_cost(task: Task, last: Array, gradient: Array, curvature: Array) -> float:
     """The cost of coasting on from z = `last`, with leaving the order as a penalty. Its derivatives are added."""
     maps, count, n, size = task.tail, len(task.tail), len(task.dynamics), len(last)
@@ -92,7 +92,7 @@ def tail_cost(task: Task, last: Array, gradient: Array, curvature: Array) -> flo
     return task.stride * (total + missing.sum())
 
 
-@njit()
+@njit(allocates=False)
 def add_order(task: Task, rho: float, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
     """As `add_proximity`, for a penalty of ρ/2 on the square of each lead that is missing."""
     tables = task.tables
@@ -113,7 +113,7 @@ def add_order(task: Task, rho: float, states: Array, values: Array, gradients: A
                         curvatures[s, a, j] += rho * slope_a * (slope + 1)
 
 
-@njit()
+@njit(allocates=False)
 def add_bends(task: Task, rho: float, states: Array, values: Array, gradients: Array, curvatures: Array) -> None:
     """Likewise, on the square of each speed by which a CAV is too fast for a bend."""
     bends = task.bends

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fteam.methods.planner.task import TABLE_STEP, lead_needed
+from fteam.methods.planner.threads import mapped
 from fteam_lite.compiled import njit
 from fteam_lite.scenario import geometry, meetings
 from fteam_lite.scenario.clearance import Spacing, bodies, pair_room, room, spacing
@@ -29,6 +30,7 @@ from fteam_lite.solver.problem import Array
 
 Order = tuple[bool, ...]  # for each conflict of a pair (i, j): whether i goes first
 
+WORTH_THREADS = 4  # conflicts
 PADDING = 0.1  # m added to each body, which covers what the table's grid could miss
 ARC_SAG = 1e-3  # m by which the chord of one cell may cut under an arc of a table
 
@@ -50,15 +52,21 @@ class Orders:
         self.origin, totals = -int(columns[0]), columns * TABLE_STEP
         # Between two steps we take the pair's run as straight. This is the most that it can bend.
         bend = np.ptp(scenario.limits.acceleration) * scenario.dt**2 / 8
-        for i, j in meetings.team_pairs(scenario):
-            pair, bare = _padded(spacing(scenario, i, j)), bodies(scenario, i, j, PADDING / 2)
-            for region in _regions(scenario, pair):
-                both = _tabulate(paths, pair, region, totals)
-                if np.isfinite(both).all():
-                    self.pairs.append((i, j))
-                    self.places.append(region.places)
-                    tables.append(both)
-                    between.append(np.maximum(_tabulate(paths, bare, region, totals), -1e9) + bend)
+        padded = [_padded(spacing(scenario, i, j)) for i, j in meetings.team_pairs(scenario)]
+        conflicts = [(pair, region) for pair in padded for region in _regions(scenario, pair)]
+
+        def tabulated(conflict: tuple[Spacing, Region]) -> list[Array]:
+            pair, region = conflict
+            bare = bodies(scenario, pair.i, pair.j, PADDING / 2)
+            return [_tabulate(paths, own, region, totals) for own in (pair, bare)]
+
+        found = mapped(tabulated, conflicts, in_parallel=len(conflicts) >= WORTH_THREADS)
+        for (pair, region), (both, touching) in zip(conflicts, found, strict=True):
+            if np.isfinite(both).all():
+                self.pairs.append((pair.i, pair.j))
+                self.places.append(region.places)
+                tables.append(both)
+                between.append(np.maximum(touching, -1e9) + bend)
         self.tables = np.reshape(tables + between, (-1, len(columns)))
         # A chord cuts under a concave curve, by an eighth of the second difference. That is too little where an arc
         # runs into a straight, so an entry rises as much as its neighbours do, unless they are corners.
@@ -166,19 +174,23 @@ def _spare(tables: Array, origin: int, yields: Array, state: Array) -> Array:
     return out
 
 
-@njit()
 def _tabulate(paths: Array, pair: Spacing, region: Region, totals: Array) -> Array:
     """`lead` for i first and for j first, (2, totals); -inf if the two never come too close in the region."""
+    table, (first, last) = np.full((2, len(totals)), -np.inf), np.searchsorted(totals, region.totals).tolist()
+    _fill(table, paths, pair, (float(region.leads[0]), float(region.leads[1])), totals, (first, last))
+    return table
 
+
+@njit(allocates=False)
+def _fill(table: Array, paths: Array, pair: Spacing, leads: Span, totals: Array, cells: tuple[int, int]) -> None:
     def clearance(total: float, lead: float) -> float:
         centres, gap = room(paths, pair, (total + lead) / 2, (total - lead) / 2)
         return min(centres - pair.distance, gap)
 
-    table = np.full((2, len(totals)), -np.inf)
     for side in range(2):
         sign = 1.0 - 2 * side
-        most, least = sign * region.leads[1 - side], sign * region.leads[side]
-        for cell in range(np.searchsorted(totals, region.totals[0]), np.searchsorted(totals, region.totals[1])):
+        most, least = sign * leads[1 - side], sign * leads[side]
+        for cell in range(cells[0], cells[1]):
             clear = inside = most
             while inside > least and clearance(totals[cell], sign * inside) >= 0:
                 clear, inside = inside, inside - 2 * PADDING
@@ -193,4 +205,3 @@ def _tabulate(paths: Array, pair: Spacing, region: Region, totals: Array) -> Arr
             table[side, cell] = max(table[side, cell], table[side, cell - 1] - TABLE_STEP)
         for cell in range(len(totals) - 2, -1, -1):
             table[side, cell] = max(table[side, cell], table[side, cell + 1] - TABLE_STEP)
-    return table

@@ -27,7 +27,7 @@ class OrderedPolicy(Policy):
         return BankController(self._bank)
 
     def _rollout(self, problem: Problem, starts: Array) -> tuple[Array, Array]:
-        plans = list(self._bank.plans(starts))
+        plans = self._bank.plans(starts)
         return np.array([plan.states for plan in plans]), np.array([plan.controls for plan in plans])
 
     def _remarks(self, runs: Runs, scenario: Any) -> Iterator[Warning]:

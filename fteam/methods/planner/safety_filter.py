@@ -35,6 +35,7 @@ class SafetyFilter(MixedController):
     def __init__(self, layer: SafetyLayer) -> None:
         super().__init__(layer, layer.scenario.online.look_ahead, layer.scenario.online.forgetting)
         self.intervened = False  # in the last step
+        self.allowance = np.inf  # a hurried solve would change more inputs than it must
         self.lag = ActuatorLag(len(layer.task.driven), layer.scenario.dt)
         self.weights = np.zeros_like(layer.task.weights)
         self.weights[0, -len(layer.task.driven) :] = BACKUP_WEIGHT

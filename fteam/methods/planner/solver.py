@@ -12,7 +12,7 @@ import numpy as np
 from fteam.methods.planner import constraints, terminal
 from fteam.methods.planner.constraints import VALUE
 from fteam.methods.planner.objective import lagrangian
-from fteam.methods.planner.task import Task
+from fteam.methods.planner.task import Task, work
 from fteam_lite.compiled import njit
 from fteam_lite.solver.problem import Array
 
@@ -22,10 +22,11 @@ PROGRESS, STALLS = 0.9, 3  # it gives up after so many rounds in a row that leav
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-5, 1e-10  # on the fall of L in a Gauss-Newton step
 TIGHTEN_FROM = 10  # times the first ρ: beyond that, the relative tolerance shrinks as 1/ρ
 LEAST_BACKTRACK = 0.1  # the smallest factor by which a step is shortened at once
+OVERHEAD = 2  # evaluations that a round costs besides those of its line searches
 KINK = 0.01  # a step that was cut to this share, and gained next to nothing, has met a kink of a constraint
 
 
-@njit(error_model="numpy")
+@njit(inner=True, error_model="numpy")
 def augmented_lagrangian(
     task: Task, z: Array, bound: float, tolerance: float, terminal_count: int
 ) -> tuple[Array, float, float]:
@@ -36,9 +37,12 @@ def augmented_lagrangian(
     rows = constraints.empty_rows(task, len(z) - 1)
     shifts, rho = np.zeros(len(rows) + terminal_count), task.first_rho
     has_kinks = len(task.bends) > 0 or terminal_count > 0
-    residual, stalls, budget = math.inf, 0, task.effort
+    each = work(len(z), z.shape[1], terminal_count)
+    residual, stalls, budget = math.inf, 0, int(min(task.effort, task.budget[0] / each))
     for _ in range(ROUNDS):
-        z, value, budget = _gauss_newton(task, z, rows, shifts, rho, budget, has_kinks)
+        z, value, left = _gauss_newton(task, z, rows, shifts, rho, budget, has_kinks)
+        task.budget[0] -= (budget - left + OVERHEAD) * each
+        budget = left
         constraints.evaluate(task, z, 1.0, rows)
         at_end = terminal.shortfalls(task, z[-1], len(z) - 1, 1.0) if terminal_count else shifts[:0]
         before, residual = residual, 0.0
@@ -48,7 +52,7 @@ def augmented_lagrangian(
             shifts[row] = max(shifts[row] + c, 0.0) / RHO_GROWTH
         rho *= RHO_GROWTH
         stalls = stalls + 1 if residual > PROGRESS * before else 0
-        if residual < tolerance or value > bound or stalls == STALLS or budget <= 0:
+        if residual < tolerance or value > bound or stalls == STALLS or min(budget, task.budget[0]) <= 0:
             break
     return z, value, residual
 
@@ -100,28 +104,30 @@ def _line_search(
     return alpha, change, evaluations
 
 
-@njit(fastmath={"reassoc", "contract"}, error_model="numpy")
+@njit(inner=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 def _riccati_step(dynamics: Array, g: Array, H: Array, step: Array) -> float:
     """Minimise the quadratic model by Riccati's recursion, using up g and H. Returns the fall it promises."""
     n, size, fall = len(dynamics), g.shape[1], 0.0
     entries = [(i, j, dynamics[i, j]) for i in range(n) for j in range(size) if dynamics[i, j] != 0.0]
-    product = np.empty((size, n))
+    product, row = np.empty((size, n)), np.empty(size)
     for t in range(len(g) - 2, -1, -1):
         product[:] = 0.0
         for i, j, value in entries:
             g[t, j] += value * g[t + 1, i]
             for a in range(n):
                 product[j, a] += value * H[t + 1, i, a]
-        for i, j, value in entries:
-            for a in range(size):
+        for i, j, value in entries:  # from here on, only the lower triangle of H is kept up
+            for a in range(j + 1):
                 H[t, j, a] += value * product[a, i]
         for pivot in range(size - 1, n - 1, -1):  # eliminate the inputs; what is left is the value function
             fall += g[t, pivot] ** 2 / H[t, pivot, pivot] / 2
             for a in range(pivot):
-                factor = H[t, pivot, a] / H[t, pivot, pivot]
+                row[a] = H[t, pivot, a]
+            for a in range(pivot):
+                factor = row[a] / H[t, pivot, pivot]
                 g[t, a] -= factor * g[t, pivot]
-                for b in range(pivot):
-                    H[t, a, b] -= factor * H[t, pivot, b]
+                for b in range(a + 1):
+                    H[t, a, b] -= factor * row[b]
         for a in range(n):
             for b in range(a):
                 H[t, b, a] = H[t, a, b]

@@ -44,8 +44,15 @@ class Task(NamedTuple):
     bends: Array = np.zeros((0, 3))  # (m, ·), if any: see `bend_cap`
     cruise: Array = np.zeros((2, 0, 3))  # (2, m, ·), if any: see `terminal.add_bends_ahead`
     effort: int = 20_000  # the most evaluations of the objective in one solve
+    budget: Array = np.full(1, math.inf)  # the `work` that is left for all solves together. Each takes its share off.
     drive: Drive = Drive(0.0, 0.0, 0.0, 0.0, 0.0)  # with which the vehicles brake after the plan's end
     stopping: int = 0  # the steps that this takes. With 0, there is no terminal set.
+
+
+@njit(inline="always")
+def work(stages: int, size: int, terminal_count: int) -> int:
+    """A measure of the time of one evaluation, which is the same on every machine. A stage has `size` entries."""
+    return (stages * size + 2 * terminal_count) * size
 
 
 @njit(inline="always")

@@ -24,7 +24,7 @@ def count(task: Task) -> int:
     return task.stopping * (len(task.yields) + min(len(task.bends), len(task.applied)))
 
 
-@njit(error_model="numpy")
+@njit(inner=True, error_model="numpy")
 def shortfalls(task: Task, state: Array, stage: int, margin: float) -> Array:
     """Its constraints c ≤ 0 on the state at a plan's last `stage`: for each pair and CAV, one for each braking step."""
     drive, driven, yields, tables, margins = task.drive, task.driven, task.yields, task.tables, task.margins
@@ -58,13 +58,15 @@ def shortfalls(task: Task, state: Array, stage: int, margin: float) -> Array:
     return values.ravel()
 
 
-@njit()
+@njit(inner=True)
 def add_penalty(task: Task, z: Array, shifts: Array, rho: float, gradient: Array, curvature: Array) -> float:
     """Its part of the augmented Lagrangian. Its derivatives in the last row of z are added."""
     n, state = len(task.dynamics), z[-1].copy()
     values = shortfalls(task, state, len(z) - 1, 1.0)
-    slopes, total = np.empty((n, len(shifts))), 0.0
-    for i in range(n):
+    slopes, total, is_active = np.empty((n, len(shifts))), 0.0, False
+    for row in range(len(values)):
+        is_active |= values[row] + shifts[row] > 0
+    for i in range(n if is_active else 0):
         state[i] += DIFFERENCE_STEP
         for row, nudged in enumerate(shortfalls(task, state, len(z) - 1, 1.0)):
             slopes[i, row] = (nudged - values[row]) / DIFFERENCE_STEP
@@ -79,7 +81,7 @@ def add_penalty(task: Task, z: Array, shifts: Array, rho: float, gradient: Array
     return total
 
 
-@njit()
+@njit(inner=True)
 def worst(task: Task, z: Array, margin: float) -> float:
     """The largest of its constraints, at the end of z."""
     largest = -math.inf
@@ -89,7 +91,7 @@ def worst(task: Task, z: Array, margin: float) -> float:
     return largest
 
 
-@njit()
+@njit(inner=True, allocates=False)
 def add_bends_ahead(task: Task, last: Array, gradient: Array, curvature: Array) -> float:
     """The terminal cost of the bends that are left after z = `last`. Its derivatives are added.
 

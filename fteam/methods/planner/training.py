@@ -25,7 +25,7 @@ PROBES = 512  # starts on which orders are searched for, times the number of pai
 MAX_ORDERS = 14
 CLOSE_SECOND = 1.1  # an order within this factor of a probe's best is worth having too
 RIVAL_WEIGHT = 0.2  # of a start, shared by the orders that are not its cheapest, so that each generalises
-CONVERGED = 1e-4  # an order's training ends when an iteration gains less than this share of its cost
+CONVERGED = 5e-5  # an order's training ends when an iteration gains less than this share of the team's objective
 
 
 def train(
@@ -36,19 +36,20 @@ def train(
     costs = np.array([[plan.cost + 1e6 * plan.breach for plan in row] for row in plans.values()]) + 1e-12
     weights = RIVAL_WEIGHT / len(costs) * costs.min(axis=0) / costs
     weights[costs.argmin(axis=0), np.arange(len(starts))] = 1.0
-    descents = {}
-    for (order, row), own in zip(
-        tqdm(plans.items(), "orders", leave=False, disable=not progress), weights, strict=True
-    ):
+    enough = CONVERGED * max(len(plans), 2)  # of one order's own cost
+
+    def descent(item: tuple[Order, Array]) -> Descent:
+        (order, own), row = item, plans[item[0]]
         # The dictionary goes where this order's runs go; the policy starts as their mean manoeuvre.
         states = np.stack([row[s].states[:-1] for s in np.argsort(own < 1, kind="stable")], axis=1)
         policy = zero_policy(states, unlimited(len(layer.task.driven)), centres, kernel)
         if policy.affine:
             policy.coefficients[:, 0] = np.average([plan.controls for plan in row], axis=0, weights=own)
-        sweep = partial(gauss_newton.sweep, weights=own)
-        descents[order] = descend(
-            order_problem(layer, order), policy, starts, sweep, iterations, rate, weights=own, enough=CONVERGED
-        )
+        problem, sweep = order_problem(layer, order), partial(gauss_newton.sweep, weights=own)
+        return descend(problem, policy, starts, sweep, iterations, rate, weights=own, enough=enough)
+
+    found = layer.map(descent, zip(plans, weights, strict=True))
+    descents = dict(zip(plans, tqdm(found, "orders", len(plans), leave=False, disable=not progress), strict=True))
     return descents, weights.sum(axis=1) / weights.sum()
 
 
@@ -67,13 +68,16 @@ def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[JointPlan]]:
     task, steps = layer.task, layer.scenario.horizon
     guesses: dict[Order, Array] = {}
     votes: Counter[Order] = Counter()
+
+    def refined(item: tuple[Array, Order]) -> JointPlan:
+        return layer.refine(task, *item, guesses[item[1]])
+
     for start in starts[: max(PROBES // max(len(layer.orders.pairs), 8), 16)]:
-        known = [layer.refine(task, start, order, guesses[order]) for order, _ in votes.most_common(MAX_ORDERS // 2)]
+        known = list(layer.map(refined, [(start, order) for order, _ in votes.most_common(MAX_ORDERS // 2)]))
         best, *others = layer.search(task, start, known, steps, MAX_ORDERS)
         for plan in [best, *(p for p in others if not p.breach and p.cost < CLOSE_SECOND * best.cost)]:
             votes[plan.order] += 10 if plan is best else 1
             guesses[plan.order] = plan.controls
-    return {
-        order: [layer.refine(task, start, order, guesses[order]) for start in starts]
-        for order, _ in votes.most_common(MAX_ORDERS)
-    }
+    orders = [order for order, _ in votes.most_common(MAX_ORDERS)]
+    rows = layer.map(lambda order: [refined((start, order)) for start in starts], orders)
+    return dict(zip(orders, rows, strict=True))

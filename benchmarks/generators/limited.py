@@ -1,8 +1,9 @@
 """Control problems with limits and moving targets. Each function returns the arguments of an `ft.Problem`."""
 
 import numpy as np
-import problems
 from scipy.signal import cont2discrete
+
+from generators import problems
 
 
 def sampled(A, B, dt):

@@ -5,11 +5,11 @@ import math
 from xml.etree import ElementTree
 
 import numpy as np
-import random_programs
 import sumolib
 
 from fteam_lite.sumo import launch
 from fteam_lite.sumo.network import write_xml
+from generators import random_programs
 
 KINDS = ("random", "grid", "spider", "roundabout")
 SECONDS, TELEPORT = 360, 150  # a lock-up in the first three minutes or so shows as a teleport

@@ -9,7 +9,8 @@ import itertools
 
 import casadi as ca
 import numpy as np
-from road_judge import POSITIONS
+
+from oracles.road_judge import POSITIONS
 
 HEADINGS = {"west": (1, 0), "south": (0, 1), "east": (-1, 0), "north": (0, -1)}
 SOLVERS = ("ipopt", "fatrop")

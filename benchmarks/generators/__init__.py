@@ -1,0 +1,1 @@
+"""Problems, roads and SUMO networks, for the benchmarks and the tests."""
