@@ -1,13 +1,14 @@
 # Every target first builds .venv from requirements.txt. ARGS goes to the command that the target runs.
 PYTHON ?= python3
 BIN ?= .venv/bin
+SITE ?= site
 ENV := .venv/.installed
 PYTEST = $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The tests fill every core, so more BLAS threads would only wait for each other.
 test quick soak lowest: export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: env benchmarks figures test quick soak lowest lab site lint
+.PHONY: env benchmarks paper figures test quick soak lowest lab site lint
 
 env: $(ENV)
 
@@ -17,6 +18,9 @@ $(ENV): requirements.txt pyproject.toml
 	.venv/bin/python -m pip install --quiet --requirement requirements.txt
 	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
+
+paper: $(ENV)
+	$(BIN)/fteam reproduce --paper --out out/paper
 
 figures: $(ENV)
 	$(BIN)/fteam reproduce --out . $(ARGS)
@@ -44,7 +48,8 @@ lab: $(ENV)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab --config jupyter_lab_config.py $(ARGS)
 
 site: $(ENV)
-	$(BIN)/python docs/build_site.py $(ARGS)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir $(SITE)/.build/doctrees . $(SITE)
+	cp $(SITE)/README.html $(SITE)/index.html
 
 lint: $(ENV)
 	$(BIN)/ruff check .

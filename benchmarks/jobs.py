@@ -95,7 +95,7 @@ PYTHON = {
     ("`Problem` offline, penalty", "samples"): lambda k, _: partial(
         ft.learn_offline, problems.soft_wall(1), samples=640 * k
     ),
-    ("`Problem` offline, repeated target", "horizon"): lambda k, _: tracking(k),
+    ("`Problem` offline, periodic target", "horizon"): lambda k, _: tracking(k),
     ("`Problem` online", "horizon"): lambda k, _: partial(ft.learn_online, problems.springs(80 * k)),
     ("Continuous traffic", "duration"): traffic,
 }

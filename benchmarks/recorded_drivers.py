@@ -90,7 +90,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("out/dlr"), help="where the wheel is kept, or fetched to")
     parser.add_argument("--calibration", action="store_true", help="run on that half, and leave the other unseen")
-    parser.add_argument("--record", action="store_true", help="store the held-out results for notebook 11")
+    parser.add_argument("--record", action="store_true", help="store the held-out results for the notebooks")
     arguments = parser.parse_args()
     if arguments.calibration and arguments.record:
         parser.error("only held-out results are stored")

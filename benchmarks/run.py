@@ -4,6 +4,7 @@ It needs Linux, and a machine that does nothing else meanwhile.
 """
 
 import argparse
+import contextlib
 import csv
 import os
 import re
@@ -19,6 +20,7 @@ from pathlib import Path
 
 import jobs
 import numpy as np
+import psutil
 from against_casadi import peer_solves
 from oracles.peer import Peer
 from roads import road_of
@@ -53,26 +55,37 @@ def call(function):
 
 
 def command(words, status=0, **options):
-    """Its seconds, and the megabytes of its largest process."""
+    """Its seconds, and the most megabytes that it and its children held together."""
     with tempfile.TemporaryDirectory() as out:
-        line, began = [sys.executable, "-m", "fteam", *map(str, words), "--out", out], time.perf_counter()
-        process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
-        _, ended, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(ended) != status:
-        raise RuntimeError(f"{line} ended with status {os.waitstatus_to_exitcode(ended)}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1e3
+        line, began, peak = [sys.executable, "-m", "fteam", *map(str, words), "--out", out], time.perf_counter(), 0
+        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
+            time.sleep(0.05)
+    if process.returncode != status:
+        raise RuntimeError(f"{line} ended with status {process.returncode}")
+    return time.perf_counter() - began, peak / 1e6
+
+
+def tenfold(table, measure, sizes):
+    """Only the last two `sizes` count."""
+    for (name, grown), job in table.items():
+        found = []
+        for size in sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                found.append(measure(job(size, Path(folder))))
+        (small, little), (large, much) = found[-2:]
+        times = {"Small (s)": small, "Large (s)": large, "Ratio of times": large / small}
+        yield f"{name}; {grown}", times | {"Ratio of memory": much / little}
 
 
 def scaling():
-    for table, measure in ((jobs.PYTHON, call), (jobs.COMMANDS, command)):
-        for (name, grown), job in table.items():
-            found = []
-            for size in (1, 1, 10) if measure is call else (1, 10):  # the first call compiles
-                with tempfile.TemporaryDirectory() as folder:
-                    found.append(measure(job(size, Path(folder))))
-            (small, little), (large, much) = found[-2:]
-            times = {"Small (s)": small, "Large (s)": large, "Ratio of times": large / small}
-            yield f"{name}; {grown}", times | {"Ratio of memory": much / little}
+    return tenfold(jobs.PYTHON, call, (1, 1, 10))  # the first call compiles
+
+
+def commands():
+    return tenfold(jobs.COMMANDS, command, (1, 10))
 
 
 def waiting():
@@ -124,7 +137,7 @@ def steps():
         "`mixed`": (ft.load_scenario("mixed"), 30),
         "Eight vehicles, going straight": (crowd(8, False, None), 30),
         "Eight vehicles, five of which turn": (crowd(8, True, None), 10),
-        "Six vehicles, four of which turn, with `jerk = 5`": (crowd(6, True, 5), 10),
+        "Six vehicles, four of which turn, with `jerk = 5`": (crowd(6, True, 5), 5),
     }
     for name, (scenario, seeds) in cases.items():
         ft.learn_online(scenario, seed=seeds)  # loads the compiled code
@@ -141,7 +154,7 @@ def refusals():
         yield name, {"Refused after (s)": command(words, status=2, preexec_fn=cap)[0]}
 
 
-PARTS = {part.__name__: part for part in (waiting, single_answer, steps, scaling, refusals)}
+PARTS = {part.__name__: part for part in (waiting, single_answer, steps, scaling, commands, refusals)}
 
 
 def measured(parts):

@@ -14,7 +14,7 @@ MAX_NUMBERS = 250_000_000  # in one array, or in the runs of one simulation: 2 G
 
 
 class InputError(ValueError):
-    """A mistake in what the user gave. The message names the cause and the cure."""
+    """A `ValueError` for a mistake in the input, or for SUMO failing to run. The message names the cause."""
 
 
 class Divergence(InputError):
@@ -30,7 +30,7 @@ class ExcitationWarning(UserWarning):
 
 
 class SafetyWarning(UserWarning):
-    """No input was found that keeps the limits."""
+    """No input was found that is sure to keep the constraints."""
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

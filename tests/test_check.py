@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,8 +24,16 @@ for name, height in (("kept", 1), ("bent", {})):
 """
 
 
+FILES = {
+    table: Path("data", record.part, f"{table}.csv")
+    for record in RECORDS.values()
+    for figure in record.figures.values()
+    for table in figure.tables
+}
+
+
 def read(folder, table):
-    with (folder / "data" / f"{table}.csv").open(encoding="utf-8") as file:
+    with (folder / FILES[table]).open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
@@ -33,7 +42,7 @@ def scale(folder, table, factors):
     rows = read(folder, table)
     for (k, column), factor in factors.items():
         rows[k][column] = repr(float(rows[k][column]) * factor)
-    with (folder / "data" / f"{table}.csv").open("w", encoding="utf-8", newline="") as file:
+    with (folder / FILES[table]).open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, rows[0])
         writer.writeheader()
         writer.writerows(rows)
@@ -67,14 +76,14 @@ def test_each_number_off_by_one_per_cent_is_named_with_its_figure(copy, notebook
         cells = numbers(table)
         picks = {cells[np.random.default_rng(0).integers(len(cells))], cells[-1]}
         scale(copy, table, dict.fromkeys(picks, 1.01))
-        places[table] = {f"data/{table}.csv, line {k + 2}, {column}" for k, column in picks}
+        places[table] = {f"{FILES[table].as_posix()}, line {k + 2}, {column}" for k, column in picks}
     findings = comparison.compare(copy, ROOT, notebook)
     named = {x.name: {fault.partition(" is '")[0] for fault in x.faults} for x in findings if x.faults}
     assert named == {name: set().union(*map(places.get, figure.tables)) for name, figure in figures.items()}
 
 
 def test_other_rounding_excuses_only_the_sensitive_part_of_a_run(copy):
-    notebook, table = "05_figure3_window_cost", "fig3_window_cost"
+    notebook, table = "10_figure3_window_cost", "fig3_window_cost"
     scale(copy, table, {(3, "cost"): 1 + 1e-8, (300, "cost"): 1.05})
     assert not failures(copy, notebook)
     scale(copy, table, {(10, "cost"): 1.01})
@@ -91,7 +100,7 @@ def test_timings_are_compared_by_their_conclusions(copy):
 
 
 def test_a_changed_verdict_and_a_lost_table_fail(copy):
-    notebook = "02_figure1_offline_cost"
+    notebook = "07_figure1_offline_cost"
     path = records.path_of(copy, notebook)
     path.write_text(path.read_text("utf-8").replace('"holds"', '"does not hold"', 1), "utf-8")
     (copy / "data" / "fig1_cost.csv").unlink()

@@ -11,7 +11,7 @@ from fteam.lab.experiments import index, records
 from fteam.lab.tables import write_csv
 from fteam.results import write_text
 
-NAME = "04_figure3_identification"
+NAME = "09_figure3_identification"
 NAMES = [path.stem for path in records.notebooks(ROOT)]
 CELLS = nbformat.read(ROOT / "notebooks" / "00_index.ipynb", 4).cells
 

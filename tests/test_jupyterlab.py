@@ -36,7 +36,7 @@ def lab(launch, page, tmp_path):
     for folder in ("notebooks", "docs", "figures", "data"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     shutil.copy(ROOT / "jupyter_lab_config.py", tmp_path)
-    for path in tmp_path.glob("notebooks/*.ipynb"):
+    for path in tmp_path.glob("notebooks/**/*.ipynb"):
         path.write_text(re.sub(r'"version": "3[.\d]+"', '"version": "3.0.0"', path.read_text("utf-8")), "utf-8")
     token, log = secrets.token_hex(), tmp_path / "log"
     folders = {name: str(tmp_path / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")}
@@ -57,13 +57,18 @@ def wait_until_open(page, name):
     page.wait_for_function(f"{CURRENT}.sessionContext.session?.kernel?.status == 'idle'")
 
 
+def open_notebook(page, name):
+    page.evaluate(f"jupyterapp.commands.execute('docmanager:open', {{path: 'notebooks/{name}.ipynb'}}).then(() => 0)")
+    wait_until_open(page, name)
+
+
 def follow(page, link):
     page.locator(".jp-MainAreaWidget:visible").get_by_role("link", name=link, exact=True).first.click()
 
 
 @pytest.mark.slow
 def test_links_lead_to_a_notebook_and_to_a_section_and_reading_changes_nothing(lab, tmp_path):
-    path = tmp_path / "notebooks" / "03_figure2_offline_speeds.ipynb"
+    path = tmp_path / "notebooks" / "08_figure2_offline_speeds.ipynb"
     stored, written = path.read_bytes(), path.stat().st_mtime_ns
     lab.wait_for_function("document.querySelector('img[alt=\"Our figure 1\"]')?.naturalWidth > 0")
     follow(lab, "Figure 2")
@@ -72,10 +77,7 @@ def test_links_lead_to_a_notebook_and_to_a_section_and_reading_changes_nothing(l
     lab.evaluate(f"{CURRENT}.context.save()")  # as it does by itself every two minutes
     assert path.stat().st_mtime_ns != written and path.read_bytes() == stored
 
-    lab.evaluate(
-        "jupyterapp.commands.execute('docmanager:open', {path: 'notebooks/05a_window_length.ipynb'}).then(() => 0)"
-    )
-    wait_until_open(lab, "05a_window_length")
+    open_notebook(lab, "studies/04_window_length")
     follow(lab, "The benchmarks")
     expect(lab.get_by_role("heading", name="The paper's method")).to_be_in_viewport()
     expect(lab.get_by_role("heading", name="Benchmarks")).not_to_be_in_viewport()
@@ -84,8 +86,10 @@ def test_links_lead_to_a_notebook_and_to_a_section_and_reading_changes_nothing(l
 @pytest.mark.slow
 def test_sliders_change_the_result(lab):
     page = lab
-    page.evaluate("jupyterapp.commands.execute('docmanager:open', {path: 'notebooks/14_explorer.ipynb'}).then(() => 0)")
-    wait_until_open(page, "14_explorer")
+    page.evaluate(
+        "jupyterapp.commands.execute('docmanager:open', {path: 'notebooks/templates/04_explorer.ipynb'}).then(() => 0)"
+    )
+    wait_until_open(page, "templates/04_explorer")
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     status, picture = page.locator(".fteam-status"), page.locator("img.widget-image")
 

@@ -23,14 +23,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::fteam_lite.ConvergenceWarning")
 CROSSING, MIXED = ft.load_scenario("crossing"), ft.load_scenario("mixed")
 # The studies of which a notebook repeats the first seed whenever it runs
 ONE_SEED_LIVE = {
-    "online_window_length": ("05a_window_length", studies.closed_loop),
-    "online_look_ahead": ("05a_window_length", studies.closed_loop),
-    "online_closest_approach": ("06_figures4_5_online", studies.closed_loop),
-    "online_weights": ("06a_other_weights", studies.closed_loop),
-    "online_printed_cost": ("06a_other_weights", studies.printed_cost),
-    "online_against_mpc": ("06b_opponents", studies.closed_loop),
-    "online_drivers": ("06b_opponents", studies.closed_loop),
-    "sumo_collisions": ("08_figure7_sumo", studies.in_sumo),
+    "online_window_length": ("04_window_length", studies.closed_loop),
+    "online_look_ahead": ("04_window_length", studies.closed_loop),
+    "online_closest_approach": ("11_figures4_5_online", studies.closed_loop),
+    "online_weights": ("05_other_weights", studies.closed_loop),
+    "online_weight_search": ("05_other_weights", studies.random_weights),
+    "online_printed_cost": ("05_other_weights", studies.printed_cost),
+    "online_against_mpc": ("06_opponents", studies.closed_loop),
+    "online_drivers": ("06_opponents", studies.closed_loop),
+    "sumo_collisions": ("13_figure7_sumo", studies.in_sumo),
     "other_drivers": ("11_other_drivers", studies.other_driver),
 }
 
@@ -117,8 +118,11 @@ def test_a_window_is_replayed_exactly_and_a_planned_law_is_sound(run, step):
     assert window.error(law) <= window.error(None) / 5 + 1e-4
 
 
+STORED = {path.stem: path.relative_to(ROOT) for path in ROOT.glob("data/**/runs/*.csv")}
+
+
 def stored_rows(study):
-    with (ROOT / "data" / "studies" / f"{study}.csv").open(encoding="utf-8") as file:
+    with (ROOT / STORED[study]).open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
@@ -133,14 +137,17 @@ def test_every_seed_of_a_study_is_what_the_code_gives_today(study, tmp_path):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     notebook, function = ONE_SEED_LIVE[study]
     rows = [row | repeated(function, row) for row in stored_rows(study)]
-    write_csv(tmp_path / "data" / "studies" / f"{study}.csv", rows)
+    write_csv(tmp_path / STORED[study], rows)
     assert not [str(finding) for finding in comparison.compare(tmp_path, ROOT, notebook) if finding.faults]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", sorted({path.stem for path in ROOT.glob("data/studies/*.csv")} - set(ONE_SEED_LIVE)))
+@pytest.mark.parametrize("study", sorted(set(STORED) - {*ONE_SEED_LIVE, "paper_in_traffic"}))
 def test_a_stored_run_is_what_the_code_gives_today(study):
-    """The last seed of each study's first way. `fteam reproduce --check --set stored=false` does them all."""
+    """The last seed of each study's first way. `fteam reproduce --check --set stored=false` does them all.
+
+    The study of traffic repeats a seed in its notebook.
+    """
     rows = stored_rows(study)
     row = [row for row in rows if row["way"] == rows[0]["way"]][-1]
     runs = (studies.offline, studies.online, ramp.offline, ramp.online)

@@ -92,3 +92,14 @@ def test_a_name_is_written_with_an_installed_font_that_has_it(tmp_path, monkeypa
     assert warned() and b"/Type3" not in (tmp_path / "b.pdf").read_bytes()
     fontManager.addfont(tmp_path / "square.ttf")
     assert not warned() and b"/Type3" in (tmp_path / "b.pdf").read_bytes()
+
+
+def test_a_good_run_stays_visible_beside_one_that_diverges():
+    problem = ft.Problem(A=[[2.0]], B=[[1.0]], Q=1, R=1, horizon=40, sample_starts=lambda rng, N: np.ones((N, 1)))
+    good = ft.simulate(problem, lambda t, states: -1.5 * states, 1)
+    ax = ft.plot_runs(
+        problem, {"good": good, "diverging": ft.evaluate(problem, 2.0 ** np.arange(41)[:, None], np.zeros((40, 1)))}
+    ).axes[0]
+    ax.figure.canvas.draw()
+    heights = ax.transData.transform([(0, 0), (0, 1)])[:, 1]
+    assert np.ptp(heights) > 0.2 * ax.bbox.height

@@ -48,10 +48,10 @@ def test_files_of_the_users_own_and_edits_during_the_run_stay(fteam, own_noteboo
 
 def test_a_readers_copy_does_not_replace_the_originals_figure(fteam, own_notebook, tmp_path):
     draw = "import os, pathlib; out = pathlib.Path(os.environ['FTEAM_OUT']); out.mkdir(); (out / 'f').write_text('{}')"
-    for name in ("13_your_own_problem", "15_mine"):
+    for name in ("01_your_own_problem", "15_mine"):
         own_notebook(draw.format(name), name=name)
-    own_notebook("1 / 0", name="13_your_own_problem-Copy1")
-    assert fteam("reproduce").status == 0 and (tmp_path / "out" / "f").read_text() == "13_your_own_problem"
+    own_notebook("1 / 0", name="01_your_own_problem-Copy1")
+    assert fteam("reproduce").status == 0 and (tmp_path / "out" / "f").read_text() == "01_your_own_problem"
 
 
 def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_path):
@@ -71,7 +71,7 @@ def test_a_failure_names_the_cell_and_changes_nothing(fteam, own_notebook, tmp_p
         ("--set seed=many", "seed must be a value like 0"),
         ("--check --set seed=1", "Drop --set"),
         ("--only figure9", "No notebook has"),
-        ("--paper --only 06 --set terminal=cost", "online.terminal: must be 'coast' or 'penalty'"),
+        ("--paper --only figures4 --set terminal=cost", "online.terminal: must be 'coast' or 'penalty'"),
     ],
 )
 def test_mistakes(fteam, words, message):
@@ -79,14 +79,24 @@ def test_mistakes(fteam, words, message):
     assert result.status == 2 and message in result.err
 
 
-def test_a_continuation_comes_with_its_notebook_and_the_index_alone_computes_nothing():
-    def numbers(text, **overrides):
-        return [path.name.partition("_")[0] for path in reproduce._choose([text], overrides)]
+def test_notebooks_are_chosen_by_words_and_the_index_alone_computes_nothing():
+    def names(text, **overrides):
+        return [path.stem.partition("_")[2] for path in reproduce._choose(ROOT, [text], overrides)]
 
-    assert numbers("problem_and_method") == ["01", "01a", "01b", "01c", "01d", "01e"]
-    assert numbers("01b") == ["01b"]
-    assert numbers("index") == ["00"]
-    assert numbers("index", seeds=2) == ["00", "06", "06b", "08", "12"]
+    assert names("identification") == ["figure3_identification"] and names("index") == ["index"]
+    assert names("templates") == ["your_own_problem", "your_own_road", "your_own_experiment", "explorer"]
+    assert names("index", seeds=2) == ["index", "figures4_5_online", "figure7_sumo", "opponents", "continuous_traffic"]
+
+
+def test_in_a_copy_of_the_repository_the_readers_notebooks_run(fteam, own_notebook, tmp_path, monkeypatch):
+    own_notebook(name="00_index")
+    own_notebook("open('../data/seen', 'w').write('hers');", name="01_own")
+    hers = tmp_path / "source"
+    (hers / "pyproject.toml").touch()
+    monkeypatch.setattr(reproduce, "SOURCE", ROOT)
+    monkeypatch.chdir(hers / "notebooks")
+    said = fteam("reproduce", "--only", "01_own", "--out", tmp_path / "out").out
+    assert f"from {hers / 'notebooks'}" in said and (tmp_path / "out" / "data" / "seen").read_text() == "hers"
 
 
 @pytest.mark.slow

@@ -44,6 +44,6 @@ def test_a_scenario_runs(fteam, tmp_path):
 
 def test_reproduce_runs_the_rest_and_names_what_it_left_out(fteam):
     done = fteam("reproduce --check --only sumo --only traffic --only other_drivers --only index")
-    left_out = "08_figure7_sumo.ipynb, 11_other_drivers.ipynb, 12_continuous_traffic.ipynb"
+    left_out = "13_figure7_sumo.ipynb, 11_other_drivers.ipynb, 12_continuous_traffic.ipynb"
     assert done.returncode == 0 and f"Left out, because SUMO is not installed: {left_out}" in done.stdout
     assert "ok      claims of the index" in done.stdout

@@ -45,7 +45,10 @@ MARKDOWN: dict[str, Any] = {character: f"&#{ord(character)};" for character in "
 
 
 class Comparison:
-    """`rows` has one for each method, setting and seed. The first method is the one that the others are paired with."""
+    """The result of `compare`. Printed, it is a table of means, with paired differences from the first method.
+
+    `rows` has the measures of each method, setting and seed. A run that overflows counts as unsafe and has none.
+    """
 
     def __init__(self, rows: list[Row], keys: Sequence[str]) -> None:
         """The `keys` name what is varied, "method" among them if it is."""
@@ -54,9 +57,10 @@ class Comparison:
 
     @property
     def table(self) -> list[Row]:
-        """One row for each setting and method. Each measure has its mean, and its difference from the first method.
+        """One row for each setting and method, with each measure's mean and its difference from the first method.
 
-        The columns that end in `_interval` are the half-widths of Student's 95 % intervals.
+        Columns that end in `_interval` are the half-widths of Student's 95 % intervals, and those in `_seeds` count the
+        seeds with a finite value.
         """
         groups, table = defaultdict(list), []
         for row in self._paired():
@@ -73,7 +77,7 @@ class Comparison:
         return table
 
     def save(self, path: str | Path) -> None:
-        """Write the table as CSV with all its columns, or as a LaTeX tabular as it is printed."""
+        """Write the table as `.csv` with all its columns, or as a LaTeX tabular, `.tex`, as it is printed."""
         suffix = Path(path).suffix.lower()
         if suffix == ".csv":
             write_csv(path, self.table)
@@ -88,7 +92,7 @@ class Comparison:
             raise InputError(f"{path}: a table is saved as .csv or .tex. For the figure, call figure().savefig(path).")
 
     def figure(self) -> Figure:
-        """A panel for each measure, for the shares of unsafe runs, and for the paired difference in cost."""
+        """Return a Matplotlib figure of the means. Shares of unsafe runs have Wilson's intervals."""
         rows, x = self._paired(), next(iter(self._settings or self._keys), None)
         by = [key for key in self._keys if key != x or key == "method"]
         measures = {name: label for name, label in MEASURES.items() if any(row.get(name) is not None for row in rows)}

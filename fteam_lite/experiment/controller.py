@@ -30,7 +30,7 @@ def takes(controller: Any) -> set[str]:
 
 
 class Controller:
-    """Call `step` once per time step, from t = 0. It sees the measurements, and nothing else of the plant."""
+    """A controller for one run. It sees the measurements, and nothing else of the plant."""
 
     def __init__(self, own: Any, sizes: tuple[int, ...], C: Array | None = None, *, quiet: bool = False) -> None:
         """The `sizes` are n and m. A `quiet` one keeps the alarms in `alarms`, and does not warn."""
@@ -43,12 +43,12 @@ class Controller:
 
     @property
     def safe(self) -> bool | None:
-        """Whether the last input begins a plan that keeps every limit. None if no safety layer has made one."""
+        """Whether the last input begins a plan that keeps every constraint. It is `None` without a safety layer."""
         return getattr(self.own, "safe", None)
 
     @property
     def model(self) -> Array:
-        """The estimate of [A B drift], (n, n + m + 1). It is NaN if the method has none."""
+        """The estimate of `[A B drift]`, `(n, n + m + 1)`. It is NaN if the method has none."""
         (n, m), model = self._sizes.values(), getattr(self.own, "model", None)
         fits = isinstance(model, np.ndarray) and model.shape == (n, n + m + 1)
         return np.array(model) if fits else np.full((n, n + m + 1), np.nan)
@@ -65,10 +65,12 @@ class Controller:
     def step(
         self, state: ArrayLike | None, *, applied: ArrayLike | None = None, target: ArrayLike | None = None
     ) -> Array:
-        """The (m,) input for the measured (n,) state, or for its (p,) outputs. Refused arguments change nothing.
+        """Return the `(m,)` input for the measured `(n,)` state. Call it once for each time step.
 
-        None stands for a measurement that was lost. `applied` is the input that really acted since the last step, and
-        `target` is the set point from now on.
+        After the first step, `None` stands for a lost measurement, which the controller predicts. A NaN or a wrong
+        shape raises `InputError` and changes nothing. Online on a `Problem`, `applied` is the input that really acted
+        since the last step, and `target` is the set point from now on. The paper's method takes `applied` on a scenario
+        too.
         """
         if self._time == self._horizon:
             raise InputError(f"The horizon of {self._horizon} steps is over. Take a new controller for a new run.")

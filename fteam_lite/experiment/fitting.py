@@ -12,7 +12,10 @@ from fteam_lite.solver.problem import Problem
 
 
 def load_policy(path: str | Path, scenario: Scenario | Problem | None = None) -> Policy:
-    """Read a file that `Policy.save` wrote. With `scenario`, refuse a policy that does not fit it."""
+    """Read a saved policy. With `scenario`, refuse a policy that does not fit it.
+
+    For the policy of a `Problem`, give that `Problem`. The file does not store the penalty, which a safety layer needs.
+    """
     with policy_file.opened(Path(path)) as (header, learned_on, laws, arrays):
         policy = Policy(learned_on, header.method, header.seed, laws)
         if learned_on is None:

@@ -16,13 +16,19 @@ from fteam_lite.solver.problem import Problem
 
 @BLAS.wrap(limits=1)
 def learn_offline(scenario: Scenario | Problem, *, method: str = "fast", seed: int = 0, **options: Any) -> Learned:
-    """Learn a feedback policy with known dynamics: Algorithm 1, or its fast successor.
+    """Learn a feedback policy for a `Problem`, or for a scenario without humans. Returns a `Learned`.
 
-    Both take the options `iterations`, `learning_rate`, `kernel`, `samples`, `centres`, `initial` and `progress`. The
-    paper's also takes `derivative`, `update` and `kernel_width`. See docs/api.md.
+    `method` is `"fast"`, which is ours, or `"paper"`, which is Algorithm 1. The options are:
 
-    For any learning rate, np.diff(costs) equals -step_norms / learning_rate. A policy that cannot be trusted comes with
-    a `ConvergenceWarning`.
+    - `iterations`: by default 250 for the paper's method. The fast method has 20, or 40 for a `Problem`.
+    - `learning_rate`: δ of the implicit update, by default 1.
+    - `kernel`: `"gaussian+affine"` (the default), `"matern+affine"`, `"gaussian"`, `"matern"` or `"affine"`.
+    - `samples` and `centres`: the numbers of training states (64, at most 100,000) and of kernel centres (16, at most
+      512). For a `Problem`, the fast method chooses them unless you do.
+    - `initial`: the initial policy, which is `"zero"` (the paper's default), `"planned"` or `(T, m)` inputs. On a
+      scenario, the fast method takes only `"planned"`.
+    - `progress`: whether to show a progress bar.
+    - For the paper's method only: `derivative` (`"secant"` or `"midpoint"`), `update` and `kernel_width`.
     """
     found = find(method, scenario, "learn")
     check_count("seed", seed, 0, MAX_SEED)

@@ -30,6 +30,20 @@ PLANTS = ("builtin", "sumo", "sumo-gui")
 
 @dataclass(frozen=True, eq=False)
 class OnlineRun:
+    """The result of `learn_online`.
+
+    - `states`, `controls`, `cost`, `closest`, `breaches`, `safe`, `measures` and `interventions` are as in `Runs`, for
+      one run.
+    - `variant`: the method's name, which for Algorithm 2 is `"paper as printed"` or `"paper + coast"`.
+    - `converged`: false after a `ConvergenceWarning`.
+    - `models`: the estimate of `[A B drift]` after each number of steps. `identification_errors` has its Frobenius
+      error, or with a nonlinear driver the error of its one-step prediction.
+    - `excitation`: the α of the paper's Assumption 1, which is NaN for other methods.
+    - `window_costs`: the cost of each plan. `windows` has a `Window` for each step of Algorithm 2.
+    - `step_seconds`: the controller's time in each step.
+    - `collisions`: the number of pairs that SUMO reported, or `None` on the built-in plant.
+    """
+
     states: Array  # (T + 1, n), the true ones
     controls: Array  # (T, m)
     cost: float
@@ -64,9 +78,20 @@ def learn_online(
     safety_filter: bool = False,
     **options: Any,
 ) -> OnlineRun:
-    """Identify the dynamics while controlling them: Algorithm 2, its safe successor, or a method of your own.
+    """Simulate one run in which the controller sees only measurements, and learns as it goes. Returns an `OnlineRun`.
 
-    The `options` go to the method, and one that it does not use is refused. docs/api.md lists them.
+    `method` is `"fast"`, `"paper"` (Algorithm 2), `"fifo"`, `"ocbf"`, `"mpc"` or your own. `seed` draws the noise, the
+    excitation and, unless `start` gives it, the initial state. `plant` is `"builtin"`, `"sumo"` or `"sumo-gui"`. An
+    option that is a key of `[online]` defaults to the scenario's value.
+
+    - The paper's method takes `identification_steps`, `excitation`, `forgetting`, `window`, `terminal` and
+      `coast_steps`. For each window it takes `iterations` (5), `learning_rate`, `derivative`, `update` and
+      `kernel_width`. On a `Problem`, `terminal` is `"penalty"` by default.
+    - The fast method on a scenario takes `look_ahead` and `forgetting`.
+    - The fast method on a `Problem` takes `prior`, `exact`, `C`, `sensor_noise`, `forgetting`, `window`,
+      `identification_steps` and `excitation`.
+
+    With the paper's method or a `Problem`, `iterations=0` applies the same excitation, and then no input.
     """
     check_choice("plant", plant, PLANTS)
     found, system = find(method, scenario, "make"), system_of(scenario, driver)
@@ -117,9 +142,11 @@ def online_controller(
     safety_filter: bool = False,
     **options: Any,
 ) -> Controller:
-    """The controller of `learn_online`, with the same options, for a plant of your own.
+    """Return the `Controller` of `learn_online`, with the same options, for a plant of your own.
 
-    The fast method runs for as long as it is stepped. The paper's ends at the horizon. See docs/api.md.
+    The fast method runs for as long as you step it, in constant memory. The paper's ends at the horizon. The controller
+    does not read a scenario's `driver`. It uses the cost and constraints of a `Problem`, but not the values of its `A`
+    and `B`.
     """
     found, system = find(method, scenario, "make"), system_of(scenario)
     own = controller_maker(found, system, seed, options, safety_filter)()

@@ -21,7 +21,11 @@ from fteam_lite.solver.rollout import roll
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """The result of `learn_offline` or `load_policy`. `scenario` is None for a general `Problem`."""
+    """A learned policy, with its `scenario` (`None` for a `Problem`), `method` and `seed`.
+
+    `kernel_policies` lists its feedback laws without any safety layer: one law, or one for each crossing order. Call a
+    law as `law(t, states)`. Its `mean`, `scale`, `centres` and `coefficients` are those of a policy file.
+    """
 
     scenario: Scenario | None = field(repr=False)
     method: str
@@ -32,15 +36,20 @@ class Policy:
     _rolls_out: ClassVar[bool] = True  # whether `_rollout` gives the closed loop with exact measurements
 
     def controller(self) -> Controller:
-        """A controller for one run."""
+        """Return a `Controller` for one run, which ends at the horizon."""
         return Controller(_Stepper(self), self._sizes[1:])
 
     def save(self, path: str | Path) -> None:
-        """Write the policy, with its scenario, seed and the package's version, as a NumPy .npz archive."""
+        """Write the policy as a NumPy `.npz` archive."""
         policy_file.write(Path(path), self.scenario, self.method, self.seed, self.kernel_policies, *self._stored())
 
     def export(self, path: str | Path, *, name: str = "policy_step") -> None:
-        """Write the law as one C99 file, which defines the function `name(t, state, input)`."""
+        """Write one C99 file that defines `void policy_step(int t, const double *state, double *input)`.
+
+        The file needs only `math.h`, allocates nothing, and also compiles for an Arduino. From `t = T` on, the function
+        is a stationary LQR about the last target, clipped to the input constraints. A policy with a safety layer is
+        refused.
+        """
         extension("Exporting")(self, Path(path), name)
 
     @property

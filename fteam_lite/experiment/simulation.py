@@ -33,10 +33,14 @@ def simulate(
     driver: Make | None = None,
     safety_filter: bool = False,
 ) -> Runs:
-    """Run `policy` in closed loop from (N, n) starts, or from that many drawn with `seed`.
+    """Run a policy in closed loop. Returns `Runs`.
 
-    It may be any function law(t, states), from (N, n) to (N, m). With None nobody accelerates. Warns if the safety
-    layer could not keep a run safe.
+    `starts` is an `(N, n)` array of initial states, or the number to draw with `seed`. `policy` may also be a function
+    `law(t, states)`, or `None` for no input. It sees the scenario's measurement noise. Runs that need over 2 GB
+    together are refused.
+
+    A scenario's policy can run on another scenario only if that has human drivers. There, and for a `Problem`, only the
+    horizon and the sizes must fit. Among humans it may have an input for every vehicle, and the humans ignore theirs.
     """
     system = system_of(scenario, driver)
     x, m = initial_states(system, starts, seed), len(system.problem.R)
@@ -56,7 +60,11 @@ def simulate(
 
 
 def evaluate(scenario: Scenario | Problem, states: ArrayLike, controls: ArrayLike) -> Runs:
-    """Judge runs from any other loop: (N, T + 1, n) states and (N, T, m) inputs, or one run without the first axis."""
+    """Judge runs from any other loop, and return `Runs`.
+
+    It takes `(N, T + 1, n)` states and `(N, T, m)` inputs, or one run without the first axis. It does not check that
+    the inputs lead to the states.
+    """
     system = system_of(scenario)
     (n, m), steps = system.problem.B.shape, system.problem.horizon
     x = as_array("states", states, (None, steps + 1, n), (steps + 1, n)).reshape(-1, steps + 1, n)
@@ -65,9 +73,13 @@ def evaluate(scenario: Scenario | Problem, states: ArrayLike, controls: ArrayLik
 
 
 def compare(scenario: Any, methods: Any, seeds: Any = 10, *, vary: Any = None, **settings: Any) -> Any:
-    """Run the `methods` on the same seeds. The result has a table with paired intervals, and a figure.
+    """Run several methods on the same seeds. Returns a `Comparison`.
 
-    See docs/experiments.md.
+    - `methods`: a list of names and methods of your own, or a dictionary by label. There, a method may also be a
+      dictionary of settings, such as `{"method": "paper", "safety_filter": True}`.
+    - `seeds`: a number, for the seeds from 0 on, or a list.
+    - `vary`: for each setting that is varied, a list of values or a dictionary by label.
+    - Other keywords are settings of `fteam run` for all methods, such as `horizon=150`.
     """
     return extension("Comparing")(scenario, methods, seeds, vary, settings)
 
@@ -79,9 +91,10 @@ def plot_runs(
     state_names: Sequence[str | None] | None = None,
     input_names: Sequence[str | None] | None = None,
 ) -> Any:
-    """A Matplotlib figure with a panel for each state, and then for each input. A name of None leaves one out.
+    """Return a Matplotlib figure with a panel for each state, and then for each input.
 
-    `runs` is a result of `simulate` or `learn_online`, or a dictionary of them by label. See docs/api.md.
+    `runs` is a result of `simulate` or `learn_online`, or a dictionary of such results by label. A name of `None`
+    leaves its panel out. If one result dwarfs another, the outer half of that axis is logarithmic.
     """
     return extension("Plotting")(scenario, runs, state_names, input_names)
 

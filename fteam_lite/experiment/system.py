@@ -35,6 +35,16 @@ RUNAWAY = 5  # times the speed limit: a CAV that ends so fast has diverged
 
 @dataclass(frozen=True, eq=False)
 class Runs:
+    """The result of `simulate` and `evaluate`.
+
+    - `states`, `controls` and `costs` have the shapes `(N, T + 1, n)`, `(N, T, m)` and `(N,)`.
+    - `closest`: the least distance between the centres of a conflicting pair, leaving out steps far from their
+      conflict.
+    - `breaches`: for each kind of constraint violation, which runs have it. `safe` says which have none.
+    - `measures`: on a scenario, each run's travel time, energy and other measures, by name.
+    - `interventions`: `(N, T)`, true where the safety filter changed the input.
+    """
+
     states: Array  # (N, T + 1, n)
     controls: Array  # (N, T, m)
     costs: Array  # (N,)

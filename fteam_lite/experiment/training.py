@@ -20,6 +20,17 @@ MORE_SAMPLES = "Raise samples, or lower centres."
 
 @dataclass(frozen=True, eq=False)
 class Learned:
+    """The result of `learn_offline`.
+
+    - `policy`: a `Policy`.
+    - `costs`: the mean training cost before the first iteration and after each. On a scenario, the fast method includes
+      crossing orders that lose, so `simulate` gives less.
+    - `step_norms`: `Σ‖Δπ‖²` of each iteration, in the method's own norm. The cost falls by exactly `step_norms /
+      learning_rate`.
+    - `held_out_cost`: the mean cost from initial states that were not used in training.
+    - `converged`: false after a `ConvergenceWarning`, and on a scenario also if the last iteration gained over 0.1 %.
+    """
+
     policy: Policy
     costs: Array = field(repr=False)  # (iterations + 1,) sample-mean cost, the initial policy's first
     step_norms: Array = field(repr=False)  # (iterations,) Σ_t ‖π_t' - π_t‖², in the method's norm

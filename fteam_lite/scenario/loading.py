@@ -29,13 +29,11 @@ DRIVER_KEYS |= dict.fromkeys(IDM_KEYS, ("idm",))
 def load_scenario(
     source: str | Path | Scenario | Mapping[str, Any], changes: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Load a bundled scenario by name, a TOML file by path, or a dictionary with the keys of such a file.
+    """Load a scenario from a bundled name, a TOML file, a dictionary with the same keys, or a loaded scenario.
 
-    `changes` replaces keys before the scenario is checked, and `source` may be a loaded scenario:
-
-        load_scenario("crossing", {"cost.control": 0.2, "vehicles.CAV-2.position": [-40, -35]})
-
-    A change that would have no effect is refused.
+    `changes` maps dotted keys to new values, as in `{"cost.control": 0.2}`. A change that would have no effect is
+    refused. The result is immutable. Its attributes are the file's keys, with `origin` and `destination` for `from` and
+    `to`, and `cavs` lists the numbers of the CAVs.
     """
     scenario = changed_scenario(source, changes or {})
     for key, value in (changes or {}).items():

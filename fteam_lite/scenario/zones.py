@@ -22,7 +22,9 @@ RESOLUTION, REFINED = 0.04, 8  # m to which a side is found, across it and aroun
 class ConflictZone(NamedTuple):
     """Two vehicles conflict if both are between their entry and their exit, and neither has its lead.
 
-    Each pair is for the first vehicle and for the second. Positions are those of centres, along each one's own path.
+    `vehicles`, `entries`, `exits` and `leads` are pairs, for the first vehicle and the second. Positions are those of
+    the centres, and are infinite where the two begin or end in one lane. A lead is how much larger a vehicle's position
+    must be than the other's.
     """
 
     vehicles: tuple[int, int]
@@ -46,7 +48,7 @@ class ConflictZone(NamedTuple):
 
 
 def conflict_zones(scenario: Scenario, *, bodies: bool = False) -> list[ConflictZone]:
-    """Where each pair would violate `min_distance` or `min_gap`. With `bodies`, where the two would touch."""
+    """List a `ConflictZone` for each place where two vehicles could come too close, or with `bodies` touch."""
     _check(scenario)
     zones, spacing = [], clearance.bodies if bodies else clearance.spacing
     for i, j in itertools.combinations(range(len(scenario.vehicles)), 2):
@@ -88,7 +90,7 @@ def _zones(
 
 
 def arrival_order(scenario: Scenario, state: ArrayLike) -> list[int]:
-    """All vehicles, by when they reach their next conflict zone at their present speeds. Nobody overtakes in a lane."""
+    """List the numbers of all vehicles, in the order in which they would reach their next conflict zones."""
     zones, (positions, speeds) = conflict_zones(scenario), np.reshape(state, (-1, 2)).T
     views = [zone.seen_by(i) for zone in zones for i in zone.vehicles if positions[i] < zone.seen_by(i).exits[0]]
     times = np.full(len(positions), np.inf)
@@ -102,7 +104,7 @@ def arrival_order(scenario: Scenario, state: ArrayLike) -> list[int]:
 
 
 def bend_speeds(scenario: Scenario, vehicle: int, positions: ArrayLike, braking: float = 2.0) -> Array:
-    """The highest speeds at these positions from which that `braking` keeps every limit on speed further on."""
+    """Return the highest speeds at these positions from which that `braking` keeps the limits further on."""
     _check(scenario)
     check_count("vehicle", vehicle, 0, len(scenario.vehicles) - 1)
     check_positive("braking", braking)

@@ -31,7 +31,11 @@ class WindowSettings:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """One step of Algorithm 2 after identification. Its length H is shorter at the end of the horizon."""
+    """One step of Algorithm 2 after identification.
+
+    It has its `step`, its `policy`, and the `prediction` of the next H states. `costs` and `step_norms` are its descent
+    on a cloud of states. `measured_costs` are those of the measured state alone, before and after that descent.
+    """
 
     step: int  # s
     policy: KernelPolicy = field(repr=False)  # its stage 0 is the one applied

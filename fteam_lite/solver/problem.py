@@ -25,11 +25,11 @@ OVERFLOW = 1e100  # beyond this size of a state, its cost is about to overflow
 
 @dataclass(frozen=True)
 class Penalty:
-    """A smooth function ψ, bounded below, evaluated on many states at once.
+    """A smooth function of the state that is bounded below.
 
-    `value` maps (N, n) to (N,) and `gradient` maps (N, n) to (N, n). `curvature`, (N, n) to
-    (N, n, n), is a positive semidefinite stand-in for the Hessian. Only the fast method uses it.
-    Either may be left out, and is then taken from differences.
+    The three functions map `(N, n)` states to `(N,)`, `(N, n)` and `(N, n, n)`. `curvature` is a positive semidefinite
+    stand-in for the Hessian. A missing derivative comes from finite differences, and a given gradient is checked
+    against them.
     """
 
     value: Callable[[Array], Array]
@@ -50,12 +50,17 @@ NO_PENALTY = _NoPenalty(*(partial(_nothing, order=order) for order in range(3)))
 
 
 class Problem:
-    """A linear team problem with a quadratic cost and a smooth penalty.
+    """A discrete-time linear plant with its cost, which need not be traffic.
 
-    `B` is one (n, m) matrix, or a list with one (n, m_i) block per member. `sample_starts(rng, N)`
-    returns (N, n) starts. A number as a weight is that times the identity. `Q_F` defaults to `Q`,
-    and `terminal_penalty` to `penalty`. `target` is (n,) or (T + 1, n), and `drift` (n,) or (T, n).
-    `input_limits` is (low, high), and `state_limits` is (low, high) or (C, low, high).
+    The next state is `A x + B u + drift`. A step costs `eᵀQ e + uᵀR u + penalty(x)`, where `e = x - target`.
+
+    - `B` is one matrix, or a list with a block for each member of the team. Matrices may be sparse.
+    - `R` is positive definite, and `Q` and `Q_F` are semidefinite. A number means that multiple of the identity.
+    - `sample_starts(rng, N)` returns `(N, n)` initial states from a NumPy generator.
+    - The terminal `Q_F` and `terminal_penalty` default to `Q` and `penalty`.
+    - `target` and `drift` are `(n,)`, or `(T + 1, n)` and `(T, n)` if they move.
+    - `input_limits` and `state_limits` are `(low, high)`, where a side may be infinite. `state_limits` may also be `(C,
+      low, high)`, for `low ≤ C x ≤ high`.
     """
 
     def __init__(

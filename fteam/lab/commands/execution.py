@@ -39,8 +39,11 @@ def execute(source: Path, folder: Path, parameters: dict[str, Any], scratch: str
 
     With `paper`, only the cells for the paper's figures are run, and the notebook is not written.
     """
-    began, target, out = time.perf_counter(), folder / "notebooks" / source.name, Path(scratch, source.stem)
+    began, part, out = time.perf_counter(), records.part_of(source), Path(scratch, source.stem)
+    target = folder / "notebooks" / part / source.name
+    target.parent.mkdir(exist_ok=True)
     os.environ.update(JUPYTER_PATH=scratch, IPYTHONDIR=tempfile.mkdtemp(dir=scratch), FTEAM_OUT=str(out))
+    os.environ["FTEAM_PART"] = part
     os.environ.setdefault("FTEAM_SHARED", scratch)  # the tests share one folder among all their runs
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the other cores have notebooks of their own
     logging.getLogger("papermill").setLevel(logging.ERROR)

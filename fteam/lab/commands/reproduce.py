@@ -19,17 +19,18 @@ from fteam_lite.errors import InputError, check_count, suggestion
 from fteam_lite.sumo import launch
 
 # These go first: those whose results others share, and the longest, so that no core idles at the end.
-EARLY = ("12", "02", "06", "06a", "11", "08", "07", "05a", "01e", "06b", "01c", "05", "04")
-PARTS = ("notebooks", "figures", "data")
+EARLY = "traffic", "figure1", "experiment", "figures4", "weights", "drivers", "figure7", "figure6", "kernels"
+FOLDERS = ("notebooks", "figures", "data")
 
 Notebooks = dict[Path, dict[str, Any]]  # each with the parameters that override its own
 
 
 def reproduce(out: Path, overrides: dict[str, Any], only: list[str], jobs: int, paper: bool) -> int:
-    notebooks, before = _runnable(_choose(only, overrides, paper)), _times(out)
+    source = _source()
+    notebooks, before = _runnable(_choose(source, only, overrides, paper)), _times(out)
     with contextlib.suppress(_Failed):
         with staged(out) as folder:
-            _run(notebooks, folder, out, jobs, paper)
+            _run(source, notebooks, folder, out, jobs, paper)
             if paper:  # the index would take the record of part of a notebook for the whole
                 shutil.rmtree(folder / "data" / "records")
             _spare_own_files(folder, out, before)
@@ -42,10 +43,11 @@ def check(overrides: dict[str, Any], only: list[str], jobs: int, paper: bool) ->
     """Run the notebooks in a temporary folder, and compare their numbers with the shipped ones."""
     if overrides.keys() - {"stored"}:
         raise InputError("--check compares with the shipped numbers, which have the default parameters. Drop --set.")
-    notebooks = _runnable(_choose(only, overrides, paper))
+    source = _source()
+    notebooks = _runnable(_choose(source, only, overrides, paper))
     with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(_Failed):
-        _run(notebooks, Path(scratch), None, jobs, paper)
-        findings = [x for path in notebooks for x in comparison.compare(Path(scratch), SOURCE, path.stem, paper=paper)]
+        _run(source, notebooks, Path(scratch), None, jobs, paper)
+        findings = [x for path in notebooks for x in comparison.compare(Path(scratch), source, path.stem, paper=paper)]
         failed = sum(bool(finding.faults) for finding in findings)
         print(*findings, f"{failed} of {len(findings)} differ from what is shipped.", sep="\n")
         return int(failed > 0)
@@ -56,15 +58,19 @@ class _Failed(Exception):
     """A notebook failed for a reason that is not the user's."""
 
 
-def _choose(only: list[str], overrides: dict[str, Any], paper: bool = False) -> Notebooks:
-    """A notebook with a letter, such as 01a, comes with the one that it continues."""
-    paths = [path for path in records.notebooks(SOURCE) if not paper or records.tagged(path, records.PAPER_TAG)]
-    names = {path: [path.name, *(p.name for p in paths if p.name.startswith(f"{path.name[:2]}_"))] for path in paths}
+def _source() -> Path:
+    """A reader's own copy of the repository comes before the installed notebooks."""
+    return records.readers_copy() or SOURCE
+
+
+def _choose(source: Path, only: list[str], overrides: dict[str, Any], paper: bool = False) -> Notebooks:
+    paths = [path for path in records.notebooks(source) if not paper or records.tagged(path, records.PAPER_TAG)]
+    names = {path: f"{records.part_of(path)}/{path.name}" for path in paths}
     for text in only:
-        if not any(text in path.name for path in paths):
+        if not any(text in name for name in names.values()):
             raise InputError(f"No notebook has '{text}' in its name. {suggestion(text, (p.stem for p in paths))}")
     defaults = {path: records.default_parameters(path) for path in paths}
-    chosen = {path for path in paths if not only or any(text in name for text in only for name in names[path])}
+    chosen = {path for path in paths if not only or any(text in names[path] for text in only)}
     if any(path.stem == INDEX for path in chosen):  # it computes nothing, so an override needs those that do
         chosen |= {path for path in paths if overrides.keys() & defaults[path] and records.tagged(path, "verdicts")}
     _check(overrides, {name: value for path in chosen for name, value in defaults[path].items()})
@@ -93,19 +99,19 @@ def _runnable(notebooks: Notebooks) -> Notebooks:
     return {path: parameters for path, parameters in notebooks.items() if path not in missing}
 
 
-def _run(notebooks: Notebooks, folder: Path, out: Path | None, jobs: int, paper: bool) -> None:
+def _run(source: Path, notebooks: Notebooks, folder: Path, out: Path | None, jobs: int, paper: bool) -> None:
     """Write notebooks/, figures/ and data/ in `folder`, which is meant for `out`, or else for a check."""
     check_count("--jobs", jobs, 1, 64)
     for name in ("notebooks", "data"):
         (folder / name).mkdir(exist_ok=True)
-    shutil.copyfile(SOURCE / "data" / "README.md", folder / "data" / "README.md")
-    print(f"Running {len(notebooks)} notebook{'s' if len(notebooks) > 1 else ''}, {jobs} at a time", flush=True)
-    places = {number: place for place, number in enumerate(EARLY)}
-    order = sorted(notebooks, key=lambda path: places.get(path.name.partition("_")[0], len(EARLY)))
+    shutil.copyfile(source / "data" / "README.md", folder / "data" / "README.md")
+    count = f"{len(notebooks)} notebook{'s' if len(notebooks) > 1 else ''}"
+    print(f"Running {count} from {source / 'notebooks'}, {jobs} at a time", flush=True)
+    order = sorted(notebooks, key=lambda path: [*(word in path.name for word in EARLY), True].index(True))
     _execute({path: notebooks[path] for path in order if path.stem != INDEX}, folder, out, jobs, paper)
     if last := {path: notebooks[path] for path in order if path.stem == INDEX}:
-        names = [path.stem for path in records.notebooks(SOURCE)]
-        found = index.newest_records(names, [folder, out, SOURCE] if out else [folder, SOURCE])
+        names = [path.stem for path in records.notebooks(source)]
+        found = index.newest_records(names, [folder, out, source] if out else [folder, source])
         write_csv(folder / "data" / "claims.csv", index.claim_rows(found))
         write_text(folder / "figures" / "README.md", index.gallery(found))
         _execute(last, folder, out, jobs, paper)
@@ -136,7 +142,7 @@ def _execute(notebooks: Notebooks, folder: Path, out: Path | None, jobs: int, pa
 
 
 def _times(out: Path) -> dict[Path, int]:
-    return {path: path.stat().st_mtime_ns for part in PARTS for path in (out / part).rglob("*") if path.is_file()}
+    return {path: path.stat().st_mtime_ns for part in FOLDERS for path in (out / part).rglob("*") if path.is_file()}
 
 
 def _spare_own_files(folder: Path, out: Path, before: dict[Path, int]) -> None:

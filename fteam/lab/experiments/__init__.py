@@ -1,6 +1,7 @@
 """What the notebooks call. Like all that is not in docs/api.md, it may change between releases.
 
 notebook    showing a notebook's figures, tables and verdicts
+verdicts/   the test behind each verdict
 records     the notebooks, and what `fteam reproduce` records of each
 index       the first page, gathered from the records
 studies     the paper's algorithms over many seeds, stored with the project

@@ -38,7 +38,7 @@ def _closed_loop(row: Row, column: str) -> bool:
 MOTION = ("position_m", "speed_m_s", "acceleration_m_s2", "x_m", "y_m")
 STUDIED = ("training_cost", "unseen_cost", "gap_percent", "near_percent", "cav1_first_percent", "simulated_states")
 CLOSED_LOOPS = [
-    f"studies/online_{name}"
+    f"runs/online_{name}"
     for name in ("window_length", "look_ahead", "closest_approach", "weights", "against_mpc", "drivers")
 ]
 
@@ -62,8 +62,8 @@ SENSITIVE: dict[str, Cells] = {
     "fig4_fig5_trajectories": _after("time_s", *MOTION),
     "fig7_poses": lambda row, column: row["run"] == "with control" and _after("time_s", *MOTION)(row, column),
     **dict.fromkeys(CLOSED_LOOPS, _closed_loop),
-    "studies/sumo_collisions": lambda _, column: column in ("closest_m", "collided", "slowest_m_s"),
-    "studies/other_drivers": lambda _, column: column not in ("way", "seed", "driver"),
+    "runs/sumo_collisions": lambda _, column: column in ("closest_m", "collided", "slowest_m_s"),
+    "runs/other_drivers": lambda _, column: column not in ("way", "seed", "driver"),
     "plotted/fig3_window_cost": _after("x", "y"),
     "plotted/fig4_online_inputs_and_speeds": _after("x", "y"),
     "plotted/fig5_online_distances_and_trajectories": lambda row, column: (
@@ -78,14 +78,15 @@ SENSITIVE: dict[str, Cells] = {
     ),
     "plotted/sumo_collisions": lambda row, column: row["series"] != "without control" and column == "y",
     "plotted/method_convergence": lambda row, column: column == "y" and float(row["x"]) > 50,
-    "studies/method_convergence": lambda row, column: row["learning_rate"] == "100" and column in STUDIED,
-    "studies/online_steps": lambda _, column: column in ("cost", "excess_percent", "closest_m"),
+    "runs/method_convergence": lambda row, column: row["learning_rate"] == "100" and column in STUDIED,
+    "runs/online_steps": lambda _, column: column in ("cost", "excess_percent", "closest_m"),
     "plotted/online_steps": lambda _, column: column == "x",
-    "studies/ramp_online": lambda _, column: column in ("cost", "closest_m"),
+    "runs/ramp_online": lambda _, column: column in ("cost", "closest_m"),
     "plotted/ramp_online": lambda _, column: column == "x",
     "plotted/online_against_mpc": lambda _, column: column == "y",
     "plotted/other_drivers": _panels("b"),
     "follow_up": lambda row, _: row["method"].startswith("Algorithm 2") or row["method"] == "FIFO",
+    "plotted/own_controller": lambda _, column: column == "y",
     "plotted/follow_up": lambda _, column: column == "y",
 }
 
@@ -106,7 +107,9 @@ def compare(new: Path, shipped: Path, notebook: str, *, paper: bool = False) -> 
     With `paper`, only the paper's figures were drawn.
     """
     if notebook == records.INDEX:
-        verdicts = ({row["claim"]: row["verdict"] for row in _read(folder, "claims")} for folder in (new, shipped))
+        verdicts = (
+            {row["claim"]: row["verdict"] for row in _read(folder / "data", "claims")} for folder in (new, shipped)
+        )
         yield Finding("claims of the index", _changed(*verdicts), "the same verdicts")
         return
     ours, theirs = records.read(new, notebook), records.read(shipped, notebook)
@@ -115,10 +118,12 @@ def compare(new: Path, shipped: Path, notebook: str, *, paper: bool = False) -> 
         return
     if paper:
         wanted = [name for names in records.PAPER_FIGURES.values() for name in names]
-        theirs = records.Record(figures={name: own for name, own in theirs.figures.items() if name in wanted})
+        theirs = records.Record(
+            part=theirs.part, figures={name: own for name, own in theirs.figures.items() if name in wanted}
+        )
     for name in dict.fromkeys([*theirs.figures, *ours.figures]):
         if name in ours.figures and name in theirs.figures:
-            yield _figure(name, ours.figures[name], theirs.figures[name], new, shipped)
+            yield _figure(name, ours.figures[name], theirs.figures[name], new, shipped, theirs.part)
         else:
             yield Finding(name, ["it is not shipped" if name in ours.figures else "it is no longer drawn"], "")
     if ours.claims or theirs.claims:
@@ -126,10 +131,12 @@ def compare(new: Path, shipped: Path, notebook: str, *, paper: bool = False) -> 
         yield Finding(f"claims of {notebook}", _changed(*verdicts), f"the same verdicts on {len(ours.claims)}")
 
 
-def _figure(name: str, ours: records.FigureRecord, theirs: records.FigureRecord, new: Path, shipped: Path) -> Finding:
-    tally = _Tally()
+def _figure(
+    name: str, ours: records.FigureRecord, theirs: records.FigureRecord, new: Path, shipped: Path, part: str
+) -> Finding:
+    tally = _Tally(Path("data", part))
     for table in dict.fromkeys([*ours.tables, *theirs.tables]):
-        tally.add(table, _read(new, table), _read(shipped, table))
+        tally.add(table, _read(new / tally.folder, table), _read(shipped / tally.folder, table))
     # Rounding grows from the last digit. A large difference with no tiny one beside it has another cause.
     excused = len(tally.sensitive) if tally.drifted else 0
     summary = f"{tally.compared - excused:,} numbers within {100 * RELATIVE:g} %"
@@ -143,6 +150,7 @@ def _figure(name: str, ours: records.FigureRecord, theirs: records.FigureRecord,
 class _Tally:
     """The differences in the tables of one figure."""
 
+    folder: Path  # of the tables, within a project
     faults: list[str] = field(default_factory=list)
     sensitive: list[str] = field(default_factory=list)  # faults, unless this machine rounds differently
     drifted: bool = False  # whether it does
@@ -150,8 +158,9 @@ class _Tally:
     timed: int = 0
 
     def add(self, name: str, new: list[Row], shipped: list[Row]) -> None:
+        file = (self.folder / f"{name}.csv").as_posix()
         if not new or len(new) != len(shipped) or list(new[0]) != list(shipped[0]):
-            self.faults.append(f"data/{name}.csv has {_shape(new)}, and the shipped one {_shape(shipped)}")
+            self.faults.append(f"{file} has {_shape(new)}, and the shipped one {_shape(shipped)}")
             return
         for line, (ours, theirs) in enumerate(zip(new, shipped, strict=True), 2):
             for column, text in ours.items():
@@ -159,7 +168,7 @@ class _Tally:
                     self.timed += 1
                 elif not self._same(text, theirs[column], NEAR_ZERO.get(name, ABSOLUTE)):
                     kind = self.sensitive if name in SENSITIVE and SENSITIVE[name](ours, column) else self.faults
-                    kind.append(f"data/{name}.csv, line {line}, {column} is '{text}', shipped as '{theirs[column]}'")
+                    kind.append(f"{file}, line {line}, {column} is '{text}', shipped as '{theirs[column]}'")
 
     def _same(self, new: str, shipped: str, absolute: float) -> bool:
         try:
@@ -181,7 +190,7 @@ def _changed(new: Mapping[str, object], shipped: Mapping[str, object]) -> list[s
 
 def _read(folder: Path, table: str) -> list[Row]:
     try:
-        with (folder / "data" / f"{table}.csv").open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        with (folder / f"{table}.csv").open(encoding="utf-8-sig", errors="replace", newline="") as file:
             return list(csv.DictReader(file, restval=""))
     except FileNotFoundError:
         return []

@@ -34,7 +34,7 @@ def claim_rows(found: Mapping[str, records.Record]) -> list[Row]:
                     "holds": _holds(claim.verdict),
                     "verdict": claim.verdict,
                     "part": STRESS_TEST if claim.where is None else PAPER,
-                    "notebook": name,
+                    "notebook": _within(record, name),
                 }
             )
     return rows
@@ -45,18 +45,21 @@ def gallery(found: Mapping[str, records.Record]) -> str:
     entries = {}
     for name, record in found.items():
         for figure, details in record.figures.items():
-            entries[figure] = (
-                f"\n## {figure}\n\n![{details.caption.partition('. ')[0]}]({figure}.png)\n\n{details.caption} "
-                f"From [notebook {_number(name)}](../notebooks/{name}.ipynb).\n\n{downloads(figure, details)}\n"
-            )
+            picture = f"![{details.caption.partition('. ')[0]}]({_within(record, figure)}.png)"
+            source = f"From [{_title(name)}](../notebooks/{_within(record, name)}.ipynb)."
+            parts = f"## {figure}", picture, f"{details.caption} {source}", _downloads(record, figure)
+            entries[figure] = "\n" + "\n\n".join(parts) + "\n"
     first = [figure for figures in records.PAPER_FIGURES.values() for figure in figures if figure in entries]
     return GALLERY + "".join(entries[figure] for figure in dict.fromkeys([*first, *entries]))
 
 
-def downloads(figure: str, details: records.FigureRecord) -> str:
-    """Links to its files, from a page in figures/ or notebooks/."""
-    tables = [f"[{name}.csv](../data/{name}.csv)" for name in details.tables]
-    return " · ".join([f"[PDF](../figures/{figure}.pdf)", *tables])
+def _downloads(record: records.Record, figure: str) -> str:
+    tables = [f"[{name}.csv](../data/{_within(record, name)}.csv)" for name in record.figures[figure].tables]
+    return " · ".join([f"[PDF]({_within(record, figure)}.pdf)", *tables])
+
+
+def _within(record: records.Record, name: str) -> str:
+    return Path(record.part, name).as_posix()
 
 
 def read_claims() -> list[Row]:
@@ -94,7 +97,7 @@ def show_stress_tests(rows: Sequence[Row]) -> None:
 
 
 def _judgement(row: Row) -> tuple[str, ...]:
-    link = f"[{_number(row['notebook'])}]({row['notebook']}.ipynb)"
+    link = f"[{_title(row['notebook'])}]({row['notebook']}.ipynb)"
     return row["claim"], row["measured"], emphasis(row["verdict"]), link
 
 
@@ -104,5 +107,5 @@ def _holds(verdict: str) -> bool | None:
     return False if verdict == records.FAILS else None
 
 
-def _number(notebook: str) -> str:
-    return notebook.partition("_")[0]
+def _title(notebook: str) -> str:
+    return notebook.partition("_")[2].replace("_", " ")

@@ -13,23 +13,24 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
-import numpy as np
 from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 from tqdm import tqdm
 
 from fteam.lab.experiments import records
 from fteam.lab.experiments.draw.exhibit import Exhibit, Rows
-from fteam.lab.experiments.records import DEPENDS, FAILS, HOLDS, NOT_JUDGED
+from fteam.lab.experiments.records import HOLDS
 from fteam.lab.plots import numbers, style
 from fteam.lab.plots.intervals import mean_interval, rate_interval
 from fteam.lab.tables import write_csv
 from fteam.results import write_json
 from fteam_lite.files import atomic
 from fteam_lite.scenario.schema import Scenario
+from fteam_lite.solver.problem import Array
 
 DPI = 180
 OUT = Path(os.environ["FTEAM_OUT"]) if os.environ.get("FTEAM_OUT") else None
+PART = os.environ.get("FTEAM_PART", "")  # the notebook's subfolder, which its figures and data have too
 SHARED = os.environ.get("FTEAM_SHARED")  # a temporary folder, which is gone before the code can change
 
 Item = TypeVar("Item")
@@ -48,10 +49,10 @@ def save(exhibit: Exhibit) -> bytes | None:
     """For `fteam reproduce`, save a figure with the numbers behind it, and return the picture."""
     if not OUT:
         return None
-    picture = style.save(exhibit.figure, OUT / "figures" / exhibit.name, DPI)
+    picture = style.save(exhibit.figure, OUT / "figures" / PART / exhibit.name, DPI)
     tables = exhibit.tables | {f"plotted/{exhibit.name}": numbers.plotted(exhibit.figure)}
     for name, rows in tables.items():
-        write_csv(OUT / "data" / f"{name}.csv", rows)
+        write_csv(OUT / "data" / PART / f"{name}.csv", rows)
     conclusions = {text: bool(holds) for text, holds in exhibit.conclusions.items()}
     with _record(OUT) as record:
         details = records.FigureRecord(caption=exhibit.text, tables=list(tables), conclusions=conclusions)
@@ -62,55 +63,30 @@ def save(exhibit: Exhibit) -> bytes | None:
 def store(name: str, rows: Rows) -> None:
     """For `fteam reproduce`, save the runs of a study that has no figure. They go with the figure shown last."""
     if OUT:
-        write_csv(OUT / "data" / "studies" / f"{name}.csv", rows)
+        write_csv(OUT / "data" / PART / "runs" / f"{name}.csv", rows)
         with _record(OUT) as record:
-            list(record.figures.values())[-1].tables.append(f"studies/{name}")
+            list(record.figures.values())[-1].tables.append(f"runs/{name}")
 
 
 def show_animation(name: str, gif: bytes, description: str) -> None:
     data = {"image/gif": base64.b64encode(gif).decode(), "text/plain": f"{name}.gif"}
     display(data, metadata={"image/gif": {"alt": description}}, raw=True)
     if OUT:
-        with atomic(OUT / "figures" / f"{name}.gif") as scratch:
+        with atomic(OUT / "figures" / PART / f"{name}.gif") as scratch:
             scratch.write_bytes(gif)
 
 
-class Verdicts:
-    """The verdicts of one run. Each keyword is what the run has of something, and the least that they need of it."""
-
-    def __init__(self, **sizes: tuple[int, int]) -> None:
-        self.claims: list[records.Claim] = []
-        self.lacking = [
-            f"{name} = {has}, and {least} are needed" for name, (has, least) in sizes.items() if has < least
-        ]
-
-    def claim(self, where: str | None, claim: str, measured: str, holds: Any) -> None:
-        """Judge a statement at that place in the paper.
-
-        `holds` is one truth value, one for each set of weights, or a verdict in words.
-        """
-        flags = np.atleast_1d(holds)
-        verdict = holds if isinstance(holds, str) else HOLDS if flags.all() else DEPENDS if flags.any() else FAILS
-        if self.lacking:
-            measured, verdict = f"The run is too short: it has {'; '.join(self.lacking)}", NOT_JUDGED
-        judged = records.Claim(where=where, claim=claim, measured=measured, verdict=verdict, weights=len(flags))
-        self.claims.append(judged)
-
-    def stress_test(self, question: str, measured: str, holds: Any) -> None:
-        """Judge a statement that the paper does not make."""
-        self.claim(None, question, measured, holds)
-
-    def show(self) -> None:
-        rows = [(c.where or "Our stress test", c.claim, c.measured, emphasis(c.verdict)) for c in self.claims]
-        table(["Where", "Statement", "This run", "Verdict"], rows)
-        if OUT:
-            with _record(OUT) as record:
-                record.claims = self.claims
+def show_claims(claims: list[records.Claim]) -> None:
+    rows = [(c.where or "Our stress test", c.claim, c.measured, emphasis(c.verdict)) for c in claims]
+    table(["Where", "Statement", "This run", "Verdict"], rows)
+    if OUT:
+        with _record(OUT) as record:
+            record.claims = claims
 
 
 @contextmanager
 def _record(out: Path) -> Iterator[records.Record]:
-    record = records.read(out, records.RUNNING) or records.Record()
+    record = records.read(out, records.RUNNING) or records.Record(part=PART)
     yield record
     write_json(records.path_of(out, records.RUNNING), record.model_dump())
 
@@ -146,7 +122,8 @@ def progress(items: Iterable[Item], label: str) -> Iterable[Item]:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     lines = [header, ["---"] * len(header), *rows]
-    display(Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)))
+    texts = [" | ".join(map(str, line)).replace("\n", "<br>") for line in lines]
+    display(Markdown("\n".join(f"| {text} |" for text in texts)))
 
 
 def listed(values: Iterable[float], form: str) -> str:
@@ -166,9 +143,9 @@ def rate(flags: Any) -> str:
     return f"{count(flags)} ({low:.{digits}f} to {high:.{digits}f} %)"
 
 
-def spread(values: Sequence[float], form: str) -> str:
+def spread(values: Sequence[float] | Array, form: str) -> str:
     """The mean with its 95 % interval, such as "7.1 ± 1.2". It covers whatever was drawn afresh for each value."""
-    mean, half = mean_interval(values)
+    mean, half = mean_interval(list(values))
     return f"{mean:{form}} ± {half:{form}}" if len(values) > 1 else f"{mean:{form}}"
 
 

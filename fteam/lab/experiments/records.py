@@ -13,6 +13,7 @@ from fteam.results import write_json
 PACKAGE = Path(__file__).parents[1]
 SOURCE = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parents[1]  # a wheel, or a checkout
 INDEX = "00_index"
+PARTS = "", "studies", "templates"  # the subfolders of notebooks/, figures/ and data/. The first is the paper.
 RUNNING = "running"  # a notebook does not know its own name, so its record has this one at first
 HOLDS, FAILS, DEPENDS, NOT_JUDGED = "holds", "does not hold", "depends on our weights", "not judged"
 PAPER_TAG = "paper-figure"  # on every cell that one of these needs
@@ -37,11 +38,12 @@ class Claim(BaseModel):
 
 class FigureRecord(BaseModel):
     caption: str
-    tables: list[str]  # files of data/, without ".csv"
+    tables: list[str]  # files of its part of data/, without ".csv"
     conclusions: dict[str, bool]  # what must still be so where its numbers vary from run to run
 
 
 class Record(BaseModel, extra="forbid"):
+    part: str = ""  # one of PARTS
     overrides: dict[str, Any] = {}  # of its parameters
     claims: list[Claim] = []
     figures: dict[str, FigureRecord] = {}
@@ -49,10 +51,18 @@ class Record(BaseModel, extra="forbid"):
 
 def notebooks(folder: Path) -> list[Path]:
     """The numbered ones, in their order. Others are a reader's own, and so are copies."""
-    paths = [
-        path for path in folder.glob("notebooks/*.ipynb") if re.fullmatch(r"\d\d(?!.*(-Copy\d|\.new$)).*", path.stem)
-    ]
-    return sorted(paths, key=lambda path: path.name)
+    paths = [path for part in PARTS for path in sorted((folder / "notebooks" / part).glob("*.ipynb"))]
+    return [path for path in paths if re.fullmatch(r"\d\d(?!.*(-Copy\d|\.new$)).*", path.stem)]
+
+
+def part_of(notebook: Path) -> str:
+    return notebook.parent.name if notebook.parent.name in PARTS else ""
+
+
+def readers_copy() -> Path | None:
+    """The copy of the repository that the working folder lies in."""
+    folders, marks = (Path.cwd(), *Path.cwd().parents), ("pyproject.toml", f"notebooks/{INDEX}.ipynb", "data/records")
+    return next((folder for folder in folders if all((folder / mark).exists() for mark in marks)), None)
 
 
 def path_of(folder: Path, notebook: str) -> Path:

@@ -1,4 +1,4 @@
-"""The paper's algorithms over many seeds. These runs are slow, so data/studies/ stores their results.
+"""The paper's algorithms over many seeds. These runs are slow, so the folders runs/ of data/ store them.
 
 A run is taken from there only if all its arguments are the same. `fteam reproduce --set stored=false` does all afresh.
 """
@@ -29,6 +29,13 @@ STEPS: dict[str, paper.Step] = {"secant": secant_step, "Armijo": armijo_step}
 PUSHES = {"good push": 1.0, "bad push": -1.0}  # m/s² by which CAV-2 speeds up and CAV-1 brakes, for PUSH_STEPS
 PUSH_STEPS = 15
 CONTROLLERS = ("paper", "none", "MPC", "MPC at constant speed")
+SEARCHED = {  # the range of each weight, which is drawn uniformly on a log scale
+    "speed": (1e-3, 1),
+    "control": (1e-3, 10),
+    "terminal_speed": (1e-2, 10),
+    "desired_distance": (3, 300),
+    "softening": (1e-2, 100),
+}
 
 Measures = dict[str, float]
 
@@ -149,6 +156,29 @@ def printed_cost(seed: int, q: float) -> Measures:
     }
 
 
+def random_weights(seed: int, runs: int = 20) -> Measures:
+    """One random choice of all weights, and the shares of `runs` seeds on which the printed window then does well.
+
+    MPC solves each window to the end, so that Algorithm 2's few iterations are not to blame.
+    """
+    low, high = np.log(list(SEARCHED.values())).T
+    weights = dict(zip(SEARCHED, np.exp(np.random.default_rng(seed).uniform(low, high)).tolist(), strict=True))
+    scenario = load_scenario("mixed", {f"cost.{key}": x for key, x in weights.items()} | {"online.terminal": "penalty"})
+    first, (brake, push), outcomes = scenario.online.identification_steps, scenario.limits.acceleration, []
+    for idle in map(_excited, range(runs)):
+        run = predictive_control(scenario, idle.states, idle.controls, idle.models[first])
+        inputs, speeds = run.controls[first:], run.states[first:, 1::2][:, scenario.cavs]
+        aims = not run.breaches["min_distance"], speeds.min() >= 0, brake <= inputs.min() and inputs.max() <= push
+        outcomes.append(np.logical_and.accumulate(aims))
+    shares = zip(("apart_percent", "forward_percent", "drivable_percent"), 100 * np.mean(outcomes, axis=0), strict=True)
+    return weights | dict(shares)
+
+
+@lru_cache
+def _excited(seed: int) -> OnlineRun:
+    return learn_online(load_scenario("mixed"), method="paper", seed=seed, iterations=0)
+
+
 def in_sumo(seed: int, terminal: str) -> Measures:
     """`mixed` in SUMO with Algorithm 2, and `idle` after the same excitation."""
     scenario = load_scenario("mixed", {"online.terminal": terminal})
@@ -181,7 +211,7 @@ def _optimum(changes: str, starts: int, seed: int) -> Runs:
 def _stored(run: Callable[..., Measures]) -> dict[tuple[str, ...], Measures]:
     """By their arguments. A row has the way, those arguments and then the measures."""
     names, known = list(inspect.signature(run).parameters), {}
-    for path in sorted(records.SOURCE.glob("data/studies/*.csv")):
+    for path in sorted(records.SOURCE.glob("data/**/runs/*.csv")):
         with path.open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
                 if list(row)[1 : 1 + len(names)] == names:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fteam.lab.plots.figure import InlineFigure
@@ -18,6 +19,7 @@ Names = Sequence[str | None]
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "black")  # Okabe and Ito's, for the colour-blind
 DASHES = ("-", "--", "-.")
+DWARFS = 100  # the ratio of two sizes at which the smaller would be a flat line
 PANEL = 2.9, 1.9  # inches
 
 
@@ -51,6 +53,7 @@ def plot_runs(
                 alpha=max(len(own) ** -0.5, 0.1),
             )
             handles.append(lines[0])
+        _keep_all_visible(ax, [np.nanmax(np.abs(own[:, :, i]), initial=0) for own in values])
         ax.set_title(literal(str(names[i])), loc="left", fontsize=9)
         ax.set_xlabel("time (s)" if dt else "step", fontsize=8.5)
         ax.tick_params(labelsize=8)
@@ -63,6 +66,17 @@ def plot_runs(
         for line in legend.get_lines():
             line.set_alpha(1)
     return fig
+
+
+def _keep_all_visible(ax: Axes, peaks: list[float]) -> None:
+    """If some runs dwarf others, half of the axis is linear and holds the smaller. The rest is logarithmic."""
+    least = min(filter(None, peaks), default=np.inf)
+    if max(peaks) > DWARFS * least:
+        limit = 10 ** math.ceil(math.log10(least))
+        top = math.ceil(math.log10(max(peaks) / limit))
+        ax.set_yscale("symlog", linthresh=limit, linscale=top)
+        ax.set_yticks(limit * np.array([-(10.0**top), -1, 0, 1, 10.0**top]))
+        ax.autoscale_view()
 
 
 def literal(name: str) -> str:

@@ -51,8 +51,9 @@ class MixedController(Replanner):
         self.lost = 0  # measurements in a row
         self.interrupted: dict[tuple[float, float], set[Order]] = {}  # by the task's bounds on acceleration
         self.budget, self.allowance = np.full(1, np.inf), WORK_RATE * dt
-        if self.allowance < EFFORT * work(self.steps, layer.task.weights.shape[1], 0):
-            self.allowance = np.inf  # so large a problem cannot be solved in time, and haste would only make it unsafe
+        # Haste would be unsafe where a solve must be finished, and where even one solve takes longer than dt.
+        if self.effort > EFFORT or self.allowance < EFFORT * work(self.steps, layer.task.weights.shape[1], 0):
+            self.allowance = np.inf
 
     @property
     def plan_cost(self) -> float | None:

@@ -23,6 +23,7 @@ from fteam_lite.solver.rkhs import zero_policy
 
 PROBES = 512  # starts on which orders are searched for, times the number of pairs
 MAX_ORDERS = 14
+SURVEY_EFFORT = 30  # evaluations for a plan that only places the kernels and weighs its initial state
 CLOSE_SECOND = 1.1  # an order within this factor of a probe's best is worth having too
 RIVAL_WEIGHT = 0.2  # of a start, shared by the orders that are not its cheapest, so that each generalises
 CONVERGED = 5e-5  # an order's training ends when an iteration gains less than this share of the team's objective
@@ -79,5 +80,6 @@ def _survey(layer: SafetyLayer, starts: Array) -> dict[Order, list[JointPlan]]:
             votes[plan.order] += 10 if plan is best else 1
             guesses[plan.order] = plan.controls
     orders = [order for order, _ in votes.most_common(MAX_ORDERS)]
-    rows = layer.map(lambda order: [refined((start, order)) for start in starts], orders)
+    brief = task._replace(effort=SURVEY_EFFORT)
+    rows = layer.map(lambda order: [layer.refine(brief, start, order, guesses[order]) for start in starts], orders)
     return dict(zip(orders, rows, strict=True))

@@ -1,4 +1,9 @@
-"""What a team knows of one CAV. No plan may hold the others up for long, and the team may not hold a CAV for long."""
+"""What a team knows of one CAV. No plan may hold the others up for long, and the team may not hold a CAV for long.
+
+A CAV that has been held for too long is given up to SUMO's driver. That is not done while it waits outside for
+pedestrians, or inside for a vehicle, since SUMO's driver would go into those. Inside, a pedestrian may be waiting for
+it in turn, so there it is given up, and may brush them.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Pedestrians: when they could be on a crossing, who is waiting to cross, and who is in a CAV's way."""
+"""Pedestrians: when they could be on a crossing, who is waiting to cross, and who is in a CAV's way.
+
+At a tight corner, SUMO's pedestrians wait where a turning car passes through them. SUMO's drivers do pass through, and
+a CAV does not, so it holds up its lane while people keep coming. At a crossing without a light they may stand at the
+kerb for minutes, so a CAV that has waited long goes first, and still stops for anybody who steps into its way.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""How soon a signal can get from what it shows to a stage. The signal and its model of the future both use this."""
+"""How soon a signal can get from what it shows to a stage. The signal and its model of the future both use this.
+
+A green that is due waits for a CAV that can no longer stop. It also waits for a vehicle that has yet to leave a
+crossing, or the way of a driver who would pull forward to turn, because SUMO's drivers do not look before their waiting
+point.
+"""
 
 from typing import NamedTuple
 

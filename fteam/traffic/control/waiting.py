@@ -1,6 +1,11 @@
 """Never stand in anybody's way: a CAV waits only where its body is clear of every path, crossing and junction in use.
 
 It passes such a place only when it can reach the next.
+
+A turning CAV takes the first of three places at which it can still stop: its turning pocket, short of the oncoming
+lanes and off any crossing in use; before the junction behind it, if its tail would block that; or the stop line, and
+further back where a turning bus would sweep over it. A bus is never held short of its stop. A CAV never leaves the
+middle of its lane, so it lets a driver go whose nose juts into that lane.
 """
 
 import math

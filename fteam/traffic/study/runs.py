@@ -62,11 +62,9 @@ def run_traffic(
     sumo_options: Sequence[str] = (),
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Coordinate one junction of a SUMO scenario, several, or all its signals, and compare with it as it stands.
+    """Do what `fteam traffic` does, and return the contents of `summary.json`. Import it from `fteam.traffic`.
 
-    With `signal="team"` the team also switches the signals there. A `method` of your own adds the run "own".
-    Writes summary.json, report.html and each run's SUMO outputs into `out`, and returns the summary.
-    Without `seed`, the scenario's own is used, or else 0.
+    `junction` may be a list, and `method` may be a function or a class, also one that a notebook defines.
     """
     from fteam.traffic.study.report import write_report  # here, so that the workers do without Matplotlib
 

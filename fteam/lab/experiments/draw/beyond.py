@@ -45,8 +45,9 @@ def seam(scenario: Scenario, starts: Array, runs: Mapping[str, Runs]) -> Exhibit
     axes[0].set_ylabel("CAV-2 start (m)")
     style.colour_bar(fig, mesh, axes, "closest approach (m)", shrink=0.85)
     caption = (
-        "The closest approach from a grid of starts, with (a) no control, the paper's one policy learned from (b) zero "
-        f"and (c) a planned start, and (d) the fast method's choice among several. Orange is nearer than {least:g} m."
+        "The closest approach from a grid of initial states, with (a) no control, the paper's one policy "
+        "learned from (b) zero "
+        f"and (c) a planned policy, and (d) the fast method's choice among several. Orange is nearer than {least:g} m."
     )
     finding = "the band in (b) is the seam between the two crossing orders, and in (c) one vehicle always goes first."
     rows = (
@@ -74,12 +75,12 @@ def against_the_optimum(
         "fast, recorded in the same run": [own["timing"]["fast_s"] for own in recorded.values()],
         "fast, on this machine": [seconds[name] for name in recorded],
     }
-    _dot_plot(right, list(recorded), times, "learning and 1,000 starts (s)")
+    _dot_plot(right, list(recorded), times, "learning and 1,000 initial states (s)")
     left.xaxis.set_major_formatter("{x:g}")
     for ax in (left, right):
         style.legend(ax)
     caption = (
-        "Against IPOPT's best cost over all crossing orders. (a) The gap from each start, where `paper` is "
+        "Against IPOPT's best cost over all crossing orders. (a) The gap from each initial state, where `paper` is "
         f"learned from zero. Gaps below {SMALLEST_GAP:.4f} % are drawn there. (b) Processor time. Compare only the two "
         "recorded times with each other."
     )
@@ -114,7 +115,7 @@ def what_learning_buys(
         times.setdefault(row["solver"], []).append(row["ms_per_start"])
     fig, (left, right) = style.page_figure(2, height=2.3, sharey=True)
     _dot_plot(left, list(parts), gaps, "mean cost above the optimum (%)")
-    _dot_plot(right, list(parts), times, "time for one start, after learning (ms)")
+    _dot_plot(right, list(parts), times, "time for one initial state, after learning (ms)")
     style.shared_legend(fig, left)
     caption = (
         "The fast method taken apart: the safety layer's search with no policies, the policies with no safety layer, "
@@ -158,7 +159,7 @@ def other_drivers(scenario: Scenario, others: Sequence[Mapping[str, Any]], study
         )
         for method in methods
     }
-    tables: dict[str, Rows] = {"other_drivers": others, "studies/other_drivers": study.rows}
+    tables: dict[str, Rows] = {"other_drivers": others, "runs/other_drivers": study.rows}
     return Exhibit("other_drivers", fig, caption, tables, conclusions)
 
 
@@ -186,7 +187,7 @@ def recorded_drivers(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> E
 
 def own_problem(figure: Figure, run: Runs, state_names: Sequence[str] | None) -> Exhibit:
     """A figure of `plot_runs`. Only the notebook's own example, with a heater in each room, has a table."""
-    caption = "The states and inputs of notebook 13's problem, from the costliest of its unseen starts."
+    caption = "The states and inputs of the template's problem, from the costliest of its unseen initial states."
     rooms = [name.partition(" room")[0] for name in state_names or () if name and " room" in name]
     if not len(rooms) == run.states.shape[2] == run.controls.shape[2]:
         return Exhibit("own_problem", figure, caption)

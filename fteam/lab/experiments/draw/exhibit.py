@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -22,9 +23,13 @@ class Exhibit:
     def text(self) -> str:
         return f"{self.caption} In the default run, {self.finding}" if self.finding else self.caption
 
+    def savefig(self, path: str | Path) -> None:
+        """Write the figure, in the format that the suffix names."""
+        self.figure.savefig(path, dpi=300)
+
 
 def by_start(name: str, rows: Rows) -> dict[str, Rows]:
-    """Two tables from rows that name their "initial": `name` for the zero start, and `name`_planned."""
+    """Two tables from rows that name their "initial": `name` for the zero policy, and `name`_planned."""
     tables: dict[str, list[dict[str, Any]]] = {}
     for row in map(dict, rows):
         tables.setdefault(name if row.pop("initial") == "zero" else f"{name}_planned", []).append(row)

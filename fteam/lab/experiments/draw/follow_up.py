@@ -1,4 +1,4 @@
-"""The comparison of notebook 13c."""
+"""The comparison of the template for an experiment."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -44,7 +44,7 @@ def laws(junction: Cut, wall: Cut) -> Exhibit:
     caption = "The first stage's law over the optimal one, (a) at our junction and (b) at the soft wall."
     finding = (
         "the optimum of (a) jumps where the other order becomes cheaper, and is nearly straight on each side. From a "
-        "planned start both policies follow one side, and from zero the kernels smear the jump. In (b) the optimum "
+        "planned policy both policies follow one side, and from zero the kernels smear the jump. In (b) the optimum "
         "bends. Algorithm 1's kernels have begun to bend with it, and those of the fast method follow it."
     )
     return Exhibit("kernels_laws", fig, caption, finding=finding)
@@ -66,8 +66,9 @@ def gaps(rows: Sequence[Mapping[str, Any]]) -> Exhibit:
     for ax in axes[::2]:
         ax.set_ylabel("cost above the optimum (%)")
     caption = (
-        "The gap on unseen starts of the soft wall. (a) Algorithm 1 from both starts, beside the fast method's sweep "
-        "on the same dictionaries as the run from zero. The other panels have that sweep and a planned start, and "
+        "The gap on unseen initial states of the soft wall. (a) Algorithm 1 from both initial policies, "
+        "beside the fast method's sweep "
+        "on the same dictionaries as the run from zero. The other panels have that sweep and a planned policy, and "
         "vary (b) the samples, (c) the centres and (d) the number of states."
     )
     finding = "the gap falls with samples and centres, and at a fixed size it grows with the states."

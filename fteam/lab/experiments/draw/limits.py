@@ -40,6 +40,6 @@ def runs(runs: Mapping[str, Runs], dt: float, speed_limit: float) -> Exhibit:
     for ax, label in zip(axes, ("position (m)", "speed (m/s)", "acceleration (m/s²)"), strict=True):
         ax.set(xlabel="time (s)", ylabel=label)
     style.shared_legend(fig, axes[0])
-    caption = "The cart from one start. The red line is the speed limit, which only the last policy is told of."
+    caption = "The cart from one initial state. The red line is the speed limit, which only the last policy is told of."
     finding = "clipped LQR brakes too late and overshoots. The learned law and MPC can hardly be told apart."
     return Exhibit("limits_runs", fig, caption, finding=finding)

@@ -33,7 +33,7 @@ def kernels(learned: Mapping[tuple[str, str], Learned]) -> Exhibit:
         ax.set(title=f"{start} start", xlabel="iteration", ylabel="mean cost of the sample")
     axes[0].set_ylim(0, None)
     style.shared_legend(fig, axes[0])
-    caption = "Kernels compared with all else the same, from each start: mind the scales."
+    caption = "Kernels compared with all else the same, from each initial policy: mind the scales."
     finding = "the affine policy stays far above the others in (a). In (b) all three end together, and lower."
     return Exhibit("method_kernels", fig, caption, finding=finding)
 
@@ -52,7 +52,8 @@ def learning_rates(runs: Mapping[tuple[str, str, float], Learned | Trial]) -> Ex
         ax.set(title=f"{start} start", ylabel=f"cost after {len(later)} iterations", ylim=(None, top))
     style.shared_legend(fig, axes[0], columns=3)
     caption = (
-        "Each update at several learning rates δ, on the same samples, from (a) zero and (b) a planned start: mind the "
+        "Each update at several learning rates δ, on the same samples, from (a) zero and (b) a planned "
+        "policy: mind the "
         "scales. A triangle is a run whose cost rose or overflowed."
     )
     rows = (
@@ -93,10 +94,11 @@ def convergence(study: Study, rates: Sequence[float]) -> Exhibit:
     style.shared_legend(fig, axes[0])
     caption = (
         f"The paper's update against Armijo's rule. Each dot is one of {len(values)} training seeds, and the lines are "
-        "medians. From zero: (a) the cost of the sample at the end, (b) that of unseen starts, up to six times the "
-        "lowest median, and (d) the work. (c) From a planned start: mind the scale."
+        "medians. From zero: (a) the cost of the sample at the end, (b) that of unseen initial states, up to "
+        "six times the "
+        "lowest median, and (d) the work. (c) From a planned policy: mind the scale."
     )
-    return Exhibit("method_convergence", fig, caption, {"studies/method_convergence": study.rows}, conclusions)
+    return Exhibit("method_convergence", fig, caption, {"runs/method_convergence": study.rows}, conclusions)
 
 
 def _against_rate(ax: Axes, values: Mapping[tuple[str, float], float]) -> None:
@@ -124,8 +126,9 @@ def accuracy(rows: Sequence[Mapping[str, Any]], iterations: int) -> Exhibit:
     axes[0].set_ylabel("mean cost")
     style.shared_legend(fig, axes[0])
     caption = (
-        f"The cost of the training starts and of unseen ones after {iterations} iterations, from the zero and the "
-        "planned start, against the number of (a) samples and (b) centres."
+        f"The cost of the training initial states and of unseen ones after {iterations} iterations, from the "
+        f"zero and the "
+        "planned policy, against the number of (a) samples and (b) centres."
     )
     seconds = {row["samples"] * row["centres"]: row["seconds"] for row in rows}
     slower = {"the largest takes longer than the smallest": seconds[max(seconds)] > seconds[min(seconds)]}

@@ -1,4 +1,4 @@
-"""The paper's figures 1 and 2, and the same policy from starts that it has not seen."""
+"""The paper's figures 1 and 2, and the same policy from initial states that it has not seen."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,9 +22,9 @@ def figure1(scenario: Scenario, learned: Mapping[str, Learned], runs: Mapping[st
         panels.positions(right, scenario, runs[start].states[0])
     axes[0].set_ylim(0, None)
     caption = (
-        "Offline learning, as in the paper's figure 1: above from π = 0, and below from a planned start. (a, c) The "
+        "Offline learning, as in the paper's figure 1: above from π = 0, and below from a planned policy. (a, c) The "
         "cost at each iteration of Algorithm 1: mind the scales. (b, d) The two "
-        "vehicles under the learned policy, from a start outside the sample."
+        "vehicles under the learned policy, from an initial state outside the sample."
     )
     costs = (
         {"iteration": k, "cost": cost, "step_norm": norm, "initial": start}
@@ -74,8 +74,10 @@ def unseen_starts(scenario: Scenario, runs: Mapping[str, Mapping[str, Runs]], id
     right.set_xlabel("largest acceleration or braking (m/s²)")
     style.shared_legend(fig, left)
     caption = (
-        f"The paper's policy from {len(idle.costs):,} unseen starts, under three sets of weights: above learned from "
-        "π = 0, and below from a planned start. (a, c) How close the vehicles come, beside the same starts with no "
+        f"The paper's policy from {len(idle.costs):,} unseen initial states, under three sets of weights: "
+        f"above learned from "
+        "π = 0, and below from a planned policy. (a, c) How close the vehicles come, beside the same initial "
+        "states with no "
         "control, on a log scale. (b, d) The hardest input of each run, up to 12 m/s²."
     )
     return Exhibit("offline_closest_approach", fig, caption, by_start("offline_closest_approach", rows))

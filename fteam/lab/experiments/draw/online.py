@@ -94,7 +94,7 @@ def window_length(study: Study) -> Exhibit:
         f"The length of the window against (a) cost, (b) distance and (c) time. Each dot is one of {seeds} seeds, "
         "and each line their median. `penalty` is the terminal cost as printed, and `coast` is ours."
     )
-    return Exhibit("online_window_length", fig, caption, {"studies/online_window_length": study.rows}, conclusions)
+    return Exhibit("online_window_length", fig, caption, {"runs/online_window_length": study.rows}, conclusions)
 
 
 def figure4(scenario: Scenario, run: OnlineRun, seed: int) -> Exhibit:
@@ -152,7 +152,7 @@ def closest_approaches(scenario: Scenario, study: Study) -> Exhibit:
         f"The closest approach over {len(closest)} seeds, with the terminal cost as printed (`penalty`), with ours "
         "(`coast`), and with the same excitation followed by no control."
     )
-    tables: dict[str, Rows] = {"studies/online_closest_approach": study.rows}
+    tables: dict[str, Rows] = {"runs/online_closest_approach": study.rows}
     return Exhibit("online_closest_approach", fig, caption, tables, _medians(scenario, study))
 
 
@@ -174,7 +174,7 @@ def weights(scenario: Scenario, study: Study) -> Exhibit:
         "The online controller under three sets of weights: (a) distance, and (b) effort after the excitation. "
         "Each dot is one seed."
     )
-    return Exhibit("online_weights", fig, caption, {"studies/online_weights": study.rows}, _medians(scenario, study))
+    return Exhibit("online_weights", fig, caption, {"runs/online_weights": study.rows}, _medians(scenario, study))
 
 
 def setting(scenario: Scenario, seed: int) -> str:

@@ -43,7 +43,7 @@ def look_ahead(scenario: Scenario, study: Study) -> Exhibit:
         f"Two ways of looking further ahead, over {len(study.ways[idle])} seeds, with each window solved directly. "
         "(a) Close calls and (b) cost. The paper's window is 0.4 s."
     )
-    return Exhibit("online_look_ahead", fig, caption, {"studies/online_look_ahead": study.rows}, conclusions)
+    return Exhibit("online_look_ahead", fig, caption, {"runs/online_look_ahead": study.rows}, conclusions)
 
 
 def against_predictive_control(study: Study, weights: str) -> Exhibit:
@@ -62,7 +62,7 @@ def against_predictive_control(study: Study, weights: str) -> Exhibit:
         f"Each dot is one of {len(excess)} seeds, and on a grey line the two are equal. (a) Cost. (b) Distance."
     )
     conclusions = {"MPC is cheaper on most seeds": np.median(excess) > 0}
-    return Exhibit("online_against_mpc", fig, caption, {"studies/online_against_mpc": study.rows}, conclusions)
+    return Exhibit("online_against_mpc", fig, caption, {"runs/online_against_mpc": study.rows}, conclusions)
 
 
 def forgetting(errors: Mapping[str, Mapping[float, Array]], change: int, frozen: int) -> Exhibit:
@@ -86,3 +86,20 @@ def forgetting(errors: Mapping[str, Mapping[float, Array]], change: int, frozen:
         for title, own in errors.items()
     }
     return Exhibit("online_forgetting", fig, caption, conclusions=conclusions, finding=finding)
+
+
+def weight_search(study: Study) -> Exhibit:
+    (way,) = study.ways
+    choices = study[way]
+    ratio = choices["desired_distance"] ** 2 / choices["control"]
+    fig, axes = style.page_figure(3, height=2.6, sharey=True)
+    aims = {"apart": "keeps 5 m", "forward": "and does not reverse", "drivable": "and keeps input bounds"}
+    for ax, (aim, title) in zip(axes, aims.items(), strict=True):
+        ax.semilogx(ratio, choices[f"{aim}_percent"], "o", color=style.COLOURS[0], markersize=3, alpha=0.6)
+        ax.set(xlabel="desired_distance² / control", title=title, ylim=(-5, 105))
+    axes[0].set_ylabel("seeds (%)")
+    caption = (
+        f"The printed window, solved to the end, under {len(ratio)} random choices of the weights. Each dot is one "
+        "choice, placed by its price of nearness over its price of effort. Each panel adds a demand to the one before."
+    )
+    return Exhibit("online_weight_search", fig, caption, {"runs/online_weight_search": study.rows})

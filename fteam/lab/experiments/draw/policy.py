@@ -71,7 +71,7 @@ def figure6(window: WindowStudy, policy: KernelPolicy, seed: int) -> Exhibit:
             rows.append(place | {"cav1_m_s2": u[0], "cav2_m_s2": u[1]} | in_the_run)
     caption = (
         f"The law of the window at {window.step * window.scenario.dt:g} s, as in the paper's figure 6 "
-        f"({setting(window.scenario, seed)}), learned again from a planned start. In each panel two states move "
+        f"({setting(window.scenario, seed)}), learned again from a planned policy. In each panel two states move "
         "about the measured one (the dot). The top row is CAV-1's input, and the bottom row CAV-2's. The colours and "
         "the grey contours are the learned law, and the dotted contours are the window solved directly. Each "
         "panel has five, so where the law is nearly flat they magnify a small error."

@@ -1,7 +1,8 @@
-"""A reader's own road and update rule."""
+"""A reader's own road, update rule and controller."""
 
 from collections.abc import Mapping, Sequence
 
+from fteam.lab.comparison import Comparison
 from fteam.lab.experiments.draw.exhibit import Exhibit
 from fteam.lab.plots import panels, scene, style
 from fteam_lite.experiment.training import Learned
@@ -34,3 +35,9 @@ def descents(learned: Mapping[str, Sequence[Learned]]) -> Exhibit:
     ax.locator_params("x", integer=True)
     style.legend(ax)
     return Exhibit("own_rule", fig, "The descent under each rule, with a line for each seed.")
+
+
+def controllers(comparison: Comparison) -> Exhibit:
+    conclusions = {f"every run of {line['method']} is safe": not line["unsafe_runs"] for line in comparison.table}
+    caption = "The controllers on the same seeds: means, with 95 % confidence intervals."
+    return Exhibit("own_controller", comparison.figure(), caption, conclusions=conclusions)

@@ -69,4 +69,4 @@ def dots(name: str, study: Study, measures: tuple[str, ...], caption: str, **mor
     caption += f" Each dot is one of {seeds} seeds, and a bar is their median."
     if COSTS & set(measures):
         caption += f" Costs beyond {LINEAR} % are on a log scale."
-    return Exhibit(name, fig, caption, more.pop("tables", {}) | {f"studies/{name}": study.rows}, **more)
+    return Exhibit(name, fig, caption, more.pop("tables", {}) | {f"runs/{name}": study.rows}, **more)

@@ -23,7 +23,7 @@ def figure7(scenario: Scenario, study: Study, shown: Sequence[int]) -> Exhibit:
             ax.set_title(f"{label}, seed {seed}")
             ax.label_outer()
     caption = (
-        "The same start and the same excitation in SUMO, without the controller and with it, as in the paper's "
+        "The same initial state and the same excitation in SUMO, without the controller and with it, as in the paper's "
         f"figure 7 (H = {scenario.online.window}, terminal cost `{scenario.online.terminal}`). The middle column is "
         "the uncontrolled collision, or else its closest approach. CAVs are yellow, and the human is red."
     )
@@ -51,7 +51,7 @@ def collisions(study: seeds.Study, own: Sequence[int]) -> Exhibit:
     style.legend(ax)
     caption = f"The closest approach in SUMO over {len(own)} seeds. A ring marks a collision that SUMO reported."
     conclusions = {"fewer seeds collide with control": runs["collided"].sum() < runs["idle_collided"].sum()}
-    return Exhibit("sumo_collisions", fig, caption, {"studies/sumo_collisions": study.rows}, conclusions)
+    return Exhibit("sumo_collisions", fig, caption, {"runs/sumo_collisions": study.rows}, conclusions)
 
 
 def animation(scenario: Scenario, study: Study, shown: Sequence[int]) -> bytes:

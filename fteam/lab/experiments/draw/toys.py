@@ -121,7 +121,8 @@ def step_and_parabola(cost: Callable[[Array], Array], rate: float) -> Exhibit:
     right.set(xlabel="iteration", ylabel="cost", xticks=range(4), ylim=(0, None))
     for ax in (left, right):
         style.legend(ax)
-    outcome = "raises" if cost(np.array(steps["explicit"])) > base else "does not raise"
+    rise = (cost(np.array(steps["explicit"])) - base) / (base - cost(line).min())  # of what the best step gains
+    outcome = "raises" if rise > 1e-3 else "lowers" if rise < -1e-3 else "does not change"
     caption = (
         f"One input, and the learning rate δ = {rate:g}. (a) The explicit step is −δ times the slope at Δ = 0, "
         f"and {outcome} the cost. The implicit step ends where the cost meets the parabola −Δ²/δ, which is never "
@@ -180,7 +181,8 @@ def backward_sweep(problem: Problem, starts: Array, learned: Learned) -> Exhibit
     axes[0].set_ylabel("state x")
     style.shared_legend(fig, axes[-1])
     caption = (
-        f"One backward sweep over {stages} stages and {len(starts)} starts, from left to right. Updating a stage "
+        f"One backward sweep over {stages} stages and {len(starts)} initial states, from left to right. "
+        f"Updating a stage "
         "moves only the states after it. The states on which the earlier stages are about to be updated stay put."
     )
     return Exhibit("lesson_backward_sweep", fig, caption)
