@@ -282,7 +282,7 @@ def test_safe_says_whether_the_limits_can_be_kept():
     with pytest.warns(ft.SafetyWarning, match="At step 1"):
         assert controller.step([0.2, 3]) == pytest.approx([-1], abs=1e-3)
     assert controller.safe is False
-    with pytest.warns(ft.SafetyWarning, match="breaks state_limits"):
+    with pytest.warns(ft.SafetyWarning, match="violates state_limits"):
         assert not ft.learn_online(problem, prior=(problem.A, problem.B), start=[0, 3]).safe
     with pytest.raises(ft.InputError, match="Algorithm 2 takes no limits"):
         ft.online_controller(problem, "paper")

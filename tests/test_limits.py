@@ -177,7 +177,7 @@ def test_a_kick_beyond_the_limit_is_undone_as_fast_as_can_be_and_is_reported():
     assert states[10:15, 1] == pytest.approx([2.7, 2.5, 2.3, 2.1, 1.9], abs=0.11) and states[14:, 1].max() <= 2 + 1e-6
     assert states[11:14, 1] == pytest.approx([2.5, 2.3, 2.1]) and len(caught) == 1
     assert safe == [True] * 10 + [False] * 3 + [True] * 37
-    with pytest.warns(ft.SafetyWarning, match="from 1 of 2 starts"):
+    with pytest.warns(ft.SafetyWarning, match="from 1 of 2 initial states"):
         runs = ft.simulate(problem, policy, [[0, 2.19], [0, 2.21]])
     assert list(runs.breaches["state_limits"]) == [False, True] == list(~runs.safe)
 
@@ -267,7 +267,7 @@ def test_the_benchmarks_rivals_solve_the_same_problem(rival):
         ({"state_limits": ([0, 3], [1, 2])}, "entry 2 is from 3 to 2"),
         ({"state_limits": ([[1, 1], [1, 0], [0, 1]], [3, -9, -9], [9, 1, 1])}, "no state has"),
         ({"state_limits": ([[1, 1, 1]], 0, 1)}, r"C must have shape \(any, 2\)"),
-        ({"state_limits": ([20, -9], [30, 9])}, "None of 512 starts can keep state_limits"),
+        ({"state_limits": ([20, -9], [30, 9])}, "None of 512 initial states can keep state_limits"),
         ({"target": np.zeros((50, 2))}, r"target must have shape \(2,\) or \(51, 2\), not \(50, 2\)"),
         ({"drift": np.zeros((51, 2))}, r"drift must have shape \(2,\) or \(50, 2\)"),
     ],
@@ -324,6 +324,6 @@ def test_the_c_file_compiles_strictly_and_agrees(problem, options):
 
 def test_a_law_that_relies_on_a_layer_is_not_exported(policy, tmp_path):
     for own in (policy, ft.learn_offline(make(limited.slow_cart)).policy):
-        with pytest.raises(ft.InputError, match="bare law is not safe"):
+        with pytest.raises(ft.InputError, match="law alone is not safe"):
             own.export(tmp_path / "law.c")
     assert not list(tmp_path.iterdir())

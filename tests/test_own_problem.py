@@ -84,10 +84,10 @@ def test_with_a_penalty_it_is_near_ipopt(problem, penalty, starts, tries, gap):
 @pytest.mark.parametrize(
     ("problem", "options", "message"),
     [
-        (problems.doubling(), {"initial": "zero"}, "far above a planned start"),
+        (problems.doubling(), {"initial": "zero"}, "far above a planned policy"),
         (problems.pendulum(), {"method": "paper", "iterations": 2}, 'Try initial="planned"'),
-        (problems.aircraft(), {"initial": "zero"}, "far above a planned start"),
-        (problems.platoon(), {"initial": "zero"}, "far above a planned start"),
+        (problems.aircraft(), {"initial": "zero"}, "far above a planned policy"),
+        (problems.platoon(), {"initial": "zero"}, "far above a planned policy"),
         (problems.swap(2), {"initial": "zero", "samples": 32, "centres": 4}, 'initial="planned"'),
         (problems.soft_wall(2), {"samples": 12, "centres": 12}, "overfitted"),
         (problems.soft_wall(2), {"kernel": "affine"}, "stalled short of the optimum, with 0 centres"),

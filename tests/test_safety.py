@@ -186,7 +186,7 @@ def test_limits_hold_under_disturbances_where_they_bind():
 
 def test_a_hopeless_start_is_reported(crossing, policy):
     start = [-6, 15, -9.2, 15]
-    with pytest.warns(ft.SafetyWarning, match="1 of 1 starts"):
+    with pytest.warns(ft.SafetyWarning, match="1 of 1 initial states"):
         assert not ft.simulate(crossing, policy, [start]).safe[0]
     with pytest.warns(ft.SafetyWarning):
         assert step_through(policy, start, lambda: 0)[2][0] is False

@@ -60,7 +60,7 @@ class Training:
         policy, costs, norms = descent
         cost, fault = mean_cost(self.problem, policy, self.held_out_starts(HELD_OUT)), None
         if exceeds(cost, costs[-1], OVERFITTED - 1):
-            found = f"held-out starts cost {cost:.4g}, and the training starts {costs[-1]:.4g}"
+            found = f"held-out runs cost {cost:.4g}, and the training runs {costs[-1]:.4g}"
             fault = f"Learning overfitted: {found}. {MORE_SAMPLES}"
         converged = not fault and levelled_off(costs)
         return Learned(Policy(self.scenario, method, self.seed, [policy]), costs, norms, converged, cost, fault)

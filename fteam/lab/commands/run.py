@@ -101,10 +101,11 @@ def _verdict(measures: dict[str, Any]) -> Iterator[str]:
     runs, late = measures["runs"], measures["runs"] - measures["cleared_runs"]
     broken = ", ".join(key.removeprefix("breaches_") for key, count in measures.items() if "breaches" in key and count)
     if measures["unsafe_runs"]:
-        yield f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs break a limit ({broken or 'the run diverges'})."
+        cause = broken or "the run diverges"
+        yield f"NOT SAFE: {measures['unsafe_runs']} of {runs} runs violate a constraint ({cause})."
     else:
         word = "NOT DRIVABLE, though" if "beyond_grip" in measures else "Safe:"
-        yield f"{word} no limit is broken in {runs} run{'s' * (runs > 1)}."
+        yield f"{word} no constraint is violated in {runs} run{'s' * (runs > 1)}."
     if "violations" in measures:
         yield "In one of them: " * (runs > 1) + measures["violations"]
     if measures.get("excitation_only_runs"):

@@ -84,14 +84,14 @@ def _remarks(rows: list[dict[str, Any]], keys: list[str]) -> Iterator[str]:
     for row in rows:
         settings[", ".join(f"{key} = {row[key]}" for key in keys)].append(row)
     if unsafe := sum(bool(row["unsafe_runs"]) for row in rows):
-        yield f"NOT SAFE: in {unsafe} cells, some run breaks a limit. results.csv says who, where and when."
+        yield f"NOT SAFE: in {unsafe} cells, some run violates a constraint. results.csv says who, where and when."
     for setting, own in settings.items():
         if unsafe := sum(row["unsafe_runs"] for row in own):
             close, excited = sum(map(too_close, own)), sum(row.get("excitation_only_runs", 0) for row in own)
             kinds = {
                 "vehicles come too close": close,
                 "only the excitation exceeds the acceleration limit": excited,
-                "another limit is broken, or a violation after the end is unavoidable": unsafe - close - excited,
+                "another constraint is violated, or a violation after the end is unavoidable": unsafe - close - excited,
             }
             counts = "; ".join(f"in {count} of them, {kind}" for kind, count in kinds.items() if count)
             yield f"  {setting or 'all'}: {unsafe} of {sum(row['runs'] for row in own)} runs are unsafe: {counts}."

@@ -91,7 +91,7 @@ class Explorer(widgets.VBox):
         encounter(axes, scenario, runs.states[0])
         self.picture.value = style.png(fig)
         broken = ", ".join(key for key, flags in runs.breaches.items() if flags[0])
-        safety = f"<b style='color: {style.RED}'>breaks {broken}</b>" if broken else "<b>keeps every limit</b>"
+        safety = f"<b style='color: {style.RED}'>violates {broken}</b>" if broken else "<b>safe</b>"
         self.status.value = (
             f"{method}: cost {runs.costs[0]:.2f}, closest approach {runs.closest[0]:.1f} m, {safety}"
             f" ({time.perf_counter() - began:.1f} s)"

@@ -94,7 +94,7 @@ def ablation(scenario: Scenario, policy: Policy, starts: Array) -> dict[str, tup
         return [plan.controls for plan in bank.plans(starts)]
 
     results = {}
-    for name, solve in {"search alone": search, "bare policies": bare, "both": both}.items():
+    for name, solve in {"search alone": search, "policies alone": bare, "both": both}.items():
         seconds = np.inf
         for _ in range(3):  # the first may compile
             began, controls = time.process_time(), np.array(solve())

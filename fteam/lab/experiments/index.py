@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fteam.lab.experiments import records
-from fteam.lab.experiments.notebook import emphasis, table
+from fteam.lab.experiments.notebook import judged, table
 
 GALLERY = "# The figures\n\nEach is also here as a PDF, and [its numbers](../data/README.md) are in `data/`.\n"
 PAPER, STRESS_TEST = "paper", "stress test"
@@ -87,18 +87,16 @@ def show_figures(rows: Sequence[Row]) -> None:
 
 
 def show_claims(rows: Sequence[Row]) -> None:
-    lines = [(row["where"], *_judgement(row)) for row in rows if row["part"] == PAPER]
-    table(["Where", "The paper states", "We measured", "Verdict", "See"], lines)
+    table(["The paper states", "We measured"], [_judgement(row) for row in rows if row["part"] == PAPER])
 
 
 def show_stress_tests(rows: Sequence[Row]) -> None:
-    lines = [_judgement(row) for row in rows if row["part"] == STRESS_TEST]
-    table(["We ask whether", "We measured", "Verdict", "See"], lines)
+    table(["We ask whether", "We measured"], [_judgement(row) for row in rows if row["part"] == STRESS_TEST])
 
 
-def _judgement(row: Row) -> tuple[str, ...]:
-    link = f"[{_title(row['notebook'])}]({row['notebook']}.ipynb)"
-    return row["claim"], row["measured"], emphasis(row["verdict"]), link
+def _judgement(row: Row) -> tuple[str, str]:
+    link = f"[See the notebook.]({row['notebook']}.ipynb)"
+    return f"{judged(row['where'], row['claim'], row['verdict'])} {link}", row["measured"]
 
 
 def _holds(verdict: str) -> bool | None:

@@ -19,7 +19,6 @@ from tqdm import tqdm
 
 from fteam.lab.experiments import records
 from fteam.lab.experiments.draw.exhibit import Exhibit, Rows
-from fteam.lab.experiments.records import HOLDS
 from fteam.lab.plots import numbers, style
 from fteam.lab.plots.intervals import mean_interval, rate_interval
 from fteam.lab.tables import write_csv
@@ -77,8 +76,7 @@ def show_animation(name: str, gif: bytes, description: str) -> None:
 
 
 def show_claims(claims: list[records.Claim]) -> None:
-    rows = [(c.where or "Our stress test", c.claim, c.measured, emphasis(c.verdict)) for c in claims]
-    table(["Where", "Statement", "This run", "Verdict"], rows)
+    table(["Statement and verdict", "This run"], [(judged(c.where, c.claim, c.verdict), c.measured) for c in claims])
     if OUT:
         with _record(OUT) as record:
             record.claims = claims
@@ -149,5 +147,6 @@ def spread(values: Sequence[float] | Array, form: str) -> str:
     return f"{mean:{form}} ± {half:{form}}" if len(values) > 1 else f"{mean:{form}}"
 
 
-def emphasis(verdict: str) -> str:
-    return verdict if verdict.startswith(HOLDS) else f"**{verdict}**"
+def judged(where: str | None, claim: str, verdict: str) -> str:
+    """A cell of a table of verdicts. A statement with no place in the paper is ours."""
+    return f"*{where or 'Our stress test'}.* {claim}.\n**Verdict: {verdict}.**"

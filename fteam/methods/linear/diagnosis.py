@@ -28,7 +28,7 @@ def optimum_fault(problem: Problem, optima: Optima) -> str | None:
         return f"{away.sum()} of {len(away)} runs diverge under the best policy too. {unsteerable(problem)}"
     if not optima.gaps.mean() <= UNCERTAIN * abs(optima.costs.mean()) + 1e-20:
         return (
-            "The result could not be checked: solving starts alone ended short of an optimum. "
+            "The result could not be checked: the open-loop solver ended short of an optimum. "
             "Check that the penalty is smooth and finite everywhere."
         )
     return None
@@ -45,13 +45,13 @@ def layer_fault(problem: Problem, laws: AffineLaws, optima: Optima) -> str | Non
 
 
 def _gap(cost: float, best: float) -> str:
-    return f"held-out starts cost {_excess(cost, best)} more than when each is solved alone"
+    return f"held-out runs cost {_excess(cost, best)} more than their open-loop optima"
 
 
 def _manoeuvres(found: str) -> str:
     return (
-        f"The starts need different manoeuvres, which one smooth policy cannot switch between: {found}. "
-        "Learn a policy for each of several narrower ranges of starts."
+        f"The runs need different manoeuvres, which one smooth policy cannot switch between: {found}. "
+        "Learn a policy for each of several narrower ranges of initial states."
     )
 
 
@@ -64,7 +64,7 @@ def problem_fault(
     replan = "" if planned else ' Also try initial="planned".'
     cost, best = costs.mean() + rare_losses(problem, descent.policy, held_out), held_out.best.mean()
     if not np.isfinite(cost):
-        return f"The cost of a held-out start overflows or is NaN. Check that the penalty is finite everywhere.{replan}"
+        return f"The cost of a held-out run overflows or is NaN. Check that the penalty is finite everywhere.{replan}"
     if fault := optimum_fault(problem, held_out.optima):
         return fault
     errors = costs - costs.mean() / (best or 1) * held_out.best
@@ -77,10 +77,10 @@ def problem_fault(
     starts = starts[: len(held_out.starts)]
     training_excess = mean_cost(problem, descent.policy, starts) - solved(problem, held_out.laws, starts).costs.mean()
     if training_excess < (cost - held_out.nearby) / 3:
-        return f"Learning overfitted: {found}, while the training starts do far better. {MORE_SAMPLES}{replan}"
+        return f"Learning overfitted: {found}, while the training runs do far better. {MORE_SAMPLES}{replan}"
     if not planned and cost > held_out.planned:
         return (
-            f"Learning ended far above a planned start: held-out starts cost {_excess(cost, held_out.planned)} "
+            f"Learning ended far above a planned policy: held-out runs cost {_excess(cost, held_out.planned)} "
             f'more. Try initial="planned", which method="fast" takes by default.'
         )
     if not levelled_off(descent.costs):

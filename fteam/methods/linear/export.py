@@ -81,7 +81,7 @@ DYNAMICS_LOST = (
 def export(policy: Policy, path: Path, name: str) -> None:
     if policy._layered:
         raise InputError(
-            "This policy plans each run in a safety layer, which cannot be exported, and its bare law is not safe. "
+            "This policy plans each run in a safety layer, which cannot be exported, and its law alone is not safe. "
             "Use policy.controller(). For a law that needs no layer and promises no safety, learn with "
             + ('method="paper".' if policy.scenario else "centres given, and a penalty in place of any state_limits.")
         )

@@ -20,7 +20,7 @@ STATE_LIMITS = ("state_C", "state_low", "state_high")
 STATIONARY = ("stationary_reference", "stationary_gain")
 
 PENALTY_LOST = (
-    "A file cannot hold the Problem's penalty. Without it, this policy keeps the limits but may cost far more. "
+    "A file cannot hold the Problem's penalty. Without it, this policy is safe but may cost far more. "
     "Open it with load_policy(path, problem)."
 )
 
@@ -73,7 +73,7 @@ class LayerPolicy(LinearPolicy):
     def _remarks(self, runs: Runs, scenario: Any) -> Iterator[Warning]:
         if runs.safe.all():
             return
-        message = f"No safe input was found from {(~runs.safe).sum()} of {len(runs.safe)} starts."
+        message = f"No safe input was found from {(~runs.safe).sum()} of {len(runs.safe)} initial states."
         if count := sum(int(runs.breaches[key].sum()) for key in runs.breaches.keys() & {"unavoidable", "divergence"}):
             message += (
                 f" In {count} runs, the last state is one from which the plant cannot go on. Try a longer horizon."

@@ -21,7 +21,7 @@ SAME = 0.01  # two tries have found the same optimum if their costs from some st
 
 def unsteerable(problem: Problem) -> str:
     if problem.input_limits.given:
-        return "The inputs may be too weak to hold the plant: widen input_limits, or narrow the starts."
+        return "The inputs may be too weak to hold the plant: widen input_limits, or narrow the initial states."
     return "Check that B can steer each unstable mode, and that Q charges for it."
 
 

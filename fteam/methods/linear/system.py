@@ -54,7 +54,7 @@ class LinearSystem(System):
             if fault := online_fault(self.differentiable(seed), run.costs[0], starts, baselines):
                 yield ConvergenceWarning(f"{fault} {own.cheaper}")
         if "state_limits" in run.breaches and run.breaches["state_limits"][0]:
-            yield SafetyWarning("The run breaks state_limits.")
+            yield SafetyWarning("The run violates state_limits.")
 
     def training(self, seed: int, batch: int) -> LinearTraining:
         return LinearTraining(self.problem, seed, batch)

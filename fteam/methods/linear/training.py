@@ -106,8 +106,8 @@ def _ranked_within_limits(problem: Problem, laws: AffineLaws, starts: Array) -> 
     samples = starts[:1], starts[:FEW], starts
     if all(all_violate(solved(problem, laws, sample)) for sample in samples):
         raise InputError(
-            f"None of {len(starts)} starts can keep state_limits, which hold from the first step on. "
-            "Widen them or input_limits, or draw other starts."
+            f"None of {len(starts)} initial states can keep state_limits, which apply from step 1 on. "
+            "Widen them or input_limits, or draw other initial states."
         )
     if laws.number == 1:
         return laws

@@ -34,7 +34,7 @@ class OrderedPolicy(Policy):
         if not runs.safe.all():
             first, count = int(runs.safe.argmin()), f"{(~runs.safe).sum()} of {len(runs.safe)}"
             reasons = " ".join(explain(scenario, runs.states[first], runs.controls[first]))
-            yield SafetyWarning(f"No safe input was found from {count} starts. In run {first}: {reasons}")
+            yield SafetyWarning(f"No safe input was found from {count} initial states. In run {first}: {reasons}")
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         yields = self._bank.layer.orders.yields

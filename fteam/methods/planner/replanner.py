@@ -71,7 +71,7 @@ class Replanner:
         self.plan, self.safe, self.alarm = plan, not plan.breach, None
         if newly_unsafe:
             scenario, now = self.layer.scenario, self.time * self.layer.scenario.dt
-            message = f"At {now:g} s, no input was found that keeps the limits, so the least bad one is applied."
+            message = f"At {now:g} s, no input was found that keeps the constraints, so the least bad one is applied."
             if violation := foresee(scenario, plan.states, plan.controls[-1], now):
                 message += f" In that plan, {violation}."
             self.alarm = SafetyWarning(message)

@@ -38,11 +38,11 @@ def seam(scenario: Scenario, starts: Array, runs: Mapping[str, Runs]) -> Exhibit
             ax.contour(p1, p2, closest, [least], colors="black", linewidths=0.8, linestyles=":")
         ax.set(
             title={"paper": "zero", "paper planned": "planned"}.get(method, method),
-            xlabel="CAV-1 start (m)",
+            xlabel="CAV-1 begins at (m)",
             aspect="equal",
         )
         ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
-    axes[0].set_ylabel("CAV-2 start (m)")
+    axes[0].set_ylabel("CAV-2 begins at (m)")
     style.colour_bar(fig, mesh, axes, "closest approach (m)", shrink=0.85)
     caption = (
         "The closest approach from a grid of initial states, with (a) no control, the paper's one policy "
@@ -69,7 +69,7 @@ def against_the_optimum(
     for ((name, method), runs), dashes in zip(results.items(), (*style.DASHES, ":"), strict=False):
         gaps = np.maximum(100 * (runs.costs / recorded[name]["optima"] - 1), SMALLEST_GAP)
         left.ecdf(gaps, label=f"{method}, {name}", linestyle=dashes)
-    left.set(xscale="log", xlabel="cost above the optimum (%)", ylabel="share of starts at or below")
+    left.set(xscale="log", xlabel="cost above the optimum (%)", ylabel="share of runs at or below")
     times = {
         "CasADi, recorded": [own["timing"]["peer_s"] for own in recorded.values()],
         "fast, recorded in the same run": [own["timing"]["fast_s"] for own in recorded.values()],

@@ -39,7 +39,7 @@ def laws(junction: Cut, wall: Cut) -> Exhibit:
         for name, law in cut.laws.items():
             ax.plot(place, law(0, cut.states)[:, 0], label=name, **LOOKS[name])
         style.legend(ax)
-    axes[0].set(title="the junction", xlabel="CAV-1 start (m)", ylabel="CAV-1's first input (m/s²)")
+    axes[0].set(title="the junction", xlabel="CAV-1 begins at (m)", ylabel="CAV-1's first input (m/s²)")
     axes[1].set(title="the soft wall", xlabel="error of the gap (m)", ylabel="first input (m/s²)")
     caption = "The first stage's law over the optimal one, (a) at our junction and (b) at the soft wall."
     finding = (

@@ -24,7 +24,7 @@ def laws(laws: Mapping[str, Callable[[int, Array], Array]], starts: Array) -> Ex
     axes[0].set_ylabel("speed (m/s)")
     style.colour_bar(fig, mesh, axes, "acceleration (m/s²)")
     finding = "clipped LQR switches along a straight line. The best switch is a curve, and the kernels bend to it."
-    return Exhibit("limits_laws", fig, "The cart's first input from each start, under each law.", finding=finding)
+    return Exhibit("limits_laws", fig, "The cart's first input from each state, under each law.", finding=finding)
 
 
 def runs(runs: Mapping[str, Runs], dt: float, speed_limit: float) -> Exhibit:

@@ -30,7 +30,7 @@ def kernels(learned: Mapping[tuple[str, str], Learned]) -> Exhibit:
         own = {kernel: run for (initial, kernel), run in learned.items() if initial == start}
         for (kernel, run), dashes in zip(own.items(), style.DASHES * 2, strict=False):
             ax.plot(run.costs, dashes, label=kernel)
-        ax.set(title=f"{start} start", xlabel="iteration", ylabel="mean cost of the sample")
+        ax.set(title=f"{start} initial policy", xlabel="iteration", ylabel="mean cost of the sample")
     axes[0].set_ylim(0, None)
     style.shared_legend(fig, axes[0])
     caption = "Kernels compared with all else the same, from each initial policy: mind the scales."
@@ -49,7 +49,7 @@ def learning_rates(runs: Mapping[tuple[str, str, float], Learned | Trial]) -> Ex
         ax.axhline(first, color=style.GREY, linestyle=":", label="before learning")
         lost, top = [rate for (_, rate), end in ends.items() if np.isnan(end)], ax.get_ylim()[1]
         ax.plot(lost, [top] * len(lost), "^", color=style.RED, clip_on=False, label="rose or overflowed")
-        ax.set(title=f"{start} start", ylabel=f"cost after {len(later)} iterations", ylim=(None, top))
+        ax.set(title=f"{start} initial policy", ylabel=f"cost after {len(later)} iterations", ylim=(None, top))
     style.shared_legend(fig, axes[0], columns=3)
     caption = (
         "Each update at several learning rates δ, on the same samples, from (a) zero and (b) a planned "
@@ -71,7 +71,7 @@ def convergence(study: Study, rates: Sequence[float]) -> Exhibit:
     fig, axes = style.page_figure(2, 2, height=2.4)
     panels = [
         ("zero", "training_cost", "cost of the sample"),
-        ("zero", "unseen_cost", "cost of unseen starts"),
+        ("zero", "unseen_cost", "cost of unseen runs"),
         ("planned", "training_cost", "cost of the sample"),
         ("zero", "simulated_states", "states simulated (millions)"),
     ]
@@ -83,7 +83,7 @@ def convergence(study: Study, rates: Sequence[float]) -> Exhibit:
         for (update, rate), values in ends.items():
             place = rate * (0.8 if update == "secant" else 1.25)
             ax.plot([place] * len(values), values, ".", color=UPDATES[update]["color"], markersize=3, alpha=0.6)
-        ax.set(title=f"{start} start", ylabel=label)
+        ax.set(title=f"{start} initial policy", ylabel=label)
         if measure == "unseen_cost":
             ax.set_ylim(0, min(ax.get_ylim()[1], 6 * min(medians.values())))
         if measure == "simulated_states":

@@ -18,7 +18,7 @@ def figure1(scenario: Scenario, learned: Mapping[str, Learned], runs: Mapping[st
     fig, axes = style.page_figure(2, len(learned), height=2.5)
     for (left, right), (start, own) in zip(axes.reshape(-1, 2), learned.items(), strict=True):
         left.plot(own.costs)
-        left.set(title=f"{start} start", xlabel="iteration", ylabel="mean cost of the sample")
+        left.set(title=f"{start} initial policy", xlabel="iteration", ylabel="mean cost of the sample")
         panels.positions(right, scenario, runs[start].states[0])
     axes[0].set_ylim(0, None)
     caption = (
@@ -40,7 +40,7 @@ def figure2(scenario: Scenario, runs: Mapping[str, Runs]) -> Exhibit:
     for (left, right), (start, run) in zip(axes.reshape(-1, 2), runs.items(), strict=True):
         panels.speeds(left, scenario, run.states[0])
         panels.accelerations(right, scenario, run.controls[0])
-        left.set_title(f"{start} start")
+        left.set_title(f"{start} initial policy")
     caption = "The runs of figure 1, as in the paper's figure 2: (a, c) speeds and (b, d) accelerations."
     return Exhibit("fig2_offline_speeds_and_accelerations", fig, caption)
 
@@ -66,8 +66,10 @@ def unseen_starts(scenario: Scenario, runs: Mapping[str, Mapping[str, Runs]], id
             peaks = np.histogram(np.abs(own.controls).max(axis=(1, 2)), np.arange(0, 12.1, 0.25))
             right.stairs(*peaks, color=colour, linestyle=dashes, linewidth=1.3)
         left.axvline(least, color=style.RED, linestyle=":", label=f"our threshold, {least:g} m")
-        left.set(title=f"{start} start", ylabel="starts", xlim=(0, None), yscale="log", ylim=(0.7, len(idle.costs)))
-        right.set(ylabel="starts", xlim=(0, 12))
+        left.set(
+            title=f"{start} initial policy", ylabel="runs", xlim=(0, None), yscale="log", ylim=(0.7, len(idle.costs))
+        )
+        right.set(ylabel="runs", xlim=(0, 12))
         own_counts = zip(edges, next(iter(counts.values())), strict=False)
         rows += [{"from_m": low, "to_m": low + 0.25, "starts": n, "initial": start} for low, n in own_counts]
     left.set_xlabel("closest approach (m)")

@@ -31,7 +31,7 @@ def descents(learned: Mapping[str, Sequence[Learned]]) -> Exhibit:
         for seed, result in enumerate(results):
             look = {"color": style.COLOURS[number % 6], "linestyle": style.DASHES[number % len(style.DASHES)]}
             ax.semilogy(result.costs, label=f"_{name} {seed}" if seed else name, **look)
-    ax.set(xlabel="iteration", ylabel="cost of the training starts")
+    ax.set(xlabel="iteration", ylabel="training cost")
     ax.locator_params("x", integer=True)
     style.legend(ax)
     return Exhibit("own_rule", fig, "The descent under each rule, with a line for each seed.")

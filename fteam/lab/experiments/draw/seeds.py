@@ -13,7 +13,7 @@ Way = tuple[str, str]  # a group, which has one colour, and a name
 
 LABELS = {
     "gap_percent": "cost above the optimum (%)",
-    "near_percent": "starts within 5 m (%)",
+    "near_percent": "runs within 5 m (%)",
     "excess_percent": "cost above that of MPC (%)",
     "closest_m": "closest approach (m)",
     "delay_s": "mean delay (s)",
