@@ -15,6 +15,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fteam_lite as ft
+from fteam.lab.commands.first_run import NOTICE
 from fteam.lab.commands.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -60,7 +61,7 @@ def fteam(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             status = stop.code
         out, err = capsys.readouterr()
-        return SimpleNamespace(status=status, out=out, err=err)
+        return SimpleNamespace(status=status, out=out, err=err.replace(f"{NOTICE}\n", ""))  # a test may be the first
 
     return run
 

@@ -6,6 +6,8 @@ import subprocess
 import pytest
 from conftest import FTEAM
 
+from fteam.lab.commands.first_run import NOTICE
+
 TALKER = """
 class Talker:
     def __init__(self, scenario, seed):
@@ -33,5 +35,5 @@ def test_a_closed_pipe(tmp_path, words, closed, status, result):
     streams = {"stderr": subprocess.PIPE} | dict.fromkeys(closed, writer)
     done = subprocess.run([*FTEAM, *words.split()], cwd=tmp_path, timeout=120, **streams)
     os.close(writer)
-    assert done.returncode == status and not done.stderr
+    assert done.returncode == status and not (done.stderr or b"").replace(NOTICE.encode(), b"").strip()
     assert result is None or (tmp_path / "out" / result).exists()
