@@ -1,4 +1,4 @@
-"""Real JupyterLab in a real browser, started by the README's command."""
+"""Real JupyterLab in a real browser, started by the manual's command."""
 
 import json
 import os
@@ -22,7 +22,7 @@ import fteam_lite as ft
 from fteam.lab.experiments import explorer
 from fteam.lab.experiments.draw import beyond
 
-COMMAND = re.search(r"^jupyter lab.*", (ROOT / "README.md").read_text("utf-8"), re.M)[0]
+COMMAND = re.search(r"^jupyter lab.*", (ROOT / "docs" / "install.md").read_text("utf-8"), re.M)[0]
 OPTIONS = (
     "--no-browser --allow-root --ip 127.0.0.1 --port 0 --LabApp.expose_app_in_browser=True --LabApp.news_url=None "
     "--LabApp.extension_manager=readonly --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
