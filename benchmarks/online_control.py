@@ -6,24 +6,12 @@ import tracemalloc
 import warnings
 
 import numpy as np
+from generators.crowds import six_vehicles
 from oracles.peer import SOLVERS, Peer
 from threadpoolctl import threadpool_limits
 
 import fteam_lite as ft
-from fteam.lab.experiments.scaling import fleet
 from fteam_lite.scenario.cost import team_problem
-from fteam_lite.scenario.loading import as_table, validate
-
-
-def six_vehicles(distance, jerk):
-    """Four CAVs and two reactive drivers. Four of the six turn."""
-    table = as_table(fleet(6, 160, 16.0))
-    sides = [vehicle["from"] for vehicle in table["vehicles"]]
-    for k, vehicle in enumerate(table["vehicles"]):
-        vehicle |= {"to": sides[(k + 1 + k % 3) % 4], "position": [p + 31 - distance for p in vehicle["position"]]}
-        if k in (1, 4):
-            vehicle |= {"kind": "human", "driver": {"model": "reactive"}}
-    return validate(table | {"limits": {"jerk": jerk}})
 
 
 def cost(seeds):

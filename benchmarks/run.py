@@ -22,6 +22,7 @@ import jobs
 import numpy as np
 import psutil
 from against_casadi import peer_solves
+from generators.crowds import crowd
 from oracles.peer import Peer
 from roads import road_of
 
@@ -31,7 +32,6 @@ from fteam.lab.tables import write_csv
 from fteam.methods.planner.layer import SafetyLayer
 from fteam.results import write_text
 from fteam_lite.scenario.cost import sample_starts
-from fteam_lite.scenario.loading import as_table
 
 ROOT = Path(__file__).parents[1]
 RESULTS, PAGE = ROOT / "benchmarks" / "results.csv", ROOT / "docs" / "speed.md"
@@ -117,19 +117,6 @@ def single_answer(count=4):
         ours, (optima, theirs) = time.process_time() - began, peer_solves(peer, starts, False)
         times = {"Planner (ms)": 1e3 * ours / count, "Fatrop (ms)": 1e3 * theirs / count, "Ratio": theirs / ours}
         yield f"`{name}`", times | setups | {"Cost above Fatrop's (%)": round(100 * (sum(costs) / sum(optima) - 1), 2)}
-
-
-def crowd(count, turning, jerk):
-    """Two of the vehicles have reactive drivers, and the nearest start 40 m out."""
-    table = as_table(fleet(count, 120, 12.0))
-    sides = [vehicle["from"] for vehicle in table["vehicles"]]
-    for k, vehicle in enumerate(table["vehicles"]):
-        vehicle["position"] = [p - 9 for p in vehicle["position"]]
-        if turning:
-            vehicle["to"] = sides[(k + 1 + k % 3) % 4]
-        if k in (1, 4):
-            vehicle |= {"kind": "human", "driver": {"model": "reactive"}}
-    return ft.load_scenario(table | {"limits": {"jerk": jerk}})
 
 
 def steps():

@@ -12,7 +12,7 @@ import going_on
 import numpy as np
 import pytest
 from conftest import FIXTURES
-from online_control import six_vehicles
+from generators.crowds import six_vehicles
 from roads import road_of
 
 import fteam_lite as ft

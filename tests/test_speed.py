@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import run as runner
+from generators.crowds import crowd
 
 import fteam_lite as ft
 from fteam.lab.commands.first_run import NOTICE
@@ -54,7 +55,7 @@ def test_eight_vehicles_keep_within_a_steps_budget_and_are_safe(monkeypatch):
         return commit(self, plan)
 
     monkeypatch.setattr(mixed.MixedController, "_commit", recorded)
-    assert ft.learn_online(runner.crowd(8, False, None), seed=1).safe
+    assert ft.learn_online(crowd(8, False, None), seed=1).safe
     assert left[0] == np.inf and np.isfinite(left).mean() > 0.95 and -0.3 < min(left) < mixed.FIRM_SHARE
 
 

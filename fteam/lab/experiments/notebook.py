@@ -124,12 +124,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     display(Markdown("\n".join(f"| {text} |" for text in texts)))
 
 
-def listed(values: Iterable[float], form: str) -> str:
-    """Such as "1.0, 2.5 and 3.0"."""
-    *others, last = (format(value, form) for value in values)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def count(flags: Any) -> str:
     return f"{int(sum(flags)):,} of {len(flags):,}"
 
