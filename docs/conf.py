@@ -1,7 +1,9 @@
 """Sphinx's settings for `make site`. The site shows the notebooks' stored outputs, and needs no network."""
 
 import base64
+import hashlib
 import html
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -47,6 +49,20 @@ def prepare(app: Any, page: str, source: list[str]) -> None:
     source[0] = source[0].replace('"folded"', '"hide-input"') + contents() * (page == root_doc)
 
 
+def describe_pictures(app: Any, tree: Any) -> None:
+    """A notebook stores each picture's alternative text. MyST-NB drops it, and names the picture by its hash."""
+    path, descriptions = Path(app.env.doc2path(app.env.docname)), {}
+    for cell in json.loads(path.read_bytes())["cells"] if path.suffix == ".ipynb" else ():
+        for output in cell.get("outputs", ()):
+            for kind, about in output.get("metadata", {}).items():
+                if kind.startswith("image/") and "alt" in about:
+                    picture = base64.b64decode("".join(output["data"][kind]))
+                    descriptions[hashlib.sha256(picture).hexdigest()] = about["alt"]
+    for image in tree.findall(nodes.image):
+        if text := descriptions.get(Path(image["uri"]).stem):
+            image["alt"] = text
+
+
 def draw_formula(writer: Any, node: Any) -> None:
     """A formula as outlines, which need neither a font nor a script. Its source is the alternative text."""
     source, inline = " ".join(node.astext().split()), isinstance(node, nodes.math)
@@ -62,4 +78,5 @@ def draw_formula(writer: Any, node: Any) -> None:
 
 def setup(app: Any) -> None:
     app.connect("source-read", prepare)
+    app.connect("doctree-read", describe_pictures)
     app.add_html_math_renderer("outlines", (draw_formula, None), (draw_formula, None))

@@ -115,6 +115,9 @@ def test_make_site(tmp_path, page):
     assert "$" not in page.inner_text("body") and "Infinitely many" not in page.inner_text("body")
     page.get_by_text("Answer 3", exact=True).last.click()
     assert "Infinitely many" in page.inner_text("body")
+    descriptions = page.evaluate("[...document.querySelectorAll('img:not(.formula)')].map(image => image.alt)")
+    assert len(set(descriptions)) == len(descriptions) > 2 and all(len(text) > 40 for text in descriptions)
+    assert not [text for text in descriptions if "_images/" in text]
     page.locator(".sidebar-brand").click()
     page.wait_for_url("**/README.html")
 
